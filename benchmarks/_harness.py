@@ -1,0 +1,80 @@
+"""What the benchmarks share: settings, stored results, timing and tables.
+
+A benchmark is a public module in a folder of this package. It defines ``TITLE``,
+``run(settings)``, which returns JSON data, and ``report(results)``, which returns Markdown.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+RESULTS = Path(__file__).parent / "results"
+
+
+def to_json(data: Any) -> str:
+    return json.dumps(data, default=lambda value: value.tolist(), separators=(",", ":"))
+
+
+@dataclass(frozen=True)
+class Settings:
+    """``quick`` asks for a run of seconds; ``data`` is the folder of outside data sets."""
+
+    name: str
+    quick: bool
+    data: Path | None
+    fresh_peers: bool = False
+
+    def peer(self, key: str, compute: Callable[[], Any]) -> Any:
+        """A peer library's result, computed once and then read from results/peers/."""
+        if self.quick:
+            return compute()
+        path = RESULTS / "peers" / f"{self.name}.jsonl"
+        if path.exists() and not self.fresh_peers:
+            stored = dict(map(json.loads, path.read_text(encoding="utf-8").splitlines()))
+            if key in stored:
+                return stored[key]
+        line = to_json([key, compute()])
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("a", encoding="utf-8") as file:
+            file.write(line + "\n")
+        return json.loads(line)[1]
+
+
+def timed(compute: Callable[[], Any]) -> tuple[Any, float]:
+    """The result of a call, and the CPU seconds that this process spent on it."""
+    start = time.process_time()
+    result = compute()
+    return result, time.process_time() - start
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def verdict(met: bool) -> str:
+    return "met" if met else "**missed**"
+
+
+def wilson_interval(share: float, n: int) -> tuple[float, float]:
+    """The 95% Wilson score interval of a share of ``n`` runs."""
+    z = 1.96
+    centre = (share + z * z / (2 * n)) / (1 + z * z / n)
+    radius = z * math.sqrt(share * (1 - share) / n + z * z / (4 * n * n)) / (1 + z * z / n)
+    return centre - radius, centre + radius
+
+
+def share_won(ours: Sequence[Any], theirs: Sequence[Any]) -> float:
+    """Share of paired runs in which ours is lower; a tie counts half."""
+    return sum((a < b) + (a == b) / 2 for a, b in zip(ours, theirs, strict=True)) / len(ours)
+
+
+def share_with_interval(share: float, n: int) -> str:
+    low, high = wilson_interval(share, n)
+    return f"{share:.2f} ({low:.2f}-{high:.2f})"

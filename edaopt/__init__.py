@@ -1,0 +1,29 @@
+"""Estimation-of-distribution algorithms for Optuna, scikit-learn and SciPy."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from edaopt.space import Categorical, Integer, Ordinal, Real
+
+if TYPE_CHECKING:
+    from edaopt.optimize import minimize
+
+__version__ = "0.1.0"
+__all__ = ["Categorical", "Integer", "Ordinal", "Real", "minimize"]
+
+# Loaded on first use, so that `import edaopt` costs no more than NumPy.
+_SUBMODULES = ("estimators", "metrics", "optimize", "plots", "problems", "qmc", "samplers")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f"edaopt.{name}")
+    if name in __all__:
+        return getattr(import_module("edaopt.optimize"), name)
+    raise AttributeError(f"module 'edaopt' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBMODULES])

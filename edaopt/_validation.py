@@ -1,0 +1,63 @@
+"""Argument checks shared by every layer. Each error names the argument and the remedy."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+def check_integer(name: str, value: Any, minimum: int | None = None) -> int:
+    """Return ``value`` as an int. A whole float such as ``1e4`` counts; a bool does not."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be an integer, got {value!r}.")
+    if not isinstance(value, Integral) and not float(value).is_integer():
+        raise ValueError(f"{name} must be a whole number, got {value!r}.")
+    whole = int(value)  # type: ignore[call-overload]
+    if minimum is not None and whole < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, got {value!r}.")
+    return whole
+
+
+def check_number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
+) -> float:
+    """Return ``value`` as a finite float in ``[low, high]``, or above ``low`` if ``strict``."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, got {value!r}.")
+    number = float(value)
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be a finite number, got {value!r}.")
+    if number < low or (strict and number == low):
+        relation = "greater than" if strict else "at least"
+        raise ValueError(f"{name} must be {relation} {low:g}, got {value!r}.")
+    if number > high:
+        raise ValueError(f"{name} must be at most {high:g}, got {value!r}.")
+    return number
+
+
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, (bool, np.bool_)):
+        raise TypeError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
+
+
+def check_choice(name: str, value: T, choices: Collection[Any]) -> T:
+    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(
+            f"{name} must be one of {listed}; got {value!r}.{did_you_mean(value, choices)}"
+        )
+    return value
+
+
+def did_you_mean(value: Any, known: Iterable[Any]) -> str:
+    """A sentence offering the nearest known name, with a leading space, or nothing."""
+    close = difflib.get_close_matches(str(value), [str(item) for item in known], n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""

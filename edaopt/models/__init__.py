@@ -1,0 +1,1 @@
+"""Probability and surrogate models on plain arrays. Internal."""

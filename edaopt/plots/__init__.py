@@ -1,0 +1,3 @@
+"""Plots of runs, models and designs. Each takes ``ax=`` and returns the axes."""
+
+__all__ = []
