@@ -61,3 +61,13 @@ def did_you_mean(value: Any, known: Iterable[Any]) -> str:
     """A sentence offering the nearest known name, with a leading space, or nothing."""
     close = difflib.get_close_matches(str(value), [str(item) for item in known], n=1)
     return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def check_rng(name: str, value: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(value)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"{name} must be None, a non-negative integer or a numpy.random.Generator; "
+            f"got {value!r}."
+        ) from None

@@ -87,7 +87,8 @@ class Space:
             numbers[..., self._log] = np.log(numbers[..., self._log])
         return numbers
 
-    def _unrounded(self, unit: Array) -> Array:
+    def to_unrounded_numbers(self, unit: Array) -> Array:
+        """Numbers inside the bounds, but not yet moved onto the grids."""
         numbers = self._origin + unit * self._width
         if self._log.size:
             numbers[..., self._log] = np.exp(numbers[..., self._log])
@@ -99,7 +100,7 @@ class Space:
 
     def to_numbers(self, unit: Array) -> Array:
         """The nearest valid numbers: inside the bounds and on every grid."""
-        numbers = self._unrounded(unit)
+        numbers = self.to_unrounded_numbers(unit)
         if not self._any_discrete:
             return numbers
         on_grid = self.low + np.rint((numbers - self.low) / self._step) * self._step
@@ -114,7 +115,7 @@ class Space:
 
     def to_levels(self, unit: Array) -> Array:
         """Level indices, as floats, in the discrete columns; the others keep unit coordinates."""
-        levels = np.rint((self._unrounded(unit) - self.low) / self._step)
+        levels = np.rint((self.to_unrounded_numbers(unit) - self.low) / self._step)
         return np.where(self.discrete, levels, unit)
 
     def from_levels(self, levels: Array) -> Array:

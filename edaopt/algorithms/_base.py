@@ -1,0 +1,194 @@
+"""The ask/tell protocol that every optimizer follows.
+
+Points are rows of the unit cube (see `edaopt.space._space`), and everything is minimized.
+Two rules let a sampler rebuild an algorithm from a stored study:
+
+- asking changes nothing, and draws only from the generator passed in;
+- the state depends on the sequence of points told, not on how it was split into calls.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from edaopt.algorithms._ranking import rank_order, total_violation
+from edaopt.algorithms._untried import Situation, find_untried
+from edaopt.models._marginal import Marginal, estimate_marginals
+from edaopt.space._space import Array, Space
+
+
+class Population(NamedTuple):
+    """Evaluated points, with each one's total violation and note (NaN if it has none)."""
+
+    points: Array
+    values: Array
+    violations: Array
+    notes: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    def take(self, rows: Array | slice) -> Population:
+        return Population(*(column[rows] for column in self))
+
+    def join(self, *others: Population) -> Population:
+        return Population(*map(np.concatenate, zip(self, *others, strict=True)))
+
+    def ranked(self, epsilon: float = 0.0) -> Population:
+        return self.take(rank_order(self.values, self.violations, epsilon))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """An algorithm's settings. Subclasses add fields and check them in ``__post_init__``."""
+
+
+class Algorithm(ABC):
+    """An optimizer that proposes points and learns from any points at all.
+
+    Parameters
+    ----------
+    space : Space
+    options : Options, optional
+        An instance of the class's ``options_type``.
+    budget : int
+        Evaluations that schedules are scaled to. The algorithm goes on past it.
+    seed : int
+        Seeds the random choices made while learning.
+    """
+
+    options_type: ClassVar[type[Options]] = Options
+    max_objectives: ClassVar[int] = 1
+
+    def __init__(self, space: Space, options: Any = None, *, budget: int, seed: int = 0) -> None:
+        self.space = space
+        self.options: Any = self.options_type() if options is None else options
+        self.budget = budget
+        self.n_told = 0
+        self._rng = np.random.default_rng(seed)
+
+    @property
+    @abstractmethod
+    def batch_size(self) -> int:
+        """How many points are best asked for next."""
+
+    @abstractmethod
+    def ask(self, n: int, rng: np.random.Generator) -> Array:
+        """Propose ``n`` snapped points, shape (n, d)."""
+
+    def ask_with_notes(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Points, and a hidden number for each (such as its step size) to hand back to `tell`."""
+        return self.ask(n, rng), np.full(n, np.nan)
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        """Many points from the model, cheaply: without any screening that `ask` does."""
+        return self.ask(n, rng)
+
+    def ask_untried(self, situation: Situation, rng: np.random.Generator) -> tuple[Array, float]:
+        """One point and its note. It repeats no tried or pending point while others remain."""
+        for n in (1, 32):
+            points, notes = self.ask_with_notes(n, rng)
+            points = situation.apply_fixed(points)
+            if (row := situation.first_untried(points)) is not None:
+                return points[row], float(notes[row])
+        return find_untried(situation, points, rng), np.nan
+
+    def tell(
+        self,
+        points: Array,
+        values: Array,
+        violations: Array | None = None,
+        notes: Array | None = None,
+    ) -> None:
+        """Learn from evaluated points, whoever proposed them.
+
+        Parameters
+        ----------
+        points : array (n, d)
+            NaN marks a variable that played no part in the evaluation.
+        values : array (n,), or (n, k) with several objectives
+            NaN marks a failure.
+        violations : array (n,) or (n, m), optional
+            Signed constraint values, feasible when all are at most 0. NaN marks an unknown
+            value, which counts as infeasible, and -inf a constraint that does not apply.
+        notes : array (n,), optional
+            From `ask_with_notes`; NaN where there is none.
+        """
+        # Copies, so that the caller may go on using its arrays.
+        points, values = np.array(points, dtype=float), np.array(values, dtype=float)
+        n = len(values)
+        if n == 0:
+            return
+        if points.shape != (n, self.space.dim):
+            raise ValueError(
+                f"points has shape {points.shape}, but {n} values in {self.space.dim} variables "
+                f"need shape {(n, self.space.dim)}."
+            )
+        constraints = np.empty((n, 0)) if violations is None else np.array(violations, dtype=float)
+        if len(constraints) != n:
+            raise ValueError(f"violations has {len(constraints)} rows; give one for each value.")
+        constraints = constraints[:, None] if constraints.ndim == 1 else constraints
+        notes = np.full(n, np.nan) if notes is None else np.array(notes, dtype=float)
+        self.n_told += n
+        self._learn(Population(points, values, total_violation(constraints), notes), constraints)
+
+    @abstractmethod
+    def _learn(self, told: Population, constraints: Array) -> None: ...
+
+    def arcs(self) -> list[tuple[int, int]]:
+        """Learned dependencies, as (parent, child) variable indices."""
+        return []
+
+    def marginals(self) -> list[Marginal]:
+        """Each variable's distribution under the current model."""
+        return estimate_marginals(self.space, self.draw(2000, np.random.default_rng(0)))
+
+
+class GenerationalAlgorithm(Algorithm):
+    """An algorithm that learns once per generation, however the points arrive.
+
+    A subclass gives `generation_size`, `ask` and `_advance`.
+    """
+
+    def __init__(self, space: Space, options: Any = None, *, budget: int, seed: int = 0) -> None:
+        super().__init__(space, options, budget=budget, seed=seed)
+        self._waiting: list[Population] = []
+        self._n_waiting = 0
+
+    @property
+    @abstractmethod
+    def generation_size(self) -> int:
+        """Points in the generation now being collected. Only `_advance` may change it."""
+
+    @abstractmethod
+    def _advance(self, offspring: Population) -> None:
+        """Learn from one whole generation. Its points have no gaps; its values may be NaN."""
+
+    @property
+    def batch_size(self) -> int:
+        return self.generation_size - self._n_waiting
+
+    def _learn(self, told: Population, constraints: Array) -> None:
+        start = 0
+        while start < told.size:
+            part = told.take(slice(start, start + self.batch_size))
+            start += part.size
+            self._waiting.append(part)
+            self._n_waiting += part.size
+            if self.batch_size == 0:
+                first, *rest = self._waiting
+                self._waiting, self._n_waiting = [], 0
+                self._advance(self._fill_gaps(first.join(*rest) if rest else first))
+
+    def _fill_gaps(self, generation: Population) -> Population:
+        # An absent variable says nothing, so a draw from the model leaves the model unbiased.
+        gaps = np.isnan(generation.points)
+        if not gaps.any():
+            return generation
+        draws = self.ask(generation.size, self._rng)
+        return generation._replace(points=np.where(gaps, draws, generation.points))

@@ -1,0 +1,58 @@
+"""Ranking under constraints: the feasibility rules and the epsilon method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edaopt.space._space import Array
+
+
+def total_violation(constraints: Array) -> Array:
+    """Sum of the positive parts of each row. An unknown (NaN) constraint makes it infinite."""
+    with np.errstate(over="ignore"):
+        total = np.maximum(constraints, 0.0).sum(axis=1)
+    return np.where(np.isnan(total), np.inf, total)
+
+
+def rank_order(
+    values: Array, violations: Array, epsilon: float = 0.0, demoted: Array | None = None
+) -> Array:
+    """Indices from best to worst; ties keep their order.
+
+    Points whose violation is at most ``epsilon`` come first, by value; the rest follow by
+    violation, then value (Takahama and Sakai). At 0 these are Deb's feasibility rules.
+    ``demoted`` points follow all others, and points whose value is NaN come last of all.
+    """
+    tier = np.isnan(values) * 2
+    if demoted is not None:
+        tier += demoted
+    return np.lexsort((values, np.where(violations <= epsilon, 0.0, violations), tier))
+
+
+def rank_key(value: float, violation: float) -> tuple[bool, float, float]:
+    """A key that orders single points as `rank_order` does at epsilon 0."""
+    failed = bool(value != value)
+    return failed, float(violation), 0.0 if failed else float(value)
+
+
+@dataclass(frozen=True)
+class EpsilonSchedule:
+    """A tolerance that falls from ``start`` to 0 over ``duration`` generations."""
+
+    start: float
+    duration: float
+    power: float
+
+    @classmethod
+    def from_population(cls, violations: Array, duration: float, power: float) -> EpsilonSchedule:
+        """Start at the violation of the point one fifth of the way down the population."""
+        finite = np.sort(violations[np.isfinite(violations)])
+        position = min(max(round(0.2 * len(violations)), 1), len(finite))
+        return cls(float(finite[position - 1]) if len(finite) else 0.0, duration, power)
+
+    def at(self, generation: int) -> float:
+        if generation >= self.duration:
+            return 0.0
+        return self.start * (1 - generation / self.duration) ** self.power

@@ -1,0 +1,75 @@
+"""One variable's learned distribution, in the user's units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from edaopt.space._space import Array, Space
+from edaopt.space._variables import Categorical, Integer, Ordinal
+
+_MAX_LISTED_LEVELS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """A histogram over the levels of a variable, or over bins of its range.
+
+    Attributes
+    ----------
+    probabilities : ndarray
+        One for each level or bin.
+    levels : tuple or None
+        The values that the probabilities belong to, if the variable has few.
+    edges : ndarray or None
+        Otherwise the edges of the bins, one more than the probabilities.
+    log : bool
+        Whether the variable is searched on a logarithmic scale.
+
+    Examples
+    --------
+    >>> import edaopt
+    >>> bounds = [edaopt.Categorical(["a", "b"]), (0, 1)]
+    >>> result = edaopt.minimize(lambda x: x[1] + (x[0] == "a"), bounds, method="histogram", rng=0)
+    >>> marginal = result.model.histograms["x0"]
+    >>> marginal.levels
+    ('a', 'b')
+    """
+
+    probabilities: Array
+    levels: tuple[Any, ...] | None = None
+    edges: Array | None = None
+    log: bool = False
+
+
+def level_marginal(space: Space, j: int, probabilities: Array) -> Marginal:
+    variable, indices = space.variables[j], np.arange(len(probabilities))
+    if isinstance(variable, (Ordinal, Categorical)):
+        return Marginal(probabilities, levels=variable.values)
+    numbers = Space([variable]).to_numbers(Space([variable]).from_levels(indices[:, None]))[:, 0]
+    levels = numbers.astype(int) if isinstance(variable, Integer) else numbers
+    return Marginal(probabilities, levels=tuple(levels.tolist()), log=variable.log)
+
+
+def binned_marginal(space: Space, j: int, probabilities: Array, unit_edges: Array) -> Marginal:
+    variable = space.variables[j]
+    edges = Space([variable]).to_unrounded_numbers(unit_edges[:, None])[:, 0]
+    return Marginal(probabilities, edges=edges, log=getattr(variable, "log", False))
+
+
+def estimate_marginals(space: Space, points: Array) -> list[Marginal]:
+    """Histograms of a sample of points."""
+    marginals = []
+    for j, column in enumerate(space.to_levels(points).T):
+        listed = isinstance(space.variables[j], (Ordinal, Categorical))
+        if listed or 0 < space.n_levels[j] <= _MAX_LISTED_LEVELS:
+            counts = np.bincount(column.astype(int), minlength=int(space.n_levels[j]))
+            marginals.append(level_marginal(space, j, counts / len(points)))
+        else:
+            edges = np.linspace(points[:, j].min(), points[:, j].max(), 21)
+            bins = np.minimum(np.searchsorted(edges, points[:, j], side="right") - 1, 19)
+            shares = np.bincount(bins, minlength=20) / len(points)
+            marginals.append(binned_marginal(space, j, shares, edges))
+    return marginals

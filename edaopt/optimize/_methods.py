@@ -1,0 +1,33 @@
+"""The algorithms that `minimize` knows by name, and their options."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from edaopt._validation import check_choice, check_number, did_you_mean
+from edaopt.algorithms._base import Algorithm, Options
+from edaopt.algorithms._histogram import HistogramEDA
+
+METHODS: dict[str, type[Algorithm]] = {
+    "auto": HistogramEDA,
+    "histogram": HistogramEDA,
+}
+
+
+def read_method(method: Any, options: Any) -> tuple[type[Algorithm], Options, float]:
+    """The algorithm, its options, and the tolerance on equalities."""
+    algorithm = METHODS[check_choice("method", method, METHODS)]
+    if options is not None and not isinstance(options, Mapping):
+        raise TypeError(f"options must be a dict, got {options!r}.")
+    given = dict(options or {})
+    known = ["equality_tolerance", *(field.name for field in fields(algorithm.options_type))]
+    for name in given:
+        if name not in known:
+            raise ValueError(
+                f"Unknown option {name!r} for method={method!r}.{did_you_mean(name, known)} "
+                f"Its options are: {', '.join(known)}."
+            )
+    tolerance = check_number("equality_tolerance", given.pop("equality_tolerance", 1e-4), 0)
+    return algorithm, algorithm.options_type(**given), tolerance

@@ -1,0 +1,218 @@
+"""The translation between Optuna's hooks and an ask/tell algorithm, shared by every sampler."""
+
+from __future__ import annotations
+
+import math
+import threading
+import zlib
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from optuna.distributions import BaseDistribution
+from optuna.samplers import BaseSampler
+from optuna.study import Study
+from optuna.trial import FrozenTrial, TrialState
+
+from edaopt._validation import check_integer
+from edaopt.algorithms._base import Algorithm, Options
+from edaopt.algorithms._learned import LearnedModel, describe
+from edaopt.samplers._distributions import ParameterSpace
+from edaopt.samplers._outcomes import CONSTRAINTS_KEY
+from edaopt.samplers._proposal import write_proposal
+from edaopt.samplers._storage import all_trials, identity, is_shared, set_system_attr
+from edaopt.samplers._study_model import StudyModel
+from edaopt.space._space import Space
+
+ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
+
+DEFAULT_N_TRIALS = 200
+_MAX_CLAIM_ATTEMPTS = 5
+
+
+class AlgorithmSampler(BaseSampler):
+    """A sampler whose proposals are a function of its seed, the trial's number and the study.
+
+    A subclass names its ``_algorithm_type`` and passes that type's options to ``__init__``.
+    """
+
+    _algorithm_type: ClassVar[type[Algorithm]]
+
+    def __init__(
+        self,
+        options: Options,
+        *,
+        seed: int | None,
+        n_trials: int | None,
+        constraints_func: ConstraintsFunc | None,
+    ) -> None:
+        if constraints_func is not None and not callable(constraints_func):
+            raise TypeError(
+                f"constraints_func must be a function of a trial, got {constraints_func!r}."
+            )
+        entropy = None if seed is None else check_integer("seed", seed, 0)
+        self._seed = int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0])
+        self._budget = check_integer(
+            "n_trials", DEFAULT_N_TRIALS if n_trials is None else n_trials, 1
+        )
+        self._options, self._constraints_func = options, constraints_func
+        self._lock = threading.Lock()
+        self._model: StudyModel | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_lock": None, "_model": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+    def reseed_rng(self) -> None:
+        """Do nothing: each trial already has a random stream of its own."""
+
+    def learned_model(self, study: Study) -> LearnedModel:
+        """What this sampler has learned from a study, by parameter name.
+
+        Parameters
+        ----------
+        study : optuna.Study
+
+        Returns
+        -------
+        edaopt.optimize.LearnedModel
+
+        Examples
+        --------
+        >>> import optuna
+        >>> from edaopt.samplers import HistogramSampler
+        >>> study = optuna.create_study(sampler=HistogramSampler(seed=0))
+        >>> study.optimize(lambda trial: trial.suggest_int("depth", 1, 4), n_trials=20)
+        >>> study.sampler.learned_model(study).histograms["depth"].levels
+        (1, 2, 3, 4)
+        """
+        with self._lock:
+            algorithm = self._read(study, None).algorithm
+            if algorithm is None:
+                raise ValueError("The study has no parameters to model yet; run some trials first.")
+            return describe(algorithm)
+
+    def infer_relative_search_space(
+        self, study: Study, trial: FrozenTrial
+    ) -> dict[str, BaseDistribution]:
+        with self._lock:
+            return dict(self._read(study, trial.number).parameters.distributions)
+
+    def sample_relative(
+        self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
+    ) -> dict[str, Any]:
+        with self._lock:
+            model = self._current(study, trial)
+            proposal = self._propose(study, trial, model, search_space) if search_space else {}
+            known = model.parameters.distributions
+            return {
+                name: proposal[name]
+                if name in proposal and (known.get(name) is wanted or known.get(name) == wanted)
+                else self._draw_one(model, trial, name, wanted)
+                for name, wanted in search_space.items()
+            }
+
+    def sample_independent(
+        self,
+        study: Study,
+        trial: FrozenTrial,
+        param_name: str,
+        param_distribution: BaseDistribution,
+    ) -> Any:
+        with self._lock:
+            return self._draw_one(
+                self._current(study, trial), trial, param_name, param_distribution
+            )
+
+    def after_trial(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        if self._constraints_func is None or state == TrialState.FAIL:
+            return
+        constraints = None
+        try:
+            returned = [float(value) for value in np.ravel(self._constraints_func(trial))]
+            if any(map(math.isnan, returned)):
+                raise ValueError(
+                    f"constraints_func returned NaN for trial {trial.number}; return inf for a "
+                    "constraint that cannot be computed."
+                )
+            constraints = returned
+        except Exception:
+            # A pruned trial often stops before it sets what the function reads.
+            if state != TrialState.PRUNED:
+                raise
+        finally:
+            set_system_attr(study, trial, CONSTRAINTS_KEY, constraints)
+
+    def _build_algorithm(self, space: Space) -> Algorithm:
+        return self._algorithm_type(space, self._options, budget=self._budget, seed=self._seed)
+
+    def _read(self, study: Study, number: int | None) -> StudyModel:
+        """The model, brought up to date with the storage."""
+        self._check_objectives(len(study.directions))
+        trials = all_trials(study)
+        if self._model is None or not self._model.follows(study, trials):
+            self._model = StudyModel(study, self._build_algorithm)
+        # If the update is interrupted, the next one starts from nothing.
+        model, self._model = self._model, None
+        model.update(trials)
+        self._model, model.read_for = model, (identity(study), number)
+        return model
+
+    def _current(self, study: Study, trial: FrozenTrial) -> StudyModel:
+        if self._model is not None and self._model.read_for == (identity(study), trial.number):
+            return self._model
+        return self._read(study, trial.number)
+
+    def _check_objectives(self, count: int) -> None:
+        limit = self._algorithm_type.max_objectives
+        if count > limit:
+            remedy = "Use EDASampler." if limit == 1 else "Combine some, or use NSGAIIISampler."
+            raise ValueError(
+                f"{type(self).__name__} does not support this multi-objective study: it has "
+                f"{count} objectives, and the limit is {limit}. {remedy}"
+            )
+
+    def _propose(
+        self, study: Study, trial: FrozenTrial, model: StudyModel, wanted: dict[str, Any]
+    ) -> dict[str, Any]:
+        rng = np.random.default_rng([self._seed, trial.number])
+        # A wrapper such as PartialFixedSampler withholds the parameters that it sets itself.
+        decided = {name: v for name, v in model.last_params().items() if name not in wanted}
+        decided |= {**model.fixed_for(trial.number), **trial.params}
+        proposal: dict[str, Any] = {}
+        for _ in range(_MAX_CLAIM_ATTEMPTS):
+            if model.algorithm is None:
+                break
+            parameters, situation = model.parameters, model.situation(trial.number, decided)
+            point, note = model.algorithm.ask_untried(situation, rng)
+            model.proposals[trial.number] = proposal = parameters.decode(point)
+            claim = parameters.numbers_by_name(point) if is_shared(study) else None
+            if not write_proposal(study, trial, note, claim):
+                break
+            # Of two processes that each write and then read, at least one sees the other.
+            if situation.first_untried(point[None]) is None:
+                break  # nothing untried remains
+            model = self._read(study, trial.number)
+            again = model.parameters.encode([proposal])[0]
+            if model.situation(trial.number, decided).first_untried(again) is not None:
+                break
+        return proposal
+
+    def _draw_one(
+        self, model: StudyModel, trial: FrozenTrial, name: str, distribution: BaseDistribution
+    ) -> Any:
+        """A value for a parameter that is new, or whose range is not the modelled one."""
+        rng = np.random.default_rng(
+            [self._seed, trial.number, 1 + zlib.crc32(ascii(name).encode())]
+        )
+        alone = ParameterSpace({name: distribution})
+        if model.algorithm is not None and name in model.parameters.distributions:
+            draws = [model.parameters.decode(point) for point in model.algorithm.draw(16, rng)]
+            points, inside = alone.encode(list(draws))
+            if inside.any():
+                return alone.decode(points[inside][0])[name]
+        return alone.decode(alone.space.sample(1, rng)[0])[name]

@@ -1,0 +1,28 @@
+"""The only module that uses Optuna's private names."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from optuna.storages import InMemoryStorage
+from optuna.study import Study
+from optuna.trial import FrozenTrial
+
+
+def all_trials(study: Study) -> list[FrozenTrial]:
+    """Every trial by number, read-only. Under Hyperband, `get_trials` shows only one bracket."""
+    return study._storage.get_all_trials(study._study_id, deepcopy=False)
+
+
+def set_system_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
+    study._storage.set_trial_system_attr(trial._trial_id, key, value)
+
+
+def identity(study: Study) -> tuple[Any, ...]:
+    """Equal for two handles on the same study. The id alone is 0 for most in-memory studies."""
+    return study._storage, study._study_id, study.study_name
+
+
+def is_shared(study: Study) -> bool:
+    """Whether other processes may be working on the study."""
+    return not isinstance(study._storage, InMemoryStorage)

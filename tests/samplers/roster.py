@@ -1,0 +1,7 @@
+"""The samplers that must pass the contract suite. A new sampler adds itself here."""
+
+from edaopt import samplers
+
+LEARNING_SAMPLERS = [
+    samplers.HistogramSampler,
+]
