@@ -1,0 +1,112 @@
+"""Polytrees from mutual information, for variables of any kind.
+
+Segovia Dominguez, Hernandez Aguirre and Villa Diharce, "Global Optimization with the Gaussian
+Polytree EDA", section 3.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import combinations
+
+import numpy as np
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from edaopt.space._space import Array
+
+# Takes equally long index arrays x, y and z, and answers for each triplet x - z - y.
+TripletFunction = Callable[[Array, Array, Array], Array]
+
+HEAD_TO_HEAD_RATIO = 3.0
+
+
+def learn_polytree(
+    information: Array,
+    is_head_to_head: TripletFunction,
+    *,
+    root: int = 0,
+    max_parents: int | None = None,
+) -> list[tuple[int, ...]]:
+    """Each node's parents in the oriented Chow-Liu tree of a mutual information matrix."""
+    edges = spanning_forest(information)
+    return orient(len(information), edges, is_head_to_head, root=root, max_parents=max_parents)
+
+
+def ratio_test(
+    information: Array, conditional_information: TripletFunction, ratio: float = HEAD_TO_HEAD_RATIO
+) -> TripletFunction:
+    """The paper's rule: x -> z <- y when CMI(x, y | z) is at least ``ratio`` times MI(x, y)."""
+
+    def is_head_to_head(x: Array, y: Array, z: Array) -> Array:
+        conditional = conditional_information(x, y, z)
+        return (conditional > 0) & (conditional >= ratio * information[x, y])
+
+    return is_head_to_head
+
+
+def spanning_forest(information: Array) -> list[tuple[int, int]]:
+    """The edges of greatest total weight that form no loop. Only positive weights are edges."""
+    weights = np.triu(information, 1)
+    if not (weights > 0).any():
+        return []
+    costs = np.where(weights > 0, 2 - weights / weights.max(), 0.0)
+    first, second = minimum_spanning_tree(costs).nonzero()
+    return list(zip(first.tolist(), second.tolist(), strict=True))
+
+
+def orient(
+    n_nodes: int,
+    edges: Iterable[tuple[int, int]],
+    is_head_to_head: TripletFunction,
+    *,
+    root: int = 0,
+    max_parents: int | None = None,
+) -> list[tuple[int, ...]]:
+    """Direct a forest's edges, depth first from ``root``. An edge keeps its first direction.
+
+    Edges that no head-to-head node claims lead away from nodes with parents, or else from the
+    root. ``max_parents`` is at least 1.
+    """
+    neighbours: list[list[int]] = [[] for _ in range(n_nodes)]
+    for a, b in sorted(edges):
+        neighbours[a].append(b)
+        neighbours[b].append(a)
+    order = [node for node, _ in _depth_first(neighbours, [root, *range(n_nodes)])]
+    triplets = [(x, y, z) for z in order for x, y in combinations(neighbours[z], 2)]
+    verdicts = is_head_to_head(*np.array(triplets).T) if triplets else []
+
+    # One place is kept for the arc from the root's side, which may have to point this way.
+    towards_root = dict(_depth_first(neighbours, order))
+    limit = n_nodes if max_parents is None else max_parents
+    parents: list[set[int]] = [set() for _ in range(n_nodes)]
+    for (x, y, z), verdict in zip(triplets, verdicts, strict=True):
+        if verdict and z not in parents[x] and z not in parents[y]:
+            above = towards_root[z]
+            pending = set() if above is None or z in parents[above] else {above}
+            if len(parents[z] | {x, y} | pending) <= limit:
+                parents[z] |= {x, y}
+
+    open_edges = [
+        [other for other in around if other not in parents[node] and node not in parents[other]]
+        for node, around in enumerate(neighbours)
+    ]
+    sources = [node for node in order if parents[node]]
+    for node, origin in _depth_first(open_edges, sources + order):
+        if origin is not None:
+            parents[node].add(origin)
+    return [tuple(sorted(family)) for family in parents]
+
+
+def _depth_first(
+    neighbours: Sequence[Sequence[int]], starts: Iterable[int]
+) -> list[tuple[int, int | None]]:
+    """Each node once, with the node from which it was reached."""
+    reached: dict[int, int | None] = {}
+    for start in starts if neighbours else ():
+        stack: list[tuple[int, int | None]] = [(start, None)]
+        while stack:
+            node, origin = stack.pop()
+            if node not in reached:
+                reached[node] = origin
+                stack.extend((other, node) for other in reversed(neighbours[node]))
+    return list(reached.items())
