@@ -86,6 +86,9 @@ class LevelHistogram:
         base = self._probabilities if remember else self._prior
         self._set((1 - rate) * base + (rate / weights.sum()) * counts)
 
+    def mix_with_prior(self, share: float) -> None:
+        self._set((1 - share) * self._probabilities + share * self._prior)
+
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         draws = rng.random((n, len(self._shift))) + self._shift
         return self._places[self._within(np.searchsorted(self._cumulative, draws, side="right"))]

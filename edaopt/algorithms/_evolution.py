@@ -1,0 +1,187 @@
+"""A Gaussian search that adapts its covariance and step size, on any mixed space.
+
+The updates are those of Hansen, "The CMA Evolution Strategy: A Tutorial". Integers keep a
+least spread so that they cannot freeze, and categorical variables have a histogram.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from edaopt.algorithms._base import GenerationalAlgorithm, Options, Population
+from edaopt.algorithms._ranking import rank_key
+from edaopt.models._histogram import LevelHistogram
+from edaopt.space._space import Array, Space
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvolutionOptions(Options):
+    """``start`` is the first mean, a unit point (random if None), and ``step`` its spread."""
+
+    population_size: int | None = None
+    start: Array | None = None
+    step: float = 0.25
+
+
+class _Rates:
+    """The tutorial's default weights and learning rates."""
+
+    def __init__(self, d: int, size: int) -> None:
+        raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))
+        self.n_parents = size // 2
+        good, bad = raw[: self.n_parents], raw[self.n_parents :]
+        self.mass = mass = good.sum() ** 2 / (good**2).sum()
+        self.path = (4 + mass / d) / (d + 4 + 2 * mass / d)
+        self.step_path = (mass + 2) / (d + mass + 5)
+        self.damping = 1 + 2 * max(0, math.sqrt((mass - 1) / (d + 1)) - 1) + self.step_path
+        self.rank_one = 2 / ((d + 1.3) ** 2 + mass)
+        self.rank_mu = min(1 - self.rank_one, 2 * (mass - 1.75 + 1 / mass) / ((d + 2) ** 2 + mass))
+        negative = min(
+            1 + self.rank_one / self.rank_mu,
+            1 + 2 * bad.sum() ** 2 / (bad**2).sum() / (mass + 2),
+            (1 - self.rank_one - self.rank_mu) / (d * self.rank_mu),
+        )
+        self.weights = np.concatenate([good / good.sum(), -negative * bad / bad.sum()])
+        self.expected_length = math.sqrt(d) * (1 - 1 / (4 * d) + 1 / (21 * d * d))
+
+
+class EvolutionStrategy(GenerationalAlgorithm):
+    """One run of the search. It never restarts; `converged` says when its owner should."""
+
+    options_type = EvolutionOptions
+
+    def __init__(self, space: Space, options: Any = None, *, budget: int, seed: int = 0) -> None:
+        super().__init__(space, options, budget=budget, seed=seed)
+        self._ordered = np.flatnonzero(~space.categorical & (space.n_levels != 1))
+        self._labels = np.flatnonzero(space.categorical)
+        self._stepped = np.flatnonzero(space.discrete[self._ordered])
+        d = len(self._ordered)
+        self._size = max(self.options.population_size or 4 + int(3 * math.log(space.dim)), 4)
+        self._rates = _Rates(max(d, 1), self._size)
+        self._levels = LevelHistogram(space, self._labels)
+
+        start = self.options.start
+        self.mean = self._rng.random(space.dim) if start is None else np.array(start, dtype=float)
+        self.step = self.options.step
+        self._scales = np.ones(d)  # holds the integers' least spread as the step shrinks
+        self._covariance, self._root, self._inverse_root = np.eye(d), np.eye(d), np.eye(d)
+        self._path, self._step_path = np.zeros(d), np.zeros(d)
+        self._condition = 1.0
+        self.generation = 0
+        self._best, self._improved_at = (True, math.inf, math.inf), 0
+        self._recent: deque[tuple[float, float]] = deque(maxlen=10 + 30 * space.dim // self._size)
+        self._keep_integers_moving()
+
+    @property
+    def generation_size(self) -> int:
+        return self._size
+
+    @property
+    def spreads(self) -> Array:
+        """The standard deviation of each ordered variable."""
+        return self.step * self._scales * np.sqrt(np.diag(self._covariance))
+
+    @property
+    def converged(self) -> bool:
+        if self._condition > 1e14 or self.step * math.sqrt(self._condition) < 1e-15:
+            return True
+        if self.generation - self._improved_at > 5 * (self._recent.maxlen or 0):
+            return True
+        if len(self._recent) != self._recent.maxlen:
+            return False
+        recent = np.array(self._recent)
+        if not np.isfinite(recent).all():
+            return False
+        return bool((np.ptp(recent, axis=0) <= 1e-13 * (1 + np.abs(recent[-1]))).all())
+
+    def ask(self, n: int, rng: np.random.Generator) -> Array:
+        points = np.tile(self.mean, (n, 1))
+        normal = rng.standard_normal((n, len(self._ordered)))
+        points[:, self._ordered] += self.step * self._scales * (normal @ self._root)
+        if len(self._labels):
+            points[:, self._labels] = self._levels.sample(n, rng)
+        return self.space.snap(points)
+
+    def _advance(self, offspring: Population) -> None:
+        self.generation += 1
+        ranked, rates = offspring.ranked(), self._rates
+        self._recent.append((ranked.violations[0], ranked.values[0]))
+        if (key := rank_key(ranked.values[0], ranked.violations[0])) < self._best:
+            self._best, self._improved_at = key, self.generation
+        if len(self._labels):
+            parents = ranked.points[: rates.n_parents, self._labels]
+            weights = rates.weights[: rates.n_parents]
+            self._levels.learn(parents, 0.2, remember=True, weights=weights)
+            self._levels.mix_with_prior(0.05 / len(self._labels))
+        if len(self._ordered):
+            self._adapt(ranked.points)
+            self._keep_integers_moving()
+
+    def _offsets(self, points: Array) -> Array:
+        """Each point's offset from the mean, in steps, with rounding undone."""
+        offsets = (points - self.mean)[:, self._ordered]
+        if len(self._stepped):
+            # A level that holds the mean says only that the draw fell somewhere in its cell.
+            # Taking it as exact would read as a tiny move, and collapse the step size.
+            spread, centres = self.spreads[self._stepped], offsets[:, self._stepped]
+            half = self.space.cell_widths(points)[:, self._ordered[self._stepped]] / 2
+            low, high = ndtr((centres - half) / spread), ndtr((centres + half) / spread)
+            draws = low + (high - low) * self._rng.random(low.shape)
+            within = spread * ndtri(np.clip(draws, 1e-12, 1 - 1e-12))
+            offsets[:, self._stepped] = np.where(np.abs(centres) <= half, within, centres)
+        return offsets / (self.step * self._scales)
+
+    def _adapt(self, points: Array) -> None:
+        rates, d = self._rates, len(self._ordered)
+        offsets = self._offsets(points)
+        # Points from elsewhere may be far out; shorten them as in Hansen's injection rule.
+        lengths = np.linalg.norm(offsets @ self._inverse_root, axis=1) + 1e-12
+        shrink = np.minimum(1, (math.sqrt(d) + 2 * d / (d + 2) + 1) / lengths)
+        offsets, lengths = offsets * shrink[:, None], lengths * shrink
+
+        move = rates.weights[: rates.n_parents] @ offsets[: rates.n_parents]
+        moved = self.mean[self._ordered] + self.step * self._scales * move
+        self.mean[self._ordered] = np.minimum(np.maximum(moved, 0.0), 1.0)
+
+        c = rates.step_path
+        self._step_path *= 1 - c
+        self._step_path += math.sqrt(c * (2 - c) * rates.mass) * (move @ self._inverse_root)
+        travelled = np.linalg.norm(self._step_path) / rates.expected_length
+        steady = travelled / math.sqrt(1 - (1 - c) ** (2 * self.generation)) < 1.4 + 2 / (d + 1)
+        self.step *= math.exp(min(c / rates.damping * (travelled - 1), 1.0))
+
+        c = rates.path
+        self._path = (1 - c) * self._path + steady * math.sqrt(c * (2 - c) * rates.mass) * move
+        weights = np.where(rates.weights < 0, rates.weights * d / lengths**2, rates.weights)
+        lost = (
+            rates.rank_one * (1 - (not steady) * c * (2 - c)) + rates.rank_mu * rates.weights.sum()
+        )
+        self._covariance *= 1 - lost
+        self._covariance += rates.rank_one * np.outer(self._path, self._path)
+        self._covariance += rates.rank_mu * (offsets.T * weights) @ offsets
+        if self.generation % (1 + d // 40) == 0:
+            self._factorize()
+        self.step = min(max(self.step, 1e-30), self.step / self.spreads.max())
+
+    def _factorize(self) -> None:
+        variances, axes = np.linalg.eigh(self._covariance)
+        # Moving the overall size into the step keeps the matrix from drifting to zero.
+        size = max(variances[-1], 1e-100)
+        roots = np.sqrt(np.maximum(variances / size, 1e-15))
+        self.step *= math.sqrt(size)
+        self._path /= math.sqrt(size)
+        self._root, self._inverse_root = (axes * roots) @ axes.T, (axes / roots) @ axes.T
+        self._covariance, self._condition = self._root @ self._root, roots[0] ** -2
+
+    def _keep_integers_moving(self) -> None:
+        if len(self._stepped):
+            cells = self.space.cell_widths(self.mean)[self._ordered[self._stepped]]
+            least = cells * min(self._rates.mass / len(self._ordered), 0.2)
+            natural = self.step * np.sqrt(np.diag(self._covariance)[self._stepped])
+            self._scales[self._stepped] = np.maximum(1.0, least / natural)
