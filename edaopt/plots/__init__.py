@@ -1,3 +1,7 @@
 """Plots of runs, models and designs. Each takes ``ax=`` and returns the axes."""
 
-__all__ = []
+from edaopt.plots._design import plot_design
+
+__all__ = [
+    "plot_design",
+]

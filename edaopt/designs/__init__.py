@@ -1,0 +1,1 @@
+"""The search for space-filling designs in the unit cube. Internal."""

@@ -1,0 +1,77 @@
+"""Periodic maximin designs, which beat annealing in few dimensions.
+
+The family is that of van Dam, Husslage, den Hertog and Melissen, "Maximin Latin hypercube designs
+in two dimensions". Point i has rank i in the first column; each other column is a sequence with a
+fixed stride.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from edaopt._jit import kernel
+from edaopt.space._space import Array
+
+BATCH = 2**15
+
+
+def _sequences(n: int, size: tuple[int, int], rng: np.random.Generator) -> Array:
+    """Random columns, each as (start, stride, modulus, points per cycle, shift after a cycle)."""
+    stride = rng.integers(1, n, size)
+    cycle = n // np.gcd(np.arange(n), n)[stride]
+    shift = np.choose(rng.integers(3, size=size), [1, n - 1, n + 1 - stride])
+    within = np.stack([rng.integers(n, size=size), stride, np.full(size, n), cycle, shift], -1)
+    # Modulo n + 1, the sequence that starts at stride - 1 takes the spare value n last.
+    beyond = np.stack(np.broadcast_arrays(stride - 1, stride, n + 1, n, 0), -1)
+    usable = (np.gcd(np.arange(n), n + 1) == 1)[stride] & (rng.random(size) < 0.25)
+    return np.where(usable[..., None], beyond, within)
+
+
+@kernel
+def _best_of(candidates: Array, bar: int, ranks: Array) -> tuple[int, int]:
+    """The candidate whose smallest squared distance passes ``bar`` by most, and that distance."""
+    winner, (d, n) = -1, ranks.shape
+    for c in range(len(candidates)):
+        least = d * n * n + n * n
+        for i in range(n):
+            for k in range(d):
+                rank = candidates[c, k, 0] + i * candidates[c, k, 1]
+                rank += i // candidates[c, k, 3] * candidates[c, k, 4]
+                ranks[k, i] = rank % candidates[c, k, 2]
+            lag = 1
+            while lag <= i and lag * lag < least and least > bar:
+                distance = lag * lag
+                for k in range(d):
+                    gap = ranks[k, i] - ranks[k, i - lag]
+                    distance += gap * gap
+                least = distance if distance < least else least
+                lag += 1
+            if least <= bar:
+                break
+        if least > bar:
+            winner, bar = c, least
+    return winner, bar
+
+
+def periodic_ranks(n: int, d: int, tries: int, rng: np.random.Generator) -> Array:
+    """Ranks (d, n) of the best of about ``tries`` periodic designs. Needs n, d >= 2."""
+    scratch = np.empty((d - 1, n), dtype=np.int64)
+    best, bar = _sequences(n, (1, d - 1), rng)[0], 0
+    rounds = max(8, math.ceil(tries / BATCH))
+    for _ in range(rounds):
+        candidates = _sequences(n, (math.ceil(tries / rounds), d - 1), rng)
+        # Half of the candidates vary the best so far: its starts, or some whole columns.
+        moved, crossed = candidates[::4], candidates[1::4]
+        starts = np.where(best[:, 2] == n, moved[..., 0], best[:, 0])
+        moved[:] = best
+        moved[..., 0] = starts
+        kept = rng.random((len(crossed), d - 1, 1)) > 1 / max(d - 1, 2)
+        crossed[:] = np.where(kept, best, crossed)
+        winner, bar = _best_of(candidates, bar, scratch)
+        best = candidates[winner] if winner >= 0 else best
+    start, stride, modulus, cycle, shift = best.T[:, :, None]
+    points = np.arange(n)
+    ranks = np.vstack([points, (start + points * stride + points // cycle * shift) % modulus])
+    return rng.permutation(ranks)

@@ -1,0 +1,7 @@
+"""Optimized Latin hypercubes: a `scipy.stats.qmc` engine, tables of runs, and estimates."""
+
+from edaopt.qmc._design import design
+from edaopt.qmc._engine import OptimizedStratified
+from edaopt.qmc._estimate import MeanEstimate, estimate_mean
+
+__all__ = ["MeanEstimate", "OptimizedStratified", "design", "estimate_mean"]
