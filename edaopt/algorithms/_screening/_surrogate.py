@@ -1,0 +1,164 @@
+"""Kriging models of the objectives, the constraints and the failures near the best points."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from edaopt.algorithms._screening._archive import Archive
+from edaopt.algorithms._screening._tuning import P
+from edaopt.algorithms._screening._warp import warp_constraints, warp_objective
+from edaopt.models._kriging import Kernel, Kriging, Prior, fit_kernel, prior_kernel
+from edaopt.models._kriging_inputs import InputFrame
+from edaopt.space._space import Array, Space
+
+
+def training_size(dim: int) -> int:
+    return min(40 + P["cap"] * dim, 200)
+
+
+def usable(archive: Archive, rows: Array) -> Array:
+    return rows[~np.isnan(archive.values[rows]).any(axis=1)]
+
+
+def measured(archive: Archive, rows: Array) -> Array:
+    return rows[~np.isnan(archive.constraints[rows]).any(axis=1)]
+
+
+@dataclass(frozen=True)
+class ObjectiveKernel:
+    kernel: Kernel
+    quantile: float | None
+    cost: float
+
+
+class Plan:
+    """A training set and kernels, chosen at one moment and kept for the next few points.
+
+    Nothing is computed until it is needed, so replaying a long history fits only once.
+    """
+
+    def __init__(self, space: Space, archive: Archive, pool: Array, ranked: Array) -> None:
+        self._space, self._archive, self._pool, self._ranked = space, archive, pool, ranked
+        self.made_at = int(pool[-1]) + 1
+
+    @cached_property
+    def _cells(self) -> Array:
+        return self._space.cell_widths(
+            np.nan_to_num(self._archive.points[self._ranked[0]], nan=0.5)
+        )
+
+    @cached_property
+    def _covariance(self) -> Array:
+        """The shape of the best points, about the very best."""
+        dim = self._space.dim
+        count = max(min(len(self._pool) // 3, 10 + 4 * dim), 2)
+        best = self._archive.points[self._ranked[:count]]
+        offsets = np.nan_to_num(best - best.mean(axis=0)) * ~self._space.categorical
+        covariance = offsets.T @ offsets / len(best)
+        variances = covariance.diagonal()
+        floor = np.where(np.isnan(best).any(axis=0), 0.01, (self._cells / 3) ** 2)
+        blur = 1e-10 if len(best) > 2 * dim else 0.1
+        return covariance + np.diag(blur * variances + floor + 1e-32)
+
+    @cached_property
+    def rows(self) -> Array:
+        """The pool's points nearest the best, as measured by the shape of the best points."""
+        size = training_size(self._space.dim)
+        if len(self._pool) <= size:
+            return self._pool
+        points, best = self._archive.points[self._pool], self._archive.points[self._ranked[0]]
+        scales = np.sqrt(self._covariance.diagonal())
+        offsets = np.nan_to_num(points - best) / scales
+        offsets = np.where(self._space.categorical, 2.0 * (offsets != 0), offsets)
+        inverse = np.linalg.inv(self._covariance / np.outer(scales, scales))
+        distances = ((offsets @ inverse) * offsets).sum(axis=1)
+        distances[np.isin(self._pool, self._ranked[: size // 5])] = -1.0
+        return np.sort(self._pool[np.argsort(distances, kind="stable")[:size]])
+
+    @cached_property
+    def _frames(self) -> list[InputFrame]:
+        points, categorical = self._archive.points[self.rows], self._space.categorical
+        least = np.maximum(2 * self._cells, 1e-15)
+        frames = [InputFrame(points, categorical, least)]
+        n_ordered = len(frames[0].ordered)
+        enough = n_ordered > 1 and len(points) >= 10 + 5 * n_ordered
+        if P["rotate"] and enough and not np.isnan(points).any():
+            frames.append(InputFrame(points, categorical, least, self._covariance))
+        return frames
+
+    @cached_property
+    def _prior(self) -> Prior:
+        d = self._space.dim
+        return Prior(
+            length=P["length"] * math.sqrt(d),
+            length_spread=P["length_spread"],
+            noise=P["noise"],
+            noise_spread=P["noise_spread"],
+            trends=(P["t_lin"], P["t_sq"], P["t_prod"]) if P["t_lin"] else (),
+            trend_spread=P["t_spread"],
+        )
+
+    @cached_property
+    def objectives(self) -> list[ObjectiveKernel]:
+        rows = usable(self._archive, self.rows)
+        points = self._archive.points[rows]
+        return [
+            min(
+                (self._fit_objective(f, points, values) for f in self._frames), key=lambda k: k.cost
+            )
+            for values in self._archive.values[rows].T
+        ]
+
+    def _fit_objective(self, frame: InputFrame, points: Array, values: Array) -> ObjectiveKernel:
+        """Choose the warp and the starting kernel by likelihood, then fit the kernel."""
+        usual = prior_kernel(frame, self._prior)
+        if len(points) < 3:
+            return ObjectiveKernel(usual, 0.3, 0.0)
+        quantiles = P["warps"]
+        warped, slopes = map(
+            np.array, zip(*(warp_objective(values, q) for q in quantiles), strict=True)
+        )
+        penalties = -(len(points) - 1) * slopes + P["warp_prior"] * np.array(
+            [q != 0.3 for q in quantiles]
+        )
+        polynomial = replace(usual, trends=np.full(len(usual.trends), 1e4), noise=1e-6)
+        starts = [usual, replace(usual, noise=0.1), polynomial]
+        costs = np.array([Kriging(start, points, warped.T).costs() for start in starts]) + penalties
+        costs[2] += 5
+        start, warp = np.unravel_index(np.argmin(costs), costs.shape)
+        kernel, cost = fit_kernel(
+            starts[start], points, warped[warp, :, None], self._prior, P["steps"]
+        )
+        return ObjectiveKernel(
+            kernel, quantiles[warp], cost + penalties[warp] + 3 * (frame.rotation is not None)
+        )
+
+    @cached_property
+    def constraints(self) -> Kernel:
+        rows = measured(self._archive, self.rows)
+        start = prior_kernel(self._frames[0], self._prior)
+        if len(rows) < 3:
+            return start
+        values = warp_constraints(self._archive.constraints[rows])
+        values = values[:, np.ptp(values, axis=0) > 0]
+        if not values.size:
+            return start
+        return fit_kernel(start, self._archive.points[rows], values, self._prior, P["steps"])[0]
+
+    @cached_property
+    def failures(self) -> Kernel:
+        prior = replace(self._prior, noise=0.03, noise_spread=2.0, least_noise=1e-3, trends=())
+        start = prior_kernel(self._frames[0], prior)
+        signs = failure_signs(self._archive, self.rows)
+        if np.ptp(signs) == 0:
+            return start
+        return fit_kernel(start, self._archive.points[self.rows], signs, prior, P["steps"])[0]
+
+
+def failure_signs(archive: Archive, rows: Array) -> Array:
+    """+1 for a failure and -1 otherwise, as a column."""
+    return np.where(np.isnan(archive.values[rows]).any(axis=1, keepdims=True), 1.0, -1.0)
