@@ -48,11 +48,11 @@ def density_scales(mean: Array, deviations: Array) -> Array:
     return np.where(deviations > 0, deviations, np.where(mean != 0, np.abs(mean), 1.0))
 
 
-def pseudo_inverse(correlations: Array) -> Array:
-    """The inverse of each correlation matrix in a stack, within the span of the data."""
-    spectrum, axes = np.linalg.eigh(correlations)
-    inverted = reciprocal(np.where(spectrum > NEGLIGIBLE * spectrum.shape[-1], spectrum, 0.0))
-    return (axes * inverted[..., None, :]) @ axes.mT
+def pseudo_inverse(correlation: Array) -> Array:
+    """The inverse of a correlation matrix, within the span of the data."""
+    spectrum, axes = np.linalg.eigh(correlation)
+    inverted = reciprocal(np.where(spectrum > NEGLIGIBLE * len(spectrum), spectrum, 0.0))
+    return (axes * inverted) @ axes.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +86,11 @@ class Gaussian:
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         return self.mean + rng.standard_normal((n, len(self.mean))) @ self.factor
+
+    def whiten(self, offsets: Array) -> Array:
+        """The noise that `factor` turns into these offsets from the mean."""
+        deviations, spectrum, axes = self._decomposition
+        return (offsets * reciprocal(deviations) @ axes * reciprocal(np.sqrt(spectrum))) @ axes.T
 
     def log_density(self, points: Array) -> Array:
         deviations, spectrum, axes = self._decomposition

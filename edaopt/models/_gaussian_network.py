@@ -14,11 +14,33 @@ from edaopt.models._gaussian import (
     Gaussian,
     density_scales,
     moments,
-    pseudo_inverse,
     reciprocal,
     standardize,
 )
 from edaopt.space._space import Array
+
+_BATCHED_PARENTS = 12
+
+
+def _standard_slopes(parents: Sequence[tuple[int, ...]], correlation: Array) -> Array:
+    """Each standardized variable's regression on its parents, indexed by [parent, child]."""
+    d = len(correlation)
+    # Small families are solved together, filled up to one size with unrelated variables.
+    fillers = tuple(range(d, d + _BATCHED_PARENTS))
+    padded = np.eye(d + _BATCHED_PARENTS) * NEGLIGIBLE  # a ridge, for collinear parents
+    padded[:d, :d] += correlation
+    batches: dict[int, list[int]] = {}
+    for child, family in enumerate(parents):
+        if family:
+            batches.setdefault(max(len(family), _BATCHED_PARENTS), []).append(child)
+    slopes = np.zeros((len(padded), d))
+    for batch in batches.values():
+        size = max(len(parents[child]) for child in batch)
+        families = np.array([(*parents[child], *fillers)[:size] for child in batch])[:, :, None]
+        children = np.array(batch)[:, None, None]
+        among = padded[families, families.mT]
+        slopes[families, children] = np.linalg.solve(among, padded[families, children])
+    return slopes[:d]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +75,7 @@ class LinearGaussianNetwork:
         cls, parents: Sequence[tuple[int, ...]], mean: Array, covariance: Array
     ) -> LinearGaussianNetwork:
         deviations, correlation = standardize(covariance)
-        slopes = np.zeros_like(correlation)
-        # Families of one size are solved together.
-        for size in {len(family) for family in parents} - {0}:
-            children = np.array([[j] for j, family in enumerate(parents) if len(family) == size])
-            families = np.array([family for family in parents if len(family) == size])
-            inverses = pseudo_inverse(correlation[families[:, :, None], families[:, None, :]])
-            solved = inverses @ correlation[families, children][:, :, None]
-            slopes[families, children] = solved[:, :, 0]
+        slopes = _standard_slopes(parents, correlation)
         residuals = np.eye(len(mean)) - slopes
         left = (residuals * (correlation @ residuals)).sum(axis=0)
         coefficients = slopes * reciprocal(deviations)[:, None] * deviations

@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations
 
 import numpy as np
-from scipy.sparse.csgraph import minimum_spanning_tree
 
 from edaopt.space._space import Array
 
@@ -46,12 +45,25 @@ def ratio_test(
 
 def spanning_forest(information: Array) -> list[tuple[int, int]]:
     """The edges of greatest total weight that form no loop. Only positive weights are edges."""
-    weights = np.triu(information, 1)
-    if not (weights > 0).any():
-        return []
-    costs = np.where(weights > 0, 2 - weights / weights.max(), 0.0)
-    first, second = minimum_spanning_tree(costs).nonzero()
-    return list(zip(first.tolist(), second.tolist(), strict=True))
+    # Kruskal's method. SciPy's spends longer checking its input than a generation takes.
+    nodes = np.arange(len(information))
+    first, second = ((nodes[:, None] < nodes) & (information > 0)).nonzero()
+    heaviest = np.argsort(-information[first, second], kind="stable")
+    trees = [[node] for node in range(len(nodes))]
+    edges: list[tuple[int, int]] = []
+    for a, b in zip(first[heaviest].tolist(), second[heaviest].tolist(), strict=True):
+        large, small = trees[a], trees[b]
+        if large is small:
+            continue
+        if len(large) < len(small):
+            large, small = small, large
+        large += small
+        for node in small:
+            trees[node] = large
+        edges.append((a, b))
+        if len(large) == len(nodes):
+            break
+    return edges
 
 
 def orient(
@@ -71,16 +83,16 @@ def orient(
     for a, b in sorted(edges):
         neighbours[a].append(b)
         neighbours[b].append(a)
-    order = [node for node, _ in _depth_first(neighbours, [root, *range(n_nodes)])]
+    towards_root = _depth_first(neighbours, [root, *range(n_nodes)])
+    order = list(towards_root)
     triplets = [(x, y, z) for z in order for x, y in combinations(neighbours[z], 2)]
     verdicts = is_head_to_head(*np.array(triplets).T) if triplets else []
 
-    # One place is kept for the arc from the root's side, which may have to point this way.
-    towards_root = dict(_depth_first(neighbours, order))
     limit = n_nodes if max_parents is None else max_parents
     parents: list[set[int]] = [set() for _ in range(n_nodes)]
     for (x, y, z), verdict in zip(triplets, verdicts, strict=True):
         if verdict and z not in parents[x] and z not in parents[y]:
+            # A place is kept for the edge on the root's side, which may have to point this way.
             above = towards_root[z]
             pending = set() if above is None or z in parents[above] else {above}
             if len(parents[z] | {x, y} | pending) <= limit:
@@ -91,7 +103,7 @@ def orient(
         for node, around in enumerate(neighbours)
     ]
     sources = [node for node in order if parents[node]]
-    for node, origin in _depth_first(open_edges, sources + order):
+    for node, origin in _depth_first(open_edges, sources + order).items():
         if origin is not None:
             parents[node].add(origin)
     return [tuple(sorted(family)) for family in parents]
@@ -99,14 +111,14 @@ def orient(
 
 def _depth_first(
     neighbours: Sequence[Sequence[int]], starts: Iterable[int]
-) -> list[tuple[int, int | None]]:
-    """Each node once, with the node from which it was reached."""
+) -> dict[int, int | None]:
+    """Each node in the order of its visit, with the node from which it was reached."""
     reached: dict[int, int | None] = {}
     for start in starts if neighbours else ():
-        stack: list[tuple[int, int | None]] = [(start, None)]
+        stack: list[tuple[int, int | None]] = [] if start in reached else [(start, None)]
         while stack:
             node, origin = stack.pop()
             if node not in reached:
                 reached[node] = origin
-                stack.extend((other, node) for other in reversed(neighbours[node]))
-    return list(reached.items())
+                stack += [(other, node) for other in neighbours[node][::-1] if other != origin]
+    return reached

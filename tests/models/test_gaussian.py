@@ -118,3 +118,23 @@ def test_proportions_keep_their_sum(fit):
     assert_allclose(model.sample(100, rng).sum(axis=1), 1, atol=1e-9)
     assert_allclose(model.condition([0], np.array([0.3])).sample(100, rng).sum(axis=1), 1)
     assert_allclose(model.condition([0, 1, 2], np.full(3, 0.2)).sample(4, rng)[:, 3], 0.4)
+
+
+def test_a_complete_network_is_the_full_gaussian():
+    points = correlated(d=16)
+    network = LinearGaussianNetwork.fit([tuple(range(child)) for child in range(16)], points)
+    assert_allclose(network.joint.covariance, Gaussian.fit(points).covariance, atol=1e-8)
+
+
+def test_collinear_parents_predict_as_one_of_them_does():
+    points = correlated(d=4)
+    points[:, 1], points[:, 2] = 3 * points[:, 0], 7.0
+    many, one = (
+        LinearGaussianNetwork.fit([(), (0,), (), family], points) for family in [(0, 1, 2), (0,)]
+    )
+    assert_allclose(many.log_density(points), one.log_density(points))
+
+
+def test_whitening_undoes_sampling():
+    model, noise = Gaussian.fit(correlated()), np.random.default_rng(0).normal(size=(3, 5))
+    assert_allclose(model.whiten(noise @ model.factor), noise)
