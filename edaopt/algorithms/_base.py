@@ -34,7 +34,9 @@ class Population(NamedTuple):
         return len(self.values)
 
     def take(self, rows: Array | slice) -> Population:
-        return Population(*(column[rows] for column in self))
+        return Population(
+            self.points[rows], self.values[rows], self.violations[rows], self.notes[rows]
+        )
 
     def join(self, *others: Population) -> Population:
         return Population(*map(np.concatenate, zip(self, *others, strict=True)))
@@ -174,6 +176,9 @@ class GenerationalAlgorithm(Algorithm):
         return self.generation_size - self._n_waiting
 
     def _learn(self, told: Population, constraints: Array) -> None:
+        if not self._waiting and told.size == self.generation_size:
+            self._advance(self._fill_gaps(told))
+            return
         start = 0
         while start < told.size:
             part = told.take(slice(start, start + self.batch_size))
@@ -181,9 +186,9 @@ class GenerationalAlgorithm(Algorithm):
             self._waiting.append(part)
             self._n_waiting += part.size
             if self.batch_size == 0:
-                first, *rest = self._waiting
+                generation = Population.join(*self._waiting)
                 self._waiting, self._n_waiting = [], 0
-                self._advance(self._fill_gaps(first.join(*rest) if rest else first))
+                self._advance(self._fill_gaps(generation))
 
     def _fill_gaps(self, generation: Population) -> Population:
         # An absent variable says nothing, so a draw from the model leaves the model unbiased.

@@ -107,6 +107,7 @@ class HistogramEDA(GenerationalAlgorithm):
         self._rounds_bins = bool(space.discrete[self._binned].any())
         self._levels = LevelHistogram(space, self._tabled)
         self._bins: AdaptiveWidthHistogram | None = None
+        self._parents = np.empty((0, len(self._binned)))
 
         self.generation = 0
         self.population: Population | None = None  # best first; None until a (re)start is told
@@ -125,16 +126,18 @@ class HistogramEDA(GenerationalAlgorithm):
             return self.space.sample(n, rng)
         points = np.empty((n, self.space.dim))
         points[:, self._tabled] = self._levels.sample(n, rng)
-        mutated = rng.random((n, 1)) < self.options.mutation_rate
-        mutants = self._mutants(self.population.points[:, self._binned], n, rng)
-        points[:, self._binned] = np.where(mutated, mutants, self._bins.sample(n, rng))
+        reals = self._bins.sample(n, rng)
+        draws = rng.random(n + 1)
+        if len(mutated := (draws[:n] < self.options.mutation_rate).nonzero()[0]):
+            # Offspring take the parents in turn, from a random first one.
+            parents = self._parents.take(mutated + int(draws[n] * self._size), axis=0, mode="wrap")
+            best, (low, high) = self._parents[0], self.options.mutation_range
+            beta = low + (high - low) * rng.random(parents.shape)  # (15)
+            reals[mutated] = np.minimum(
+                np.maximum(best + beta * (best - parents), 0.0), 1.0
+            )  # (14)
+        points[:, self._binned] = reals
         return self.space.snap(points) if self._rounds_bins else points
-
-    def _mutants(self, parents: Array, n: int, rng: np.random.Generator) -> Array:
-        """Points beyond the best, as seen from each parent in turn (14, 15)."""
-        rows = (np.arange(n) + int(rng.random() * len(parents))) % len(parents)
-        beta = rng.uniform(*self.options.mutation_range, size=(n, parents.shape[1]))
-        return np.minimum(np.maximum(parents[0] + beta * (parents[0] - parents[rows]), 0.0), 1.0)
 
     def _advance(self, offspring: Population) -> None:
         self.generation += 1
@@ -168,9 +171,8 @@ class HistogramEDA(GenerationalAlgorithm):
 
     def _fit(self, points: Array) -> None:
         options = self.options
-        self._bins = AdaptiveWidthHistogram(
-            points[:, self._binned], options.n_bins, options.end_bin_weight
-        )
+        self._parents = points.take(self._binned, axis=1)
+        self._bins = AdaptiveWidthHistogram(self._parents, options.n_bins, options.end_bin_weight)
         if self.epsilon > options.epsilon_link:
             self._levels.reset()
             return
@@ -178,7 +180,9 @@ class HistogramEDA(GenerationalAlgorithm):
         if rate >= 1:
             # Past the budget a rate of 1 would freeze every discrete variable for good.
             rate = 1 - 1 / max(len(self._tabled), 5)
-        self._levels.learn(points[:, self._tabled], rate, remember=options.variant == "EDA_mv")
+        self._levels.learn(
+            points.take(self._tabled, axis=1), rate, remember=options.variant == "EDA_mv"
+        )
 
     def _repelled(self, points: Array) -> Array | None:
         if not self.archive:

@@ -12,8 +12,7 @@ from edaopt.space._space import Array
 def total_violation(constraints: Array) -> Array:
     """Sum of the positive parts of each row. An unknown (NaN) constraint makes it infinite."""
     with np.errstate(over="ignore"):
-        total = np.maximum(constraints, 0.0).sum(axis=1)
-    return np.where(np.isnan(total), np.inf, total)
+        return np.fmin(np.add.reduce(np.maximum(constraints, 0.0), axis=1), np.inf)
 
 
 def rank_order(
@@ -25,9 +24,7 @@ def rank_order(
     violation, then value (Takahama and Sakai). At 0 these are Deb's feasibility rules.
     ``demoted`` points follow all others, and points whose value is NaN come last of all.
     """
-    tier = np.isnan(values) * 2
-    if demoted is not None:
-        tier += demoted
+    tier = np.isnan(values) if demoted is None else 2 * np.isnan(values) + demoted
     return np.lexsort((values, np.where(violations <= epsilon, 0.0, violations), tier))
 
 

@@ -27,19 +27,25 @@ class AdaptiveWidthHistogram:
         self.edges[0], self.edges[-1] = 0.0, 1.0
         self.edges[1:-1] = low + (high - low) * (np.arange(n_bins + 1) / n_bins)[:, None]  # (9)
 
-        bins = 1 + (points >= self.edges[2:-2, None]).sum(axis=0)
-        self._columns = np.arange(d)
-        counts = np.bincount((bins * d + self._columns).ravel(), minlength=(n_bins + 2) * d)
-        weights = counts.reshape(n_bins + 2, d).astype(float)
-        weights[0], weights[-1] = end_bin_weight * (low > 0), end_bin_weight * (high < 1)  # (10)
-        self.probabilities = weights / weights.sum(axis=0)  # (11)
-        self._cumulative = self.probabilities.cumsum(axis=0)[:-1, None]
+        # Running totals of the bins' counts (10), so that sampling needs no division (11).
+        self._totals = totals = np.empty((n_bins + 2, d))
+        totals[1:-2], totals[-2] = (points < self.edges[2:-2, None]).sum(axis=1), len(points)
+        totals[0] = end_bin_weight * (low > 0)
+        totals[1:-1] += totals[0]
+        totals[-1] = totals[-2] + end_bin_weight * (high < 1)
+
+    @property
+    def probabilities(self) -> Array:
+        return np.diff(self._totals, axis=0, prepend=0) / self._totals[-1]
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        choice, position = rng.random((2, n, len(self._columns)))
-        bins = (choice >= self._cumulative).sum(axis=0)
-        left, right = self.edges[bins, self._columns], self.edges[bins + 1, self._columns]
-        return left + position * (right - left)
+        d = self.edges.shape[1]
+        choice, position = rng.random((2, n, d))
+        cells = (choice * self._totals[-1] >= self._totals[:-1, None]).sum(axis=0) * d + np.arange(
+            d
+        )
+        left = self.edges.take(cells)
+        return left + position * (self.edges.take(cells + d) - left)
 
 
 class LevelHistogram:
@@ -80,18 +86,19 @@ class LevelHistogram:
         self, points: Array, rate: float, *, remember: bool = False, weights: Array | None = None
     ) -> None:
         """Blend the points' frequencies with the prior (19) or the last histogram (12)."""
-        slots = self._within(np.searchsorted(self._borders, points + self._shift))
-        weights = np.ones(len(points)) if weights is None else weights
-        counts = np.bincount(slots.ravel(), weights.repeat(slots.shape[1]), len(self._prior))
+        slots = self._within(self._borders.searchsorted(points + self._shift))
+        total = len(points) if weights is None else weights.sum()
+        by_slot = None if weights is None else weights.repeat(slots.shape[1])
+        counts = np.bincount(slots.ravel(), by_slot, len(self._prior))
         base = self._probabilities if remember else self._prior
-        self._set((1 - rate) * base + (rate / weights.sum()) * counts)
+        self._set((1 - rate) * base + (rate / total) * counts)
 
     def mix_with_prior(self, share: float) -> None:
         self._set((1 - share) * self._probabilities + share * self._prior)
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         draws = rng.random((n, len(self._shift))) + self._shift
-        return self._places[self._within(np.searchsorted(self._cumulative, draws, side="right"))]
+        return self._places[self._within(self._cumulative.searchsorted(draws, side="right"))]
 
     def probabilities(self, k: int) -> Array:
         """The probabilities of the levels of the k-th chosen column."""

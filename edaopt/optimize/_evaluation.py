@@ -37,7 +37,8 @@ class _Constraint:
         if not isinstance(constraint, _CONSTRAINT_TYPES):
             raise TypeError(
                 f"{name} must be a scipy.optimize NonlinearConstraint, LinearConstraint or "
-                f"Bounds; got {constraint!r}. Write g(x) <= 0 as NonlinearConstraint(g, -np.inf, 0)."
+                f"Bounds; got {constraint!r}. For g(x) <= 0, pass "
+                "NonlinearConstraint(g, -np.inf, 0)."
             )
         if isinstance(constraint, LinearConstraint) and constraint.A.shape[1] != dim:
             raise ValueError(
@@ -45,18 +46,19 @@ class _Constraint:
                 "variables."
             )
         limits = np.broadcast_arrays(np.atleast_1d(constraint.lb), np.atleast_1d(constraint.ub))
-        self._low, self._high = (np.array(limit, dtype=float)[:, None] for limit in limits)
-        if not (self._low <= self._high).all():
+        low, high = (np.array(limit, dtype=float)[:, None] for limit in limits)
+        if not (low <= high).all():
             raise ValueError(
                 f"{name} has lb={constraint.lb} and ub={constraint.ub}; each lb must be a number "
                 "no greater than its ub."
             )
-        self._name, self._constraint = name, constraint
-        self._slack = np.where(self._low == self._high, tolerance, 0.0)
+        self._name, self._constraint, self._n_limits = name, constraint, len(low)
+        slack = np.where(low == high, tolerance, 0.0)
         self._sides = [
-            (sign, limit, slice(None) if np.isfinite(limit).all() else np.isfinite(limit[:, 0]))
-            for sign, limit in ((1.0, self._high), (-1.0, self._low))
-            if np.isfinite(limit).any()
+            (is_upper, rows, limit[rows], slack[rows])
+            for is_upper, limit in ((True, high), (False, low))
+            if (finite := np.isfinite(limit[:, 0])).any()
+            for rows in [slice(None) if finite.all() else finite]
         ]
 
     def _measure(self, x: Array) -> Array:
@@ -79,15 +81,15 @@ class _Constraint:
                 "vectorized=True it must return shape (n_constraints, n_points)."
             )
         measured = measured.reshape(-1, x.shape[1] if x.ndim == 2 else 1)
-        if len(self._low) not in (1, len(measured)):
+        if self._n_limits not in (1, len(measured)):
             raise ValueError(
-                f"{self._name} returned {len(measured)} values but has {len(self._low)} limits; "
+                f"{self._name} returned {len(measured)} values but has {self._n_limits} limits; "
                 "make lb and ub match."
             )
-        with np.errstate(invalid="ignore"):
-            return [
-                (sign * (measured - limit) - self._slack)[rows] for sign, limit, rows in self._sides
-            ]
+        return [
+            (measured[rows] - limit if is_upper else limit - measured[rows]) - slack
+            for is_upper, rows, limit, slack in self._sides
+        ]
 
 
 class Evaluator:
@@ -112,7 +114,7 @@ class Evaluator:
         n = x.shape[1] if x.ndim == 2 else 1
         # Each function gets its own copy, in case it writes to its argument.
         values = _as_floats("fun", self._fun(x.copy()))
-        if values.size != n or np.squeeze(values).ndim > 1:
+        if values.size != n or values.squeeze().ndim > 1:
             expected = (
                 f"With vectorized=True it gets shape {x.shape} and must return shape ({n},)."
                 if x.ndim == 2

@@ -33,6 +33,8 @@ class Progress:
         start, self.nfev = self.nfev, self.nfev + len(values)
         if self.reached_target:
             return  # so that the answer does not depend on how many points ran in parallel
+        if self.maxcv == 0 and (values >= self.fun).all():
+            return
         violations = total_violation(constraints)
         row = int(rank_order(values, violations)[0]) if len(values) > 1 else 0
         if (key := rank_key(values[row], violations[row])) >= self._key:
