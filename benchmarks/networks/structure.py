@@ -1,0 +1,130 @@
+"""Scores, structural distances and times of structure learning, beside three peers."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from benchmarks._harness import Settings, table, timed, verdict
+from benchmarks.networks._peers import PEERS
+from benchmarks.networks._standard import Arcs, bic, climb, draw_sample, wrong_arcs
+
+TITLE = "Structure learning"
+NEEDS_DATA = True
+
+CASES = [
+    ("alarm", 1_000),
+    ("alarm", 10_000),
+    ("insurance", 10_000),
+    ("hepar2", 10_000),
+    ("andes", 5_000),
+]
+SEEDS = (0, 1, 2)
+TOO_SLOW = {("andes", "pgmpy"), ("andes", "pyAgrum")}
+OURS, CLIMB = "HEPNetwork", "climb from the truth"
+
+
+def rivals(settings: Settings, name: str, seed: int, data: pd.DataFrame, truth: Arcs) -> dict:
+    """Arcs and CPU seconds of each peer and of the climb from the true network."""
+    learners = {peer: learn for peer, learn in PEERS.items() if (name, peer) not in TOO_SLOW}
+    if settings.quick:
+        del learners["pgmpy"]
+    if name != "andes":
+        learners[CLIMB] = lambda data: timed(lambda: climb(data, truth))
+    return {
+        peer: settings.peer(f"{peer}/{name}/{len(data)}/{seed}", partial(learn, data))
+        for peer, learn in learners.items()
+    }
+
+
+def class_distance(arcs: Arcs, truth: Arcs) -> int:
+    """The structural Hamming distance between equivalence classes."""
+    from edaopt.structure._dags import undirected_arcs
+
+    arcs = [tuple(arc) for arc in arcs]
+    return wrong_arcs(arcs, truth, undirected_arcs(arcs), undirected_arcs(truth))
+
+
+def learn(data: pd.DataFrame, **options) -> tuple[Arcs, float]:
+    from edaopt.estimators import HEPNetwork
+
+    return timed(lambda: HEPNetwork(random_state=0, **options).fit(data).edges_)
+
+
+def time_to_reach(data: pd.DataFrame, score: float) -> float | None:
+    """CPU seconds of the shortest whole fit that scores at least this; fastest of three."""
+    for generations in (0, 1, 2, 4, 8, 16):
+        runs = [learn(data, max_generations=generations) for _ in range(3)]
+        if bic(data, runs[0][0]) >= score:
+            return min(seconds for _, seconds in runs)
+    return None
+
+
+def run(settings: Settings) -> list[dict]:
+    learn(draw_sample(settings.data, "asia", 100, 0)[0])  # Loads the compiled kernels.
+    results = []
+    for name, n_rows in CASES[:1] if settings.quick else CASES:
+        for seed in SEEDS[:1] if settings.quick else SEEDS:
+            data, truth = draw_sample(settings.data, name, n_rows, seed)
+            found = {OURS: learn(data), **rivals(settings, name, seed, data, truth)}
+            base = bic(data, truth)
+            learners = {
+                learner: [round(bic(data, arcs) - base, 1), class_distance(arcs, truth), seconds]
+                for learner, (arcs, seconds) in found.items()
+            }
+            results.append({"case": f"{name} {n_rows:,}", "learners": learners})
+            if name == "alarm" and (n_rows == 10_000 or settings.quick):
+                results[-1]["catch_up"] = time_to_reach(data, bic(data, found["PyBNesian"][0]))
+    return results
+
+
+def report(results: list[dict]) -> str:
+    cases = list(dict.fromkeys(result["case"] for result in results))
+
+    def cell(case: str, learner: str) -> str:
+        runs = [r["learners"].get(learner) for r in results if r["case"] == case]
+        if None in runs:
+            return "not run"
+        scores, distances, seconds = np.array(runs).T
+        time = "" if learner == CLIMB else f" / {seconds.mean():.2f} s"
+        spread = f"({scores.min():+,.0f} to {scores.max():+,.0f})"
+        return f"{scores.mean():+,.0f} {spread} / {distances.mean():.0f}{time}"
+
+    rows = [[name, *(cell(case, name) for case in cases)] for name in (OURS, *PEERS, CLIMB)]
+    return f"""\
+Each cell is the BIC less the true network's, as the mean and range over three forward samples
+(higher is better) / the structural Hamming distance between equivalence classes / CPU time.
+Every learner has its defaults and the BIC: pgmpy's and PyBNesian's hill climbing, and pyAgrum's
+tabu search. The climb from the truth is steepest ascent that starts at the true network; it is a
+yardstick, not a competitor. pgmpy and pyAgrum were not run on andes, where a run takes them many
+minutes. The networks are from Marco Scutari's Bayesian Network Repository.
+
+{table(["Learner", *cases], rows)}
+
+{table(["Target", "Worst sample", ""], _targets(results))}
+"""
+
+
+def _targets(results: list[dict]) -> list[list[str]]:
+    runs = [result["learners"] for result in results]
+    lead = min(r[OURS][0] - max(r[peer][0] for peer in PEERS if peer in r) for r in runs)
+    gap = min(r[OURS][0] - r[CLIMB][0] for r in runs if CLIMB in r)
+    targets = [
+        ["BIC at least the best peer's", f"{lead:+,.0f} nats", verdict(lead >= 0)],
+        ["Within 25 nats of the climb, but for andes", f"{gap:+,.1f} nats", verdict(gap >= -25)],
+    ]
+    timed_runs = [r for r in results if "catch_up" in r and "pgmpy" in r["learners"]]
+    if timed_runs:
+        share = max(r["learners"][OURS][2] / r["learners"]["pgmpy"][2] for r in timed_runs)
+        ratio = max((r["catch_up"] or np.inf) / r["learners"]["PyBNesian"][2] for r in timed_runs)
+        targets += [
+            ["alarm 10,000: at most 0.1 of pgmpy's CPU", f"{share:.3f}", verdict(share <= 0.1)],
+            [
+                "alarm 10,000: PyBNesian's score within twice its time (a whole fit, cut short)",
+                f"{ratio:.2f} times",
+                verdict(ratio <= 2),
+            ],
+        ]
+    return targets

@@ -1,0 +1,151 @@
+"""What every network estimator shares: its graph, rules about arcs, and saving."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable, Mapping, Sequence
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from edaopt._validation import check_integer
+from edaopt.estimators._frames import find_column
+from edaopt.estimators._json import pack, read_model, unpack, write_model
+from edaopt.structure._dags import Arc, arcs_of, undirected_arcs
+
+
+class NetworkEstimator(BaseEstimator):
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "edges_")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model to a JSON file, which `load` reads without running any code.
+
+        Parameters
+        ----------
+        path : str or path
+        """
+        check_is_fitted(self)
+        options = self.get_params()
+        if not isinstance(options.get("random_state", 0), Integral):
+            options["random_state"] = None
+        content = {
+            "estimator": _saved_name(type(self)),
+            "options": {name: pack(value) for name, value in options.items()},
+            "feature_names": pack(getattr(self, "feature_names_in_", None)),
+            "n_features": self.n_features_in_,
+            "known_arcs": self._known_arcs,
+        }
+        write_model(path, content | self._dump())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a model that `save` wrote.
+
+        Parameters
+        ----------
+        path : str or path
+
+        Returns
+        -------
+        The fitted estimator.
+        """
+        content = read_model(path)
+        if (saved := content.get("estimator")) != _saved_name(cls):
+            raise ValueError(f"{path} holds a {saved}, not a {cls.__name__}; use {saved}.load.")
+        try:
+            model = cls(**{name: unpack(value) for name, value in content["options"].items()})
+            model.n_features_in_ = check_integer("n_features", content["n_features"], 1)
+            if content["feature_names"] is not None:
+                names = np.array(content["feature_names"], dtype=object)
+                model.feature_names_in_ = names.reshape(model.n_features_in_)
+            model._known_arcs = [(parent, child) for parent, child in content["known_arcs"]]
+            model._restore(content)
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+            problem = f"it lacks {error}" if isinstance(error, KeyError) else error
+            raise ValueError(f"{path} is damaged: {problem}.") from error
+        return model
+
+    def _store_options(self, arguments: dict[str, Any]) -> None:
+        """Keep a constructor's arguments as they are, which is all that scikit-learn lets it do."""
+        vars(self).update({name: value for name, value in arguments.items() if name != "self"})
+
+    def _dump(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _restore(self, content: dict[str, Any]) -> None:
+        raise NotImplementedError
+
+    def _forget(self) -> None:
+        """Start a fit, so that one which fails cannot leave half of two models."""
+        vars(self).pop("edges_", None)
+
+    def _set_graph(self, names: Sequence[Hashable], parents: Sequence[Sequence[int]]) -> None:
+        """Publish the graph, which marks the estimator as fitted."""
+        arcs = arcs_of(parents)
+        reversible = undirected_arcs(arcs, self._known_arcs)
+        self.nodes_ = list(names)
+        self.undirected_edges_ = [(names[parent], names[child]) for parent, child in reversible]
+        self.edges_ = [(names[parent], names[child]) for parent, child in arcs]
+
+    def _read_arcs(self, argument: str, names: Sequence[Hashable]) -> list[Arc]:
+        """The arcs of an option such as ``required_arcs``, as positions."""
+        pairs, arcs = getattr(self, argument, None), set()
+        for pair in () if pairs is None else pairs:
+            if not isinstance(pair, (tuple, list, np.ndarray)) or len(pair) != 2:
+                raise ValueError(f"{argument} must list (parent, child) pairs, got {pair!r}.")
+            arcs.add((find_column(names, pair[0], argument), find_column(names, pair[1], argument)))
+        return sorted(arcs)
+
+    def _read_question(
+        self, columns: Any, given: Mapping[Any, Any] | None
+    ) -> tuple[list[int], dict[int, Any]]:
+        """The positions of the columns asked about, and the given values by position."""
+        check_is_fitted(self)
+        if given is not None and not hasattr(given, "items"):
+            raise TypeError(f"given must map column names to values, got {given!r}.")
+        items = () if given is None else given.items()
+        values = {find_column(self.nodes_, name, "given"): value for name, value in items}
+        if columns is None:
+            return [], values
+        single = not pd.api.types.is_list_like(columns) or (
+            type(columns) is tuple and columns in self.nodes_
+        )
+        asked = [
+            find_column(self.nodes_, name, "columns") for name in ([columns] if single else columns)
+        ]
+        if not asked or len(set(asked)) < len(asked):
+            raise ValueError(f"columns must name one or more different columns, got {columns!r}.")
+        for node in asked:
+            if node in values:
+                raise ValueError(f"Column {self.nodes_[node]!r} is both asked about and given.")
+        return asked, values
+
+
+def _saved_name(cls: type) -> str:
+    """The name of the public class, so that a user's subclass reads and writes the same files."""
+    return next(base.__name__ for base in cls.__mro__ if base.__module__.startswith("edaopt."))
+
+
+def known_directions(required: Sequence[Arc], forbidden: Sequence[Arc], parents: Any) -> list[Arc]:
+    """The arcs whose direction the user's rules decide."""
+    decided = {*required, *((child, parent) for parent, child in forbidden)}
+    return [arc for arc in arcs_of(parents) if arc in decided]
+
+
+def make_generator(random_state: Any) -> np.random.Generator:
+    """A generator from any ``random_state``. None gives fresh entropy, not NumPy's global state."""
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31 - 1)
+    elif not (random_state is None or isinstance(random_state, np.random.Generator)):
+        random_state = check_integer("random_state", random_state, 0)
+    return np.random.default_rng(random_state)

@@ -1,0 +1,90 @@
+"""A weighted blend of Bayesian networks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from edaopt._validation import check_number
+from edaopt.estimators._discrete import MAX_STATES
+from edaopt.estimators._response import NetworkClassifier, Recipe
+from edaopt.structure._hep import SearchOptions
+from edaopt.structure._learn import Learner
+
+# The blend gains from its networks' variety, not from the last nats of each one's score.
+_GENERATIONS = 3
+
+
+class NetworkBlendClassifier(NetworkClassifier):
+    """The response model that ranks best: seven networks, with one weight for each of their nodes.
+
+    The networks are HEP's with the class as a parent, on coarse, middle and fine bins; naive
+    Bayes on coarse and fine bins; a tree-augmented naive Bayes; and an unrestricted network.
+    One penalized regression on leave-one-out terms weighs them all.
+
+    Parameters
+    ----------
+    weight_penalty : float, default=8.0
+        The ridge penalty on the weights.
+    max_parents : int or None, default=3
+        For the HEP networks, not counting the class.
+    n_bins : int, default=5
+        The middle resolution. The others have half and twice as many bins.
+    smoothing : float, default=5.0
+        As in `HEPClassifier`.
+    max_categories, column_kinds, handle_unknown, n_jobs, verbose, random_state
+        As in `HEPNetwork`.
+
+    Attributes
+    ----------
+    classes_, feature_importances_
+        As in `HEPClassifier`.
+    nodes_, edges_, undirected_edges_, column_kinds_, states_, score_history_
+        Those of the HEP network on the middle bins.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from edaopt.estimators import NetworkBlendClassifier
+    >>> X, y = load_wine(return_X_y=True, as_frame=True)
+    >>> model = NetworkBlendClassifier(random_state=0).fit(X[::2], y[::2])
+    >>> model.predict_proba(X[1::2]).shape
+    (89, 3)
+    """
+
+    def __init__(
+        self,
+        *,
+        weight_penalty: float = 8.0,
+        max_parents: int | None = 3,
+        n_bins: int = 5,
+        max_categories: int = 64,
+        column_kinds: Mapping[Any, str] | str | None = None,
+        handle_unknown: str = "sum_out",
+        smoothing: float = 5.0,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+        random_state: Any = None,
+    ) -> None:
+        self._store_options(locals())
+
+    def _recipes(self) -> list[Recipe]:
+        middle, workers = int(self.n_bins), self._workers()
+        coarse, fine = max((middle + 1) // 2, 2), min(2 * middle, MAX_STATES)
+        options = SearchOptions(
+            population_size=4, max_generations=_GENERATIONS, verbose=bool(self.verbose)
+        )
+        hep = Learner("bic", self._parent_limit(0), options, workers)
+        naive, tree = Learner("bic", 0), Learner("aic", 1, None, workers)
+        return [
+            Recipe(hep, middle),
+            Recipe(hep, coarse),
+            Recipe(hep, fine),
+            Recipe(naive, coarse),
+            Recipe(naive, fine),
+            Recipe(tree, middle),
+            Recipe(hep, middle, class_as_parent=False),
+        ]
+
+    def _penalty(self) -> float:
+        return check_number("weight_penalty", self.weight_penalty, 0.0)

@@ -1,0 +1,183 @@
+"""Classifiers made of one Bayesian network."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from sklearn.utils.validation import check_is_fitted
+
+from edaopt._validation import check_choice, check_flag, check_number
+from edaopt.estimators._response import NetworkClassifier, Recipe
+from edaopt.models._discrete_posterior import WeightedNetworks
+from edaopt.structure._learn import Learner
+
+
+class _SingleNetworkClassifier(NetworkClassifier):
+    def to_pgmpy(self, *, plain_names: bool = False) -> Any:
+        """The network, class included, as a pgmpy model. `discretize` gives a table in its states.
+
+        pgmpy has no node weights, so its posterior equals `predict_proba` only with
+        ``node_weights=False``; otherwise this warns.
+
+        Parameters
+        ----------
+        plain_names : bool, default=False
+            Respell names and states with ASCII letters, digits and underscores, as pgmpy's BIF
+            and XMLBIF files need.
+
+        Returns
+        -------
+        pgmpy.models.DiscreteBayesianNetwork
+        """
+        check_is_fitted(self)
+        if (self._posterior.weights != 1).any():
+            warnings.warn(
+                "pgmpy has no node weights, so its posterior differs from predict_proba. "
+                "Fit with node_weights=False for identical probabilities.",
+                stacklevel=2,
+            )
+        return self._model.to_pgmpy(plain_names)
+
+    def _learner(self) -> Learner:
+        raise NotImplementedError
+
+    def _recipes(self) -> list[Recipe]:
+        structure = check_choice("structure", self.structure, ("augmented", "unrestricted"))
+        return [Recipe(self._learner(), self.n_bins, structure == "augmented")]
+
+    def _penalty(self) -> float | None:
+        penalty = check_number("weight_penalty", self.weight_penalty, 0.0)
+        return penalty if check_flag("node_weights", self.node_weights) else None
+
+    def _publish_classifier(self, posterior: WeightedNetworks) -> None:
+        super()._publish_classifier(posterior)
+        self.node_weights_ = dict(zip(self.nodes_, posterior.weights[0].tolist(), strict=True))
+
+
+class HEPClassifier(_SingleNetworkClassifier):
+    """A response model made of one Bayesian network, learned from a raw table by HEP.
+
+    Parameters
+    ----------
+    structure : {"augmented", "unrestricted"}, default="augmented"
+        ``"augmented"`` makes the class a parent of every feature, and searches for arcs among
+        the features. ``"unrestricted"`` treats the class like any column, as the paper does; it
+        uses fewer features and usually ranks worse.
+    node_weights : bool, default=True
+        Fit a weight to each node's evidence, which calibrates the probabilities. If False,
+        `predict_proba` is the network's exact posterior.
+    weight_penalty : float, default=2.0
+        The ridge penalty on the weights.
+    max_parents : int or None, default=3
+        In an augmented network the class is not counted, so 0 gives naive Bayes.
+    smoothing : float, default=5.0
+        Pseudo-counts per state, which pull each table towards the one without the class.
+    required_arcs, forbidden_arcs : list of (parent, child), optional
+        Forbid the arc from the class to a feature to keep that feature's own term out.
+    search, criterion, n_bins, max_categories, column_kinds, handle_unknown
+        As in `HEPNetwork`.
+    population_size, tournament_size, cutoff_step, max_generations, patience
+        As in `HEPNetwork`.
+    n_jobs, verbose, random_state
+        As in `HEPNetwork`.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+    feature_importances_ : ndarray of shape (n_features,)
+        Each feature's share of the evidence in the training rows.
+    node_weights_ : dict
+        Each node's weight.
+    nodes_, edges_, undirected_edges_, column_kinds_, states_, score_history_
+        As in `HEPNetwork`. The class is the last of ``nodes_``.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from edaopt.estimators import HEPClassifier
+    >>> X, y = load_wine(return_X_y=True, as_frame=True)
+    >>> model = HEPClassifier(random_state=0).fit(X[::2], y[::2])
+    >>> model.score(X[1::2], y[1::2]) > 0.9
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        structure: str = "augmented",
+        node_weights: bool = True,
+        weight_penalty: float = 2.0,
+        search: str = "refined",
+        criterion: str = "bic",
+        max_parents: int | None = 3,
+        required_arcs: Collection[tuple[Any, Any]] | None = None,
+        forbidden_arcs: Collection[tuple[Any, Any]] | None = None,
+        n_bins: int = 5,
+        max_categories: int = 64,
+        column_kinds: Mapping[Any, str] | str | None = None,
+        handle_unknown: str = "sum_out",
+        smoothing: float = 5.0,
+        population_size: int | None = None,
+        tournament_size: int = 7,
+        cutoff_step: float = 0.02,
+        max_generations: int = 5000,
+        patience: int | str | None = "auto",
+        n_jobs: int | None = None,
+        verbose: bool = False,
+        random_state: Any = None,
+    ) -> None:
+        self._store_options(locals())
+
+    def _learner(self) -> Learner:
+        return self._hep_learner()
+
+
+class PolytreeClassifier(_SingleNetworkClassifier):
+    """A response model whose features form a polytree, given the class.
+
+    It needs no search, so it fits faster than `HEPClassifier`, whose attributes it shares.
+
+    Parameters
+    ----------
+    criterion : {"bic", "mdl", "aic"}, default="bic"
+        The score that an edge or a collider must improve.
+    max_parents : int or None, default=2
+        Not counting the class. At 1 the model is a tree-augmented naive Bayes.
+    structure, node_weights, weight_penalty, smoothing
+        As in `HEPClassifier`.
+    n_bins, max_categories, column_kinds, handle_unknown, n_jobs
+        As in `HEPNetwork`.
+    random_state : int, RandomState or Generator, optional
+        For filling gaps while the arcs are learned.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from edaopt.estimators import PolytreeClassifier
+    >>> X, y = load_iris(return_X_y=True)
+    >>> PolytreeClassifier().fit(X, y).predict([[5.0, 3.4, None, 0.2]])
+    array([0])
+    """
+
+    def __init__(
+        self,
+        *,
+        structure: str = "augmented",
+        node_weights: bool = True,
+        weight_penalty: float = 2.0,
+        criterion: str = "bic",
+        max_parents: int | None = 2,
+        n_bins: int = 5,
+        max_categories: int = 64,
+        column_kinds: Mapping[Any, str] | str | None = None,
+        handle_unknown: str = "sum_out",
+        smoothing: float = 5.0,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self._store_options(locals())
+
+    def _learner(self) -> Learner:
+        return self._polytree_learner()

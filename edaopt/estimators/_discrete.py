@@ -1,0 +1,219 @@
+"""What the discrete estimators share: binning a table, and learning a network from it."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from edaopt._validation import check_choice, check_integer, check_number
+from edaopt.estimators._base import NetworkEstimator, known_directions
+from edaopt.estimators._coded import CodedNetwork, encode, state_index
+from edaopt.estimators._columns import Column
+from edaopt.estimators._frames import check_width, find_column, read_columns
+from edaopt.estimators._kinds import KINDS, infer_kind, learn_column
+from edaopt.models._discrete_network import MAX_TABLE_CELLS
+from edaopt.models._discrete_tables import fit_network
+from edaopt.models._gaussian_search import check_arc_rules
+from edaopt.structure._dags import Arc, ArcRules
+from edaopt.structure._hep import SEARCHES, SearchOptions
+from edaopt.structure._learn import Learner
+from edaopt.structure._scores import CRITERIA
+
+MAX_STATES = 1_000
+_CHUNK_CELLS = 2**19
+# Twenty-two parents of two states already fill the largest table.
+_MOST_PARENTS = MAX_TABLE_CELLS.bit_length()
+
+
+class DiscreteEstimator(NetworkEstimator):
+    _model: CodedNetwork
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.string = True
+        return tags
+
+    def discretize(self, X: Any) -> pd.DataFrame:
+        """The state of each cell, as the network sees it.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+
+        Returns
+        -------
+        DataFrame of shape (n_samples, n_features)
+            Categorical columns, with NaN for a gap or an unknown value.
+        """
+        values = self._read(X)
+        codes = encode(self._model.columns, values, self._is_strict())
+        states = {
+            column.name: pd.Categorical.from_codes(row, state_index(column).rename(None))
+            for column, row in zip(self._model.columns, codes, strict=False)
+        }
+        return pd.DataFrame(states, index=values[0].index)
+
+    def _read(self, X: Any) -> list[pd.Series]:
+        check_is_fitted(self)
+        return read_columns(self, X, reset=False)
+
+    def _is_strict(self) -> bool:
+        return check_choice("handle_unknown", self.handle_unknown, ("sum_out", "error")) == "error"
+
+    def _check_options(self) -> None:
+        self._is_strict()
+        check_number("smoothing", self.smoothing, 0.0)
+        for name in ("n_bins", "max_categories"):
+            check_number(name, check_integer(name, getattr(self, name), 2), high=MAX_STATES)
+
+    def _decide_kinds(self, values: list[pd.Series], weights: np.ndarray) -> list[str]:
+        check_width(values)
+        chosen = {} if self.column_kinds is None else self.column_kinds
+        if isinstance(chosen, str):
+            return [check_choice("column_kinds", chosen, KINDS)] * len(values)
+        if not isinstance(chosen, Mapping):
+            raise TypeError(f"column_kinds must map column names to kinds, got {chosen!r}.")
+        names = [series.name for series in values]
+        kinds = {
+            find_column(names, name, "column_kinds"): check_choice(
+                f"column_kinds[{name!r}]", kind, KINDS
+            )
+            for name, kind in chosen.items()
+        }
+        return [kinds.get(j) or infer_kind(series, weights) for j, series in enumerate(values)]
+
+    def _learn_columns(
+        self, values: list[pd.Series], weights: np.ndarray, kinds: list[str], n_bins: int
+    ) -> list[Column]:
+        return [
+            learn_column(series, weights, kind, int(n_bins), int(self.max_categories))
+            for series, kind in zip(values, kinds, strict=True)
+        ]
+
+    def _learn_network(
+        self,
+        columns: Sequence[Column],
+        codes: np.ndarray,
+        weights: np.ndarray,
+        learner: Learner,
+        rng: np.random.Generator,
+        class_as_parent: bool = False,
+    ) -> tuple[CodedNetwork, list[Arc], list[float]]:
+        """The network, the arcs that the rules direct, and the search's scores."""
+        names, n_states = [c.name for c in columns], [len(c.states) for c in columns]
+        required = self._read_arcs("required_arcs", names)
+        forbidden = self._read_arcs("forbidden_arcs", names)
+        rules = _make_rules(columns, required, forbidden, learner.max_parents, class_as_parent)
+        parents, history = learner.learn(codes, weights, n_states, rules, rng)
+        if class_as_parent:
+            # Back-off drops the last parent first, and that should be the class.
+            target = len(columns) - 1
+            parents = [tuple(sorted(family, key=target.__eq__)) for family in parents]
+            required += [(target, child) for child in range(target)]
+        network = fit_network(parents, codes, weights, n_states, self.smoothing)
+        return (
+            CodedNetwork(columns, network),
+            known_directions(required, forbidden, parents),
+            history,
+        )
+
+    def _publish(self, model: CodedNetwork) -> None:
+        self._model = model
+        features = model.columns[: self.n_features_in_]
+        self.column_kinds_ = {column.name: column.kind for column in features}
+        self.states_ = {column.name: list(column.states) for column in features}
+        self._set_graph(model.names, model.network.parents)
+
+    def _polytree_learner(self) -> Learner:
+        criterion = check_choice("criterion", self.criterion, CRITERIA)
+        return Learner(criterion, self._parent_limit(1), None, self._workers())
+
+    def _hep_learner(self) -> Learner:
+        refined = check_choice("search", self.search, SEARCHES) == "refined"
+        size, patience = self.population_size, self.patience
+        if size is None:
+            size = SearchOptions.population_size if refined else 50
+        if isinstance(patience, str):
+            check_choice("patience", patience, ["auto"])
+            patience = SearchOptions.patience if refined else None
+        options = SearchOptions(
+            self.search,
+            check_integer("population_size", size, 2),
+            check_integer("tournament_size", self.tournament_size, 1),
+            check_number("cutoff_step", self.cutoff_step, 0.0, 1.0),
+            check_integer("max_generations", self.max_generations, 0),
+            None if patience is None else check_integer("patience", patience, 1),
+            bool(self.verbose),
+        )
+        criterion = check_choice("criterion", self.criterion, CRITERIA)
+        return Learner(criterion, self._parent_limit(0), options, self._workers())
+
+    def _parent_limit(self, least: int) -> int:
+        limit = _MOST_PARENTS if self.max_parents is None else self.max_parents
+        return min(check_integer("max_parents", limit, least), _MOST_PARENTS)
+
+    def _workers(self) -> int | None:
+        if self.n_jobs is not None and check_integer("n_jobs", self.n_jobs) == 0:
+            raise ValueError("n_jobs must not be 0; use 1, or -1 for all processors.")
+        return None if self.n_jobs is None else int(self.n_jobs)
+
+
+def _make_rules(
+    columns: Sequence[Column],
+    required: list[Arc],
+    forbidden: list[Arc],
+    max_parents: int,
+    class_as_parent: bool,
+) -> ArcRules:
+    n, n_states = len(columns), [len(column.states) for column in columns]
+    varying = np.array(n_states) > 1
+    allowed = np.outer(varying, varying) & ~np.eye(n, dtype=bool)
+    for arc in forbidden:
+        allowed[arc] = False
+    if class_as_parent:
+        allowed[:, -1] = False
+        if into_class := [parent for parent, child in required if child == n - 1]:
+            raise ValueError(
+                f"required_arcs makes {columns[into_class[0]].name!r} a parent of the class, "
+                "which needs structure='unrestricted'."
+            )
+    from_class = [(n - 1, j) for j in range(n) if class_as_parent and allowed[-1, j]]
+    families: list[set[int]] = [set() for _ in columns]
+    for parent, child in required + from_class:
+        families[child].add(parent)
+    for child, family in enumerate(families):
+        cells = math.prod(n_states[member] for member in (*family, child))
+        if cells > MAX_TABLE_CELLS:
+            raise ValueError(
+                f"The table of {columns[child].name!r} given its {len(family)} required parents "
+                f"would have {cells:,} cells, and the limit is {MAX_TABLE_CELLS:,}. Require fewer "
+                "arcs, or lower n_bins or max_categories."
+            )
+    names = [repr(column.name) for column in columns]
+    check_arc_rules(names, required, forbidden, None)
+    check_arc_rules(
+        names, [a for a in required if not class_as_parent or a[0] < n - 1], (), max_parents
+    )
+    limits = [max_parents + (class_as_parent and n - 1 in family) for family in families]
+    return ArcRules(allowed, [tuple(sorted(family)) for family in families], limits)
+
+
+def chunks(n_rows: int, cells_per_row: int) -> Iterator[slice]:
+    """Slices of rows small enough for their working arrays to stay in the processor's cache."""
+    size = max(_CHUNK_CELLS // cells_per_row, 256)
+    return (slice(start, start + size) for start in range(0, n_rows, size))
+
+
+def warn_if_inexact(n_inexact: int) -> None:
+    if n_inexact:
+        warnings.warn(
+            f"{n_inexact:,} rows have too many linked gaps to sum out exactly, so some gaps were "
+            "set to their likeliest value. A lower max_parents avoids this.",
+            stacklevel=3,
+        )

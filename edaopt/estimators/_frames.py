@@ -1,0 +1,123 @@
+"""Reading users' tables, targets and weights."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import issparse
+from sklearn.utils.validation import check_array, validate_data
+
+from edaopt._validation import did_you_mean
+
+MAX_COLUMNS = 2_000
+
+
+def read_columns(estimator: Any, X: Any, *, reset: bool) -> list[pd.Series]:
+    """The columns of ``X`` as named series; records or checks their names and number."""
+    if issparse(X):
+        raise TypeError("Sparse input is not supported; pass X.toarray().")
+    if hasattr(X, "collect_schema") and hasattr(X, "collect"):
+        raise TypeError("X is a lazy frame; pass X.collect().")
+    if hasattr(X, "get_columns"):
+        X = pd.DataFrame({column.name: _from_polars(column) for column in X.get_columns()})
+    elif hasattr(X, "column_names") and hasattr(X, "to_pandas"):
+        X = X.to_pandas()
+    elif isinstance(X, dict) or (isinstance(X, list) and X and isinstance(X[0], dict)):
+        X = pd.DataFrame(X)
+
+    if isinstance(X, pd.DataFrame):
+        repeated = [name for name, count in Counter(X.columns).items() if count > 1]
+        if repeated:
+            raise ValueError(f"X has several columns named {repeated[0]!r}; rename or drop them.")
+        columns = [column for _, column in X.items()]
+    else:
+        X = _as_array(X)
+        columns = [pd.Series(X[:, j], name=f"x{j}", dtype=X.dtype) for j in range(X.shape[1])]
+    for size, what in zip(X.shape, ("sample", "feature"), strict=True):
+        if size == 0:
+            raise ValueError(
+                f"Found X with 0 {what}(s) (shape={X.shape}) while a minimum of 1 is required."
+            )
+    validate_data(estimator, X, reset=reset, skip_check_array=True)
+    for column in columns:
+        if column.dtype.kind == "c":
+            raise ValueError(f"Complex data not supported: column {column.name!r} is complex.")
+    return columns
+
+
+def check_width(columns: Sequence[pd.Series]) -> None:
+    if len(columns) > MAX_COLUMNS:
+        raise ValueError(
+            f"X has {len(columns):,} columns, and the limit is {MAX_COLUMNS:,}. "
+            "Select the useful ones first."
+        )
+
+
+def _as_array(X: Any) -> np.ndarray:
+    # Without dtype=object, a list that mixes numbers and text would become all text.
+    array = np.array(X, dtype=object) if isinstance(X, (list, tuple)) else np.asanyarray(X)
+    if np.ma.is_masked(array):
+        array = np.where(np.ma.getmaskarray(array), np.array(None), array)
+    if array.ndim != 2:
+        raise ValueError(
+            f"Expected a 2D table with rows of equal length, got a {array.ndim}D array. Reshape "
+            "your data with X.reshape(-1, 1) for one column or X.reshape(1, -1) for one row."
+        )
+    if array.dtype == np.float16:
+        return np.asarray(array, dtype=float)
+    if array.dtype.kind in "Mm":
+        return pd.DataFrame(array).to_numpy()
+    return np.asarray(array, dtype=object if array.dtype.kind in "UST" else None)
+
+
+def _from_polars(column: Any) -> pd.Series:
+    """Convert without pyarrow, which polars' own conversion needs."""
+    kind = type(column.dtype).__name__
+    if kind == "Enum":
+        codes = column.to_physical().cast(int).fill_null(-1).to_numpy()
+        return pd.Series(pd.Categorical.from_codes(codes, column.dtype.categories.to_list()))
+    if kind in ("List", "Array", "Struct") or (column.dtype.is_integer() and column.has_nulls()):
+        return pd.Series(column.to_list(), dtype=object if kind[0] in "LAS" else "Int64")
+    values = column.to_numpy()
+    series = pd.Series(values, dtype=object if values.dtype == object else None)
+    zone = getattr(column.dtype, "time_zone", None)
+    return series.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else series
+
+
+def read_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
+    """Whole numbers count rows. Other weights are relative, and are scaled to average 1."""
+    if sample_weight is None:
+        return np.ones(n_rows)
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(n_rows, sample_weight)
+    weights = check_array(sample_weight, ensure_2d=False, dtype=float, input_name="sample_weight")
+    if weights.shape != (n_rows,):
+        raise ValueError(f"sample_weight has shape {weights.shape}, expected ({n_rows},).")
+    if weights.min() < 0:
+        raise ValueError(f"sample_weight must not be negative, got {weights.min():g}.")
+    if not weights.any():
+        raise ValueError("sample_weight must contain at least one non-zero weight.")
+    return weights / weights[weights > 0].mean() if (weights % 1).any() else weights
+
+
+def drop_unweighted(
+    columns: list[pd.Series], weights: np.ndarray
+) -> tuple[list[pd.Series], np.ndarray]:
+    """Leave out rows of weight 0, so that they bring no levels and move no bins."""
+    kept = weights > 0
+    return (columns, weights) if kept.all() else ([c[kept] for c in columns], weights[kept])
+
+
+def find_column(names: Sequence[Hashable], name: Any, argument: str) -> int:
+    """The position of a column that is given by name, or by position."""
+    if name in names:
+        return names.index(name)
+    if isinstance(name, (int, np.integer)) and 0 <= name < len(names):
+        return int(name)
+    raise ValueError(
+        f"{argument} names {name!r}, which is not a column.{did_you_mean(name, names)}"
+    )

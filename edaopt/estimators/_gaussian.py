@@ -1,0 +1,311 @@
+"""Linear Gaussian networks as density estimators."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from edaopt._validation import check_flag, check_integer, check_number
+from edaopt.estimators._base import known_directions
+from edaopt.estimators._cells import read_numbers
+from edaopt.estimators._density import DensityNetwork
+from edaopt.estimators._frames import check_width, drop_unweighted, read_columns, read_weights
+from edaopt.estimators._json import pack, read_array, read_parents, unpack
+from edaopt.models._gaussian import Gaussian, standardize
+from edaopt.models._gaussian_network import LinearGaussianNetwork
+from edaopt.models._gaussian_polytree import conditional_information, mutual_information
+from edaopt.models._gaussian_search import check_arc_rules, climb_bic
+from edaopt.models._normal_gaps import marginal_log_density, moments_with_gaps, noise_variances
+from edaopt.models._polytree import learn_polytree, ratio_test
+from edaopt.structure._dags import Arc, Parents
+
+# The square of a larger number would overflow.
+_LARGEST = 1e150
+
+
+class _GaussianEstimator(DensityNetwork):
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Learn the arcs, the slopes and the noise.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_samples, n_features)
+            Numbers, with or without gaps.
+        y : ignored
+        sample_weight : array of shape (n_samples,), optional
+            Whole numbers act as repeated rows. Other weights are scaled to average 1.
+
+        Returns
+        -------
+        self
+        """
+        self._forget()
+        values = read_columns(self, X, reset=True)
+        check_width(values)
+        values, weights = drop_unweighted(values, read_weights(sample_weight, len(values[0])))
+        names, points = [series.name for series in values], _to_points(values)
+        known = weights @ ~np.isnan(points)
+        if not known.all():
+            raise ValueError(f"Column {names[known.argmin()]!r} has no values; drop it.")
+        mean, covariance = moments_with_gaps(points, weights)
+        # An arc is judged on pairs of values, so gaps cost rows twice over.
+        n_rows = known.mean() ** 2 / weights.sum()
+        parents, self._known_arcs = self._learn_arcs(names, covariance, n_rows)
+        self._publish(LinearGaussianNetwork.from_moments(parents, mean, covariance), names)
+        return self
+
+    def score_samples(self, X: Any) -> np.ndarray:
+        """The log-density of each row, with its gaps integrated out.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        check_is_fitted(self)
+        return marginal_log_density(self._network, _to_points(read_columns(self, X, reset=False)))
+
+    def query(
+        self, columns: Any, given: Mapping[Any, Any] | None = None
+    ) -> tuple[pd.Series, pd.DataFrame]:
+        """The exact normal distribution of some columns, given the values of others.
+
+        Parameters
+        ----------
+        columns : column name or list of names
+        given : dict, optional
+            Numbers by column name.
+
+        Returns
+        -------
+        mean : Series
+        covariance : DataFrame
+        """
+        asked, values = self._read_question([] if columns is None else columns, given)
+        answer, names = self._condition(values).marginal(asked), [self.nodes_[j] for j in asked]
+        return pd.Series(answer.mean, names), pd.DataFrame(answer.covariance, names, names)
+
+    def to_pgmpy(self) -> Any:
+        """The same network as a pgmpy model.
+
+        Returns
+        -------
+        pgmpy.models.LinearGaussianBayesianNetwork
+        """
+        from pgmpy.factors.continuous import LinearGaussianCPD
+        from pgmpy.models import LinearGaussianBayesianNetwork
+
+        check_is_fitted(self)
+        network, model = self._network, LinearGaussianBayesianNetwork()
+        model.add_nodes_from(self.nodes_)
+        model.add_edges_from(self.edges_)
+        intercepts, deviations = network.intercepts, np.sqrt(noise_variances(network))
+        for child, family in enumerate(network.parents):
+            beta = [intercepts[child], *network.coefficients[list(family), child]]
+            given = [self.nodes_[parent] for parent in family]
+            model.add_cpds(LinearGaussianCPD(self.nodes_[child], beta, deviations[child], given))
+        return model
+
+    @classmethod
+    def _from_network(
+        cls, network: LinearGaussianNetwork, names: Sequence[Hashable], **options: Any
+    ) -> Self:
+        """A fitted estimator around a learned network.
+
+        ``options`` go to the constructor; its rules about arcs decide which directions are known.
+        """
+        model = cls(**options)
+        model.n_features_in_ = len(names)
+        if all(isinstance(name, str) for name in names):
+            model.feature_names_in_ = np.array(names, dtype=object)
+        rules = [
+            model._read_arcs(name, list(names)) for name in ("required_arcs", "forbidden_arcs")
+        ]
+        model._known_arcs = known_directions(rules[0], rules[1], network.parents)
+        model._publish(network, names)
+        return model
+
+    def _learn_arcs(
+        self, names: list[Hashable], covariance: np.ndarray, n_rows: float
+    ) -> tuple[list[Parents], list[Arc]]:
+        """Each node's parents, and the arcs that the rules direct."""
+        raise NotImplementedError
+
+    def _parent_limit(self, least: int) -> int | None:
+        limit = self.max_parents
+        return None if limit is None else check_integer("max_parents", limit, least)
+
+    def _publish(self, network: LinearGaussianNetwork, names: Sequence[Hashable]) -> None:
+        self._network = network
+        self.mean_, self.covariance_ = network.mean.copy(), network.joint.covariance.copy()
+        self.coef_, self.noise_variances_ = network.coefficients.copy(), network.variances.copy()
+        self._set_graph(names, network.parents)
+
+    def _condition(self, values: dict[int, Any]) -> Gaussian:
+        cells = [pd.Series([v], name=self.nodes_[j], dtype=object) for j, v in values.items()]
+        numbers = _to_points(cells)[0] if cells else np.empty(0)
+        known = ~np.isnan(numbers)
+        if not known.any():
+            return self._network.joint
+        return self._network.condition(np.array(list(values))[known], numbers[known])
+
+    def _draw(self, n: int, values: dict[int, Any], rng: np.random.Generator) -> pd.DataFrame:
+        return pd.DataFrame(self._condition(values).sample(n, rng), columns=self.nodes_)
+
+    def _dump(self) -> dict[str, Any]:
+        network = self._network
+        slopes = [network.coefficients[list(f), j].tolist() for j, f in enumerate(network.parents)]
+        return {
+            "names": pack(self.nodes_),
+            "parents": [[int(parent) for parent in family] for family in network.parents],
+            "mean": network.mean.tolist(),
+            "slopes": slopes,
+            "variances": network.variances.tolist(),
+        }
+
+    def _restore(self, content: dict[str, Any]) -> None:
+        d, names = self.n_features_in_, unpack(content["names"])
+        parents, coefficients = read_parents(content["parents"], d), np.zeros((d, d))
+        for child, (family, slopes) in enumerate(zip(parents, content["slopes"], strict=True)):
+            coefficients[list(family), child] = read_array(slopes, (len(family),), "slopes")
+        mean, variances = (read_array(content[key], (d,), key) for key in ("mean", "variances"))
+        if len(names) != d or variances.min() < 0:
+            raise ValueError("its names or variances are not valid")
+        self._publish(LinearGaussianNetwork(parents, mean, coefficients, variances), names)
+
+
+def _to_points(values: list[pd.Series]) -> np.ndarray:
+    points = np.empty((len(values[0]), len(values)), order="F")
+    for j, series in enumerate(values):
+        points[:, j], unread = read_numbers(series, series.name, dates=False)
+        if unread:
+            raise _NotANumberError(
+                f"Column {series.name!r} holds {unread[0]!r}, but each cell of the argument must "
+                "be a string of digits or a real number. Convert the column, or use HEPNetwork, "
+                "which takes any kind."
+            )
+        if (np.abs(points[:, j]) > _LARGEST).any():
+            raise ValueError(f"Column {series.name!r} has values beyond {_LARGEST:g}; rescale it.")
+    return points
+
+
+class _NotANumberError(TypeError, ValueError):
+    """scikit-learn expects a ValueError for text and a TypeError for other objects."""
+
+
+class GaussianNetwork(_GaussianEstimator):
+    """A linear Gaussian Bayesian network, learned by hill climbing on the BIC with a tabu list.
+
+    Parameters
+    ----------
+    max_parents : int, optional
+    required_arcs, forbidden_arcs : list of (parent, child), optional
+        Columns are given by name or by position.
+    random_state : int, RandomState or Generator, optional
+        For `sample`. Fitting draws no random numbers.
+
+    Attributes
+    ----------
+    nodes_, edges_, undirected_edges_
+        As in `HEPNetwork`.
+    mean_ : ndarray of shape (n_features,)
+    covariance_ : ndarray of shape (n_features, n_features)
+        The covariance that the network implies.
+    coef_ : ndarray of shape (n_features, n_features)
+        The slope of each arc, indexed by [parent, child].
+    noise_variances_ : ndarray of shape (n_features,)
+        What each column's parents leave unexplained.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from edaopt.estimators import GaussianNetwork
+    >>> price, ads, noise = np.random.default_rng(0).normal(size=(3, 2000))
+    >>> table = pd.DataFrame({"price": price, "ads": ads, "sales": ads - 2 * price + noise})
+    >>> model = GaussianNetwork().fit(table)
+    >>> model.edges_
+    [('price', 'sales'), ('ads', 'sales')]
+    >>> mean, covariance = model.query("sales", given={"price": 1.0})
+    >>> round(mean["sales"])
+    -2
+    """
+
+    def __init__(
+        self,
+        *,
+        max_parents: int | None = None,
+        required_arcs: Collection[tuple[Any, Any]] | None = None,
+        forbidden_arcs: Collection[tuple[Any, Any]] | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self._store_options(locals())
+
+    def _learn_arcs(
+        self, names: list[Hashable], covariance: np.ndarray, n_rows: float
+    ) -> tuple[list[Parents], list[Arc]]:
+        required = self._read_arcs("required_arcs", names)
+        forbidden, limit = self._read_arcs("forbidden_arcs", names), self._parent_limit(0)
+        check_arc_rules([repr(name) for name in names], required, forbidden, limit)
+        parents = climb_bic(
+            covariance, n_rows, required=required, forbidden=forbidden, max_parents=limit
+        )
+        return parents, known_directions(required, forbidden, parents)
+
+
+class GaussianPolytree(_GaussianEstimator):
+    """A linear Gaussian network without loops: a Chow-Liu tree with its colliders directed.
+
+    Its attributes are those of `GaussianNetwork`.
+
+    Parameters
+    ----------
+    ratio : float, default=3.0
+        Two neighbours both become parents of a column when knowing it multiplies their mutual
+        information by at least this much [1]_.
+    prune : bool, default=True
+        Leave out edges that do not improve the BIC. If False, unrelated columns are linked too,
+        as in the paper.
+    max_parents : int, optional
+    random_state : int, RandomState or Generator, optional
+        For `sample`. Fitting draws no random numbers.
+
+    References
+    ----------
+    .. [1] Segovia Dominguez, Hernandez Aguirre and Villa Diharce, "Global Optimization with the
+       Gaussian Polytree EDA".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from edaopt.estimators import GaussianPolytree
+    >>> a, b, c, noise = np.random.default_rng(0).normal(size=(4, 1000))
+    >>> GaussianPolytree().fit(np.column_stack([a, b, a + b + noise, c])).edges_
+    [('x0', 'x2'), ('x1', 'x2')]
+    """
+
+    def __init__(
+        self,
+        *,
+        ratio: float = 3.0,
+        prune: bool = True,
+        max_parents: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self._store_options(locals())
+
+    def _learn_arcs(
+        self, names: list[Hashable], covariance: np.ndarray, n_rows: float
+    ) -> tuple[list[Parents], list[Arc]]:
+        ratio, correlation = check_number("ratio", self.ratio, 0.0), standardize(covariance)[1]
+        information = mutual_information(correlation)
+        test = ratio_test(information, partial(conditional_information, correlation), ratio)
+        toll = check_flag("prune", self.prune) * np.log(max(n_rows, 2.0)) / (2 * n_rows)
+        return learn_polytree(information - toll, test, max_parents=self._parent_limit(1)), []

@@ -1,0 +1,238 @@
+"""What the classifiers share: reading the target, weighing the nodes, and predicting."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import log_softmax
+from sklearn.base import ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import column_or_1d
+
+from edaopt.estimators._base import make_generator
+from edaopt.estimators._coded import CodedNetwork, encode
+from edaopt.estimators._columns import Levels
+from edaopt.estimators._discrete import MAX_STATES, DiscreteEstimator, chunks, warn_if_inexact
+from edaopt.estimators._frames import drop_unweighted, read_columns, read_weights
+from edaopt.estimators._json import read_array
+from edaopt.models._discrete_network import distinct_rows
+from edaopt.models._discrete_posterior import WeightedNetworks
+from edaopt.models._discrete_weights import TrainingRows, weigh_nodes
+from edaopt.structure._learn import Learner
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How one network of a classifier is learned."""
+
+    learner: Learner
+    n_bins: int
+    class_as_parent: bool = True
+
+
+class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
+    """The first of the networks is the one that ``edges_`` and ``states_`` describe."""
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Learn the states, the arcs, the probability tables and the nodes' weights.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_samples, n_features)
+            Columns of any kind, with or without gaps.
+        y : array of shape (n_samples,)
+            Two or more classes. The class's node is named after ``y``, or else ``"target"``.
+        sample_weight : array of shape (n_samples,), optional
+            Whole numbers act as repeated rows. Other weights are scaled to average 1.
+
+        Returns
+        -------
+        self
+        """
+        self._check_options()
+        recipes, penalty, rng = self._recipes(), self._penalty(), make_generator(self.random_state)
+        self._forget()
+        values = read_columns(self, X, reset=True)
+        weights = read_weights(sample_weight, len(values[0]))
+        target, labels = self._read_target(y, weights, [series.name for series in values])
+        values, weights = drop_unweighted(values, weights)
+        kinds = self._decide_kinds(values, weights)
+
+        columns, codes = {}, {}
+        for n_bins in dict.fromkeys(recipe.n_bins for recipe in recipes):
+            columns[n_bins] = [*self._learn_columns(values, weights, kinds, n_bins), target]
+            codes[n_bins] = np.vstack([encode(columns[n_bins], values, strict=False), labels])
+        rows, inverse = distinct_rows([row for table in codes.values() for row in table])
+        codes = {n_bins: table.take(rows, axis=1) for n_bins, table in codes.items()}
+        totals = np.bincount(inverse, weights)
+        own = totals / np.bincount(inverse) if (weights % 1).any() else np.ones(len(rows))
+
+        learned = [
+            self._learn_network(
+                columns[r.n_bins], codes[r.n_bins], totals, r.learner, rng, r.class_as_parent
+            )
+            for r in recipes
+        ]
+        self._members = [member for member, *_ in learned]
+        self._known_arcs, self.score_history_ = learned[0][1], np.array(learned[0][2])
+        data = TrainingRows([codes[recipe.n_bins] for recipe in recipes], totals, own)
+        networks = [member.network for member in self._members]
+        self._publish_classifier(weigh_nodes(networks, data, self.smoothing, penalty))
+        if not self.feature_importances_.any():
+            warnings.warn(
+                f"No predictor was linked to {target.name!r}, so every row gets the base rate. "
+                "The columns say too little about it, or there are too few rows.",
+                stacklevel=2,
+            )
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The most probable class of each row.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        likeliest = self.predict_log_proba(X).argmax(axis=1)
+        return self.classes_[likeliest]
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """The probability of each class, with gaps and unknown values summed out.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+        """
+        return np.exp(self.predict_log_proba(X))
+
+    def predict_log_proba(self, X: Any) -> np.ndarray:
+        """The logarithm of `predict_proba`."""
+        scores = np.concatenate([part.sum(axis=2).T for part in self._contributions(X)])
+        return log_softmax(scores, axis=1)
+
+    def predict_contributions(self, X: Any) -> np.ndarray:
+        """Split each prediction into what each feature adds, and a baseline in the last column.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features + 1) or (n_samples, n_classes, n_features + 1)
+            With two classes, a row sums to the log-odds of ``classes_[1]``. With more, the
+            softmax of the sums is `predict_proba`. A gap adds 0.
+        """
+        return np.concatenate(
+            [
+                part[1] - part[0] if len(part) == 2 else (part - part.mean(axis=0)).swapaxes(0, 1)
+                for part in self._contributions(X)
+            ]
+        )
+
+    def _recipes(self) -> list[Recipe]:
+        raise NotImplementedError
+
+    def _penalty(self) -> float | None:
+        raise NotImplementedError
+
+    def _contributions(self, X: Any) -> Iterator[np.ndarray]:
+        values, strict = self._read(X), self._is_strict()
+        shared = {id(member.columns): member.columns for member in self._members}
+        encoded = {key: encode(columns, values, strict) for key, columns in shared.items()}
+        codes = [encoded[id(member.columns)] for member in self._members]
+        n_inexact = 0
+        for chunk in chunks(len(values[0]), len(values) * len(self.classes_)):
+            part, inexact = self._posterior.contributions([table[:, chunk] for table in codes])
+            n_inexact += int(inexact.sum())
+            yield part
+        warn_if_inexact(n_inexact)
+
+    def _read_target(
+        self, y: Any, weights: np.ndarray, taken: list[Any]
+    ) -> tuple[Levels, np.ndarray]:
+        """The class's column, and its codes in the rows that have weight."""
+        if y is None:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
+        name = getattr(y, "name", None)
+        name = name if isinstance(name, str) and name else "target"
+        while name in taken:
+            name += "_"
+        labels = _read_labels(y, len(weights))
+        self.classes_, codes = np.unique(labels[weights > 0], return_inverse=True)
+        if len(self.classes_) < 2:
+            raise ValueError(
+                f"y has only one class, {self.classes_.tolist()[0]!r}; a classifier needs rows of "
+                "at least two."
+            )
+        if len(self.classes_) > MAX_STATES:
+            raise ValueError(
+                f"y has {len(self.classes_):,} classes, and the limit is {MAX_STATES:,}."
+            )
+        return Levels(name, self.classes_.tolist(), []), codes.astype(np.int16)
+
+    def _publish_classifier(self, posterior: WeightedNetworks) -> None:
+        self._posterior = posterior
+        self.feature_importances_ = posterior.importances.copy()
+        self._publish(self._members[0])
+
+    def _dump(self) -> dict[str, Any]:
+        return {
+            "class_dtype": self.classes_.dtype.str,
+            "networks": [member.dump() for member in self._members],
+            "weights": self._posterior.weights.tolist(),
+            "offsets": self._posterior.offsets.tolist(),
+            "importances": self._posterior.importances.tolist(),
+            "score_history": self.score_history_.tolist(),
+        }
+
+    def _restore(self, content: dict[str, Any]) -> None:
+        n = self.n_features_in_
+        self._members = [CodedNetwork.restore(item, n + 1) for item in content["networks"]]
+        classes = self._members[0].columns[-1].states
+        if any(member.columns[-1].states != classes for member in self._members):
+            raise ValueError("its networks disagree about the classes")
+        self.classes_ = np.array(classes, dtype=content["class_dtype"])
+        self.score_history_ = read_array(content["score_history"], (-1,), "scores")
+        posterior = WeightedNetworks(
+            [member.network for member in self._members],
+            read_array(content["weights"], (len(self._members), n + 1), "weights"),
+            read_array(content["offsets"], (len(classes),), "offsets"),
+            read_array(content["importances"], (n,), "importances"),
+        )
+        self._publish_classifier(posterior)
+
+
+def _read_labels(y: Any, n_rows: int) -> np.ndarray:
+    cells = np.array(y, dtype=object) if isinstance(y, (list, tuple)) else np.asarray(y)
+    if gaps := int(np.sum(pd.isna(cells))):
+        raise ValueError(f"Input y contains NaN or other gaps in {gaps:,} rows; drop those rows.")
+    if cells.dtype == object:
+        kind = pd.api.types.infer_dtype(cells.ravel())
+        if kind in ("mixed", "mixed-integer"):
+            raise ValueError("Unknown label type: y mixes types of label; convert them to one.")
+        cells = np.asarray(y) if isinstance(y, (list, tuple)) else cells
+    if cells.dtype.kind == "f" and np.isinf(cells).any():
+        raise ValueError("Input y contains infinity; it must hold class labels.")
+    labels = column_or_1d(cells, warn=True)
+    if len(labels) != n_rows:
+        raise ValueError(
+            f"X and y have inconsistent numbers of samples: {n_rows:,} and {len(labels):,}."
+        )
+    check_classification_targets(labels)
+    return labels
