@@ -1,8 +1,9 @@
-"""scikit-learn estimators: Bayesian networks as classifiers and as density models."""
+"""scikit-learn estimators: Bayesian networks as classifiers and density models, and kriging."""
 
 from edaopt.estimators._blend import NetworkBlendClassifier
 from edaopt.estimators._classifiers import HEPClassifier, PolytreeClassifier
 from edaopt.estimators._gaussian import GaussianNetwork, GaussianPolytree
+from edaopt.estimators._kriging import KrigingRegressor
 from edaopt.estimators._networks import HEPNetwork, PolytreeNetwork
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "GaussianPolytree",
     "HEPClassifier",
     "HEPNetwork",
+    "KrigingRegressor",
     "NetworkBlendClassifier",
     "PolytreeClassifier",
     "PolytreeNetwork",
