@@ -8,11 +8,21 @@ from typing import Any
 
 from edaopt._validation import check_choice, check_number, did_you_mean
 from edaopt.algorithms._base import Algorithm, Options
+from edaopt.algorithms._cultural import CulturalAlgorithm
+from edaopt.algorithms._emna import EMNA
+from edaopt.algorithms._gbn import GBN
 from edaopt.algorithms._histogram import HistogramEDA
+from edaopt.algorithms._polytree import PolytreeEDA
+from edaopt.algorithms._self_adaptive import SelfAdaptiveSearch
 
 METHODS: dict[str, type[Algorithm]] = {
     "auto": HistogramEDA,
     "histogram": HistogramEDA,
+    "cultural": CulturalAlgorithm,
+    "emna": EMNA,
+    "gbn": GBN,
+    "polytree": PolytreeEDA,
+    "self-adaptive": SelfAdaptiveSearch,
 }
 
 

@@ -3,5 +3,11 @@
 from edaopt import samplers
 
 LEARNING_SAMPLERS = [
+    samplers.EDASampler,
     samplers.HistogramSampler,
+    samplers.CulturalSampler,
+    samplers.EMNASampler,
+    samplers.GBNSampler,
+    samplers.PolytreeSampler,
+    samplers.SelfAdaptiveSampler,
 ]
