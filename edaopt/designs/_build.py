@@ -19,6 +19,7 @@ MAX_WORK = 4 * 10**8
 SLIDES_PER_COORDINATE = 40
 # Above this many points, annealing from a random design does not catch up with a lattice.
 LATTICE_POINTS = 128
+MIN_SEPARATION = 0.8
 # Keeps a jittered coordinate in its own cell after rounding, and so away from 0 and 1.
 JITTER_RANGE = 0.5 - 1e-8
 
@@ -71,7 +72,8 @@ def _restricted_design(
             free = search.points
     points = np.vstack([forced, free])
     if options.criterion == "wraparound" and feasible is None and not len(fixed):
-        points = _shift(points, space, rng)
+        # With more levels than points, a shift by levels would carry points across strata.
+        points = np.where(space.n_levels > n, points, _shift(points, space, rng))
     return points
 
 
@@ -126,9 +128,23 @@ def _even_out(
         check_size(len(values), space.dim, searched=True)
         search = Search("wraparound", space, fixed, rng.permuted(values, axis=0))
         search.swap(moves, rng)
-        if points is None or search.cost < Search("wraparound", space, fixed, points).cost:
+        if (
+            points is None
+            or search.cost < Search("wraparound", space, fixed, points).cost
+            # Discrepancy barely notices a lattice whose points come in tight clusters.
+            or _separation(points) < MIN_SEPARATION * _separation(search.points)
+        ):
             points = search.points
     return points if len(fixed) else _shift(points, space, rng)
+
+
+def _separation(points: Array) -> float:
+    """The smallest distance between two points, going round the cube's faces if that is shorter."""
+    squares = np.diag(np.full(len(points), np.inf))
+    for column in points.T:
+        gaps = np.abs(column[:, None] - column)
+        squares += np.minimum(gaps, 1 - gaps) ** 2
+    return float(np.sqrt(squares.min()))
 
 
 def _shift(points: Array, space: Space, rng: np.random.Generator) -> Array:

@@ -24,6 +24,8 @@ THERMOSTAT_GAIN = 0.02
 # Nothing here allocates, and counting references to the arrays would double the cost of a move.
 lean_kernel = kernel(_nrt=False, no_cfunc_wrapper=True)
 helper = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# A helper with one caller compiles sooner as part of it.
+inlined = kernel(inline="always")
 
 
 class State(NamedTuple):
@@ -117,7 +119,7 @@ def refresh(s: State, reach: float, nearest: Array) -> None:
         s.load[i], nearest[i] = load, least
 
 
-@helper
+@inlined
 def _repeats(x: Array, i: int) -> bool:
     d, n = x.shape
     for m in range(n):
@@ -157,19 +159,19 @@ def _attempt(
     if not change <= allowed:
         return change, False
     column[j], column[i] = old, value
-    if s.distinct and (_repeats(s.x, i) or _repeats(s.x, j)):
-        column[j], column[i] = value, old
-        return change, False
+    for point in (i, j):
+        if s.distinct and _repeats(s.x, point):
+            column[j], column[i] = value, old
+            return change, False
     new_i[i], new_i[j], new_j[i], new_j[j] = row_i[i], row_i[j], row_j[i], row_j[j]
     for m in range(n):
         s.load[m] += changes[m]
-    _store_row(s, i, new_i, reach)
-    if j != i:
-        _store_row(s, j, new_j, reach)
+    for side in range(1 if j == i else 2):
+        _store_row(s, j if side else i, s.work[side], reach)
     return change, True
 
 
-@helper
+@inlined
 def _store_row(s: State, i: int, row: Array, reach: float) -> None:
     n, energies = len(s.load), s.work[2]
     for m in range(n):
@@ -188,7 +190,7 @@ class Record(NamedTuple):
     witness: Array  # (2,) a pair of points that is no farther apart than that, if there is one
 
 
-@helper
+@inlined
 def _keep_record(s: State, record: Record) -> None:
     n, bar = len(s.load), record.distance[0] * (1.0 + 1e-9)
     if s.pairs[record.witness[0], record.witness[1]] <= bar:
@@ -214,7 +216,7 @@ class Ranking(NamedTuple):
     steps: Array  # signed differences in rank between partners, equally likely
 
 
-@helper
+@inlined
 def _choose(s: State, ranking: Ranking, draws: Array) -> tuple[int, int, int]:
     """A point, its partner and a column. The point is the most crowded of ``len(draws) - 3``."""
     d, n_free = ranking.order.shape

@@ -52,7 +52,10 @@ def uniform_strata(space: Space, k: int, n: int, offset: float) -> Strata:
     column = Space([space.variables[k]])
     if space.n_levels[k] > n:
         spaced = column.snap((np.arange(n)[:, None] + offset) / n)
-        return _around(*np.unique(spaced, return_counts=True))
+        places, counts = np.unique(spaced, return_counts=True)
+        # The walls of n equal cells, moved aside where a level's place has crossed one.
+        walls = np.clip(np.cumsum(counts[:-1]) / n, np.nextafter(places[:-1], 1), places[1:])
+        return Strata(places, counts, walls)
     places = column.from_levels(np.arange(space.n_levels[k])[:, None])
     # Rounded, so that levels of equal width tie exactly.
     return _around(places[:, 0], np.round(column.cell_widths(places)[:, 0] * len(places), 6))

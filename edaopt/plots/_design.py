@@ -149,7 +149,8 @@ def _panel(ax: Axes, x: _Column, y: _Column, n_existing: int, size: float) -> li
     for runs, colour in ((points, "C0"), (points[:n_existing], "0.7")):
         places, counts = np.unique(runs, axis=0, return_counts=True)
         if len(places):
-            ax.scatter(*places.T, s=np.minimum(size * counts, 400), color=colour, linewidths=0)
+            areas = np.minimum(size * counts, 400)
+            ax.scatter(places[:, 0], places[:, 1], areas, color=colour, linewidths=0)
     ax.set(xscale=x.scale, yscale=y.scale, xlabel=x.name, ylabel=y.name)
     ax.margins(0.2 if x.ticks else 0.06, 0.2 if y.ticks else 0.06)
     _set_ticks(ax.xaxis, x)
@@ -158,12 +159,10 @@ def _panel(ax: Axes, x: _Column, y: _Column, n_existing: int, size: float) -> li
 
 
 def _set_ticks(axis: Axis, column: _Column) -> None:
-    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+    from matplotlib.ticker import NullLocator
 
     axis.set_minor_locator(NullLocator())
     if column.ticks:
-        crowded = axis.axis_name == "x" and sum(map(len, column.ticks.values())) > 14
+        crowded = axis is axis.axes.xaxis and sum(map(len, column.ticks.values())) > 14
         slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if crowded else {}
         axis.set_ticks(list(column.ticks), list(column.ticks.values()), **slant)
-    else:
-        axis.set_major_locator(LogLocator(numticks=4) if column.scale == "log" else MaxNLocator(3))

@@ -1,0 +1,61 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+
+from edaopt.plots import plot_design
+
+RUNS = pd.DataFrame(
+    {
+        "cost $a^$": [1.0, 2.0, 3.0, 4.0],
+        "rate": [1e-3, 1e-2, 1e-1, 1],
+        "alloy": ["$b^$", None, "$b^$", None],
+        "passes": [1, 2, 1, 2],
+    }
+)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def test_two_factors_go_on_the_given_axes():
+    ax = pyplot.subplots()[1]
+    points = np.array([[0.1, 0.7], [0.5, 0.2], [0.9, 0.4]])
+    assert plot_design(points, ax=ax) is ax
+    np.testing.assert_array_equal(ax.collections[0].get_offsets(), points)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("x0", "x1")
+
+
+def test_a_panel_for_each_pair_with_labels_as_text():
+    ax = plot_design(RUNS, n_existing=1)
+    ax.figure.canvas.draw()
+    panels = {(panel.get_xlabel(), panel.get_ylabel()): panel for panel in ax.child_axes}
+    assert len(panels) == 6
+    assert panels["rate", "alloy"].get_xscale() == "log"
+    assert [len(c.get_offsets()) for c in panels["rate", "alloy"].collections] == [4, 1]
+    single, double = (panels[x, "passes"].collections[0].get_sizes() for x in ("rate", "alloy"))
+    assert double.tolist() == [2 * single[0]] * 2
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["existing", "new"]
+
+
+def test_one_factor_no_runs_and_many_factors():
+    assert plot_design(RUNS, columns=["rate"]).get_ylabel() == "run"
+    assert not plot_design(np.empty((0, 2))).collections
+    assert plot_design(np.eye(9)).get_title() == "The first 8 of 9 factors"
+
+
+@pytest.mark.parametrize(
+    ("design", "options", "message"),
+    [
+        (RUNS, {"columns": ["rat"]}, "Did you mean 'rate'"),
+        (RUNS, {"columns": []}, "Choose 1 to 8"),
+        (RUNS, {"n_existing": 5}, "only 4 rows"),
+        ([1, 2], {}, r"shape \(n, d\)"),
+    ],
+)
+def test_bad_input(design, options, message):
+    with pytest.raises(ValueError, match=message):
+        plot_design(design, **options)
