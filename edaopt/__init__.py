@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 from edaopt.space import Categorical, Integer, Ordinal, Real
 
 if TYPE_CHECKING:
-    from edaopt.optimize import minimize
+    from edaopt.optimize import minimize, minimize_offline, recommend
 
 __version__ = "0.1.0"
-__all__ = ["Categorical", "Integer", "Ordinal", "Real", "minimize"]
+__all__ = ["Categorical", "Integer", "Ordinal", "Real", "minimize", "minimize_offline", "recommend"]
 
 # Loaded on first use, so that `import edaopt` costs no more than NumPy.
 _SUBMODULES = ("estimators", "metrics", "optimize", "plots", "problems", "qmc", "samplers")

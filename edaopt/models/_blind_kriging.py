@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from edaopt.models._kriging import Kernel, Kriging, Prior, fit_kernel, prior_kernel
+from edaopt.models._kriging import N_SOFT_TRENDS, Kernel, Kriging, Prior, fit_kernel, prior_kernel
 from edaopt.models._kriging_inputs import InputFrame
 from edaopt.space._space import Array
 
@@ -15,6 +16,29 @@ MAX_POINTS = 5000
 _MAX_FITTING_POINTS = 400
 _MAX_TERMS = 100
 _MAX_FEATURES_FOR_PRODUCTS = 40
+_POLYNOMIAL_PRIOR = Prior(
+    length=1.0, length_spread=0.3, noise=1.0, trends=(3.0, 3.0, 1.0, 30.0, 1.0), trend_spread=4.0
+)
+
+
+class _PolynomialKernel(Kernel):
+    """Two more soft trends: one curvature for all variables, which few points can pin down, and
+    each variable's Legendre polynomials of degree 3 and 4.
+    """
+
+    def _further_terms(self, features: Array) -> tuple[Array, Array]:
+        x = features[:, : len(self.frame.ordered)]
+        squares = x * x
+        higher = x * (5 * squares - 0.75), squares * (17.5 * squares - 3.75) + 3 / 32
+        return squares.sum(axis=1, keepdims=True), np.concatenate(higher, axis=1)
+
+    def soft_trends(self, a: Array, b: Array) -> list[Array]:
+        pairs = zip(self._further_terms(a), self._further_terms(b), strict=True)
+        return super().soft_trends(a, b) + [left @ right.T for left, right in pairs]
+
+    def own_covariance(self, features: Array) -> Array:
+        sizes = [(terms * terms).sum(axis=1) for terms in self._further_terms(features)]
+        return super().own_covariance(features) + self.trends[N_SOFT_TRENDS:] @ sizes
 
 
 def candidate_terms(frame: InputFrame) -> Array:
@@ -56,10 +80,19 @@ class KrigingFit:
     """Kriging on raw inputs and values, with a constant trend or, if ``blind``, a chosen one.
 
     ``points`` holds categorical columns as numeric labels. The kernel is fitted on at most 400
-    evenly spaced rows, and predictions use every row.
+    evenly spaced rows, and predictions use every row. ``polynomial`` adds a random polynomial
+    in which each kind of term is shrunk as far as the data allow, and keeps the lengths alike.
     """
 
-    def __init__(self, points: Array, values: Array, categorical: Array, *, blind: bool) -> None:
+    def __init__(
+        self,
+        points: Array,
+        values: Array,
+        categorical: Array,
+        *,
+        blind: bool,
+        polynomial: bool = False,
+    ) -> None:
         if len(points) > MAX_POINTS:
             raise ValueError(
                 f"Kriging takes at most {MAX_POINTS} rows, got {len(points)}; its memory grows "
@@ -74,13 +107,45 @@ class KrigingFit:
 
         frame = InputFrame(points, categorical)
         prior = Prior(length=0.5 * math.sqrt(frame.dim), length_spread=1.5, noise_spread=5.0)
-        rows = np.linspace(0, len(points) - 1, min(len(points), _MAX_FITTING_POINTS)).astype(int)
+        self._start, self._prior = prior_kernel(frame, prior), prior
+        rows = _fitting_rows(len(points))
         sample = points[rows], scaled[rows, None]
-        start = prior_kernel(frame, prior)
-        kernel = _fit_from_two_starts(start, *sample, prior)
+        if polynomial:
+            prior = replace(_POLYNOMIAL_PRIOR, length=prior.length)
+            start = _PolynomialKernel(**vars(prior_kernel(frame, prior)))
+            kernel = fit_kernel(start, *sample, prior)[0]
+        else:
+            kernel = _fit_from_two_starts(self._start, *sample, prior)
+        self._condition(kernel, points, scaled[:, None], blind)
+
+    def _condition(self, kernel: Kernel, points: Array, values: Array, blind: bool) -> None:
         if blind:
-            kernel = _add_trend(kernel, start, *sample, prior)
-        self.model = Kriging(kernel, points, scaled[:, None])
+            rows = _fitting_rows(len(points))
+            kernel = _add_trend(kernel, self._start, points[rows], values[rows], self._prior)
+        self.model = Kriging(kernel, points, values)
+
+    def made_blind(self) -> KrigingFit:
+        """What ``blind=True`` would have given, without repeating the ordinary fit."""
+        blind = copy.copy(self)
+        blind._condition(self.model.kernel, self.model.points, self.model.values, True)
+        return blind
+
+    def cross_validate(self, n_folds: int = 10) -> tuple[Array, Array, Array]:
+        """Up to 400 rows, with the mean and noisy deviation predicted for each without its fold.
+
+        Trend terms are chosen anew in each fold: leave-one-out errors flatter a chosen trend.
+        """
+        rows, kernel = _fitting_rows(len(self.model.points)), self.model.kernel
+        points, values = self.model.points[rows], self.model.values[rows]
+        folds, mean, variance = np.arange(len(rows)) % n_folds, *np.empty((2, len(rows)))
+        for held in (folds == fold for fold in np.unique(folds)):
+            rest = points[~held], values[~held]
+            model = Kriging(replace(kernel, terms=kernel.terms[:0]), *rest)
+            if len(kernel.terms):
+                model = Kriging(replace(kernel, terms=select_terms(model)), *rest)
+            mean[held], spread = (column[:, 0] for column in model.predict(points[held]))
+            variance[held] = spread**2 + kernel.noise * model.variances[0]
+        return rows, self._offset + self._scale * mean, self._scale * np.sqrt(variance)
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Mean and standard deviation of the noise-free value."""
@@ -97,6 +162,10 @@ class KrigingFit:
         return self._scale * math.sqrt(self.model.kernel.noise * self.model.variances[0])
 
 
+def _fitting_rows(n: int) -> Array:
+    return np.linspace(0, n - 1, min(n, _MAX_FITTING_POINTS)).astype(int)
+
+
 def _fit_from_two_starts(start: Kernel, points: Array, values: Array, prior: Prior) -> Kernel:
     # The same data often read both as smooth and noisy, and as rough and exact.
     starts = replace(start, noise=0.1), replace(start, lengths=start.lengths / 3, noise=1e-4)
@@ -110,7 +179,8 @@ def _add_trend(
     kernels = [ordinary]
     # A fitted correlation can absorb the trend and hide it, so select without one as well.
     for guide in (ordinary, replace(start, noise=1e3)):
-        if len(terms := select_terms(Kriging(guide, points, values))):
+        terms = select_terms(Kriging(guide, points, values))
+        if all({*map(tuple, terms)} != {*map(tuple, kernel.terms)} for kernel in kernels):
             kernels.append(_fit_from_two_starts(replace(start, terms=terms), points, values, prior))
     return min(
         kernels, key=lambda k: (Kriging(k, points, values).leave_one_out_errors() ** 2).sum()

@@ -3,5 +3,15 @@
 from edaopt.algorithms._learned import LearnedModel
 from edaopt.models._marginal import Marginal
 from edaopt.optimize._minimize import minimize
+from edaopt.optimize._offline import minimize_offline
+from edaopt.optimize._recommend import recommend
+from edaopt.optimize._recommendation import Recommendation
 
-__all__ = ["LearnedModel", "Marginal", "minimize"]
+__all__ = [
+    "LearnedModel",
+    "Marginal",
+    "Recommendation",
+    "minimize",
+    "minimize_offline",
+    "recommend",
+]

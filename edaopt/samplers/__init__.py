@@ -5,6 +5,7 @@ from edaopt.samplers._default import EDASampler
 from edaopt.samplers._emna import EMNASampler
 from edaopt.samplers._gbn import GBNSampler
 from edaopt.samplers._histogram import HistogramSampler
+from edaopt.samplers._offline import OfflineSampler
 from edaopt.samplers._oss import OSSSampler
 from edaopt.samplers._polytree import PolytreeSampler
 from edaopt.samplers._self_adaptive import SelfAdaptiveSampler
@@ -16,6 +17,7 @@ __all__ = [
     "GBNSampler",
     "HistogramSampler",
     "OSSSampler",
+    "OfflineSampler",
     "PolytreeSampler",
     "SelfAdaptiveSampler",
 ]

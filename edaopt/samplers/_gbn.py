@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
+import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
+import numpy as np
+from optuna.distributions import BaseDistribution
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from edaopt._validation import did_you_mean
 from edaopt.algorithms._base import Algorithm
 from edaopt.algorithms._gbn import GBN, GBNOptions
+from edaopt.algorithms._ranking import rank_order, total_violation
+from edaopt.algorithms._records._guided import GuidedGBN
 from edaopt.samplers._adapter import AlgorithmSampler, ConstraintsFunc
+from edaopt.samplers._distributions import to_param, to_variable
+from edaopt.samplers._guide import Guide
+from edaopt.samplers._outcomes import Outcomes
 from edaopt.samplers._storage import all_trials
+from edaopt.samplers._study_model import StudyModel
 from edaopt.space._space import Space
 
 _TRIALS_TO_SHOW_NAMES = 20
@@ -25,6 +34,10 @@ class GBNSampler(AlgorithmSampler):
 
     The arcs come from hill climbing on the BIC, and ``learned_model(study).arcs`` lists them.
     Each categorical parameter has a histogram.
+
+    With ``records`` it does what `edaopt.recommend` does, with the objective as the cost. Every
+    parameter must then be a numeric column of the records. Read the answer from
+    `recommended_trial`: ``study.best_trial`` is the cheapest trial, however implausible.
 
     Parameters
     ----------
@@ -52,6 +65,17 @@ class GBNSampler(AlgorithmSampler):
         The most parents that a parameter may have.
     restarts : bool, default True
         Start afresh when the search has stalled.
+    records : table, optional
+        Past settings, with a column for each parameter. With them, ``estimate``, ``restarts``
+        and ``n_trials`` play no part, and arcs may also name the environment and ``"cost"``.
+    environment : dict, optional
+        Today's value of each column of the records that cannot be chosen.
+    alpha : float, default 0.5
+        From 0 (the objective alone) to 1 (the most typical setting).
+    decisions : list of str, optional
+        The objective's parameters. Needed only with ``total``.
+    total : float, optional
+        What the decisions must sum to.
 
     Examples
     --------
@@ -81,6 +105,11 @@ class GBNSampler(AlgorithmSampler):
         forbidden_arcs: Sequence[tuple[str, str]] = (),
         max_parents: int | None = None,
         restarts: bool = True,
+        records: Any = None,
+        environment: Mapping[Any, Any] | None = None,
+        alpha: float = 0.5,
+        decisions: Sequence[str] | None = None,
+        total: float | None = None,
     ) -> None:
         options = GBNOptions(
             population_size=population_size,
@@ -92,14 +121,66 @@ class GBNSampler(AlgorithmSampler):
             restarts=restarts,
         )
         super().__init__(options, seed=seed, n_trials=n_trials, constraints_func=constraints_func)
+        self._guide = None
+        if records is not None:
+            self._guide = Guide(records, environment, alpha, decisions, total)
+        elif alpha != 0.5 or any(given is not None for given in (environment, decisions, total)):
+            raise ValueError("environment, alpha, decisions and total need records; pass them too.")
+
+    def recommended_trial(self, study: Study) -> FrozenTrial:
+        """The feasible trial that ranks best by its value and its likelihood in the records.
+
+        Parameters
+        ----------
+        study : optuna.Study
+
+        Returns
+        -------
+        optuna.trial.FrozenTrial
+
+        Examples
+        --------
+        >>> import numpy as np, optuna
+        >>> from edaopt.samplers import GBNSampler
+        >>> dirt, noise = np.random.default_rng(0).normal(size=(2, 1000))
+        >>> records = {"dirt": dirt, "soap": 20 + 5 * dirt + 2 * noise}
+        >>> sampler = GBNSampler(records=records, environment={"dirt": 1.0}, seed=0)
+        >>> study = optuna.create_study(sampler=sampler)
+        >>> study.optimize(lambda trial: 0.1 * trial.suggest_float("soap", 0, 50), n_trials=30)
+        >>> round(sampler.recommended_trial(study).params["soap"])
+        24
+        """
+        if self._guide is None:
+            raise ValueError("This sampler has no records to rank by; use study.best_trial.")
+        with self._lock:
+            model = self._read(study, None)
+        evolution = model.algorithm.evolution if isinstance(model.algorithm, GuidedGBN) else None
+        if evolution is None:
+            raise ValueError("Too few trials have a value to rank them yet; run more trials.")
+        outcomes = Outcomes(study.directions)
+        for trial in study.get_trials(states=[TrialState.COMPLETE]):
+            outcomes.add(trial)
+        names = model.parameters.space.names
+        settings = [[trial.params.get(name, np.nan) for name in names] for trial in outcomes.trials]
+        scores = evolution.ranking.scores(
+            np.reshape(settings, (-1, len(names))), outcomes.values(0)
+        )
+        violations = total_violation(outcomes.constraints(0))
+        if not ((violations == 0) & ~np.isnan(scores)).any():
+            raise ValueError("No complete trial is feasible yet; run more trials.")
+        return outcomes.trials[rank_order(scores, violations)[0]]
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
         super().after_trial(study, trial, state, values)
+        if state == TrialState.COMPLETE:
+            self._check_total(trial)
         if trial.number != _TRIALS_TO_SHOW_NAMES - 1:
             return
         suggested = {name for earlier in all_trials(study) for name in earlier.params}
+        if self._guide is not None:
+            suggested |= {*map(str, self._guide.environment), "cost"}
         for name in cast(GBNOptions, self._options).arc_names:
             if name not in suggested:
                 warnings.warn(
@@ -108,8 +189,31 @@ class GBNSampler(AlgorithmSampler):
                     stacklevel=2,
                 )
 
+    def _check_total(self, trial: FrozenTrial) -> None:
+        if self._guide is None or self._guide.total is None:
+            return
+        reached = sum(trial.params.get(str(name), 0) for name in self._guide.decisions)
+        if not math.isclose(reached, self._guide.total, rel_tol=1e-6):
+            warnings.warn(
+                f"The decisions of trial {trial.number} sum to {reached:g}, not total="
+                f"{self._guide.total:g}. Suggest every decision, fix none, and let their ranges "
+                "cover the records.",
+                stacklevel=2,
+            )
+
+    def _draw_one(
+        self, model: StudyModel, trial: FrozenTrial, name: str, distribution: BaseDistribution
+    ) -> Any:
+        if self._guide is None:
+            return super()._draw_one(model, trial, name, distribution)
+        rng = np.random.default_rng([self._seed, trial.number, 1 + len(trial.params)])
+        number = self._guide.draw_one(name, to_variable(name, distribution), trial.params, rng)
+        return to_param(distribution, number)
+
     def _build_algorithm(self, space: Space) -> Algorithm:
         options, names = cast(GBNOptions, self._options), set(space.names)
+        if self._guide is not None:
+            return self._guide.algorithm(space, options, self._seed)
         options = replace(
             options,
             required_arcs=[arc for arc in options.required_arcs if names.issuperset(arc)],

@@ -1,0 +1,110 @@
+"""`minimize_offline`: the best point that past evaluations suggest."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from edaopt._validation import check_rng
+from edaopt.algorithms._offline._landscape import OfflineOptions
+from edaopt.optimize._offline_problem import OfflineProblem, Setting
+from edaopt.optimize._past_trials import is_study, read_past
+from edaopt.optimize._tables import is_named, is_number, warn
+
+
+def minimize_offline(
+    X: Any,
+    y: Any = None,
+    bounds: Any = None,
+    *,
+    kriging: str = "auto",
+    guard: bool = True,
+    omega: float | None = None,
+    rng: Any = None,
+) -> OptimizeResult:
+    """Propose a minimum from past evaluations alone, without evaluating anything.
+
+    A kriging model is fitted to the records and searched by an EDA. **The result's** ``fun``
+    **is a prediction**, and tends to be optimistic: try ``x`` before relying on it.
+
+    Parameters
+    ----------
+    X : array_like of shape (n, d), table or optuna.Study
+        The points tried. A table is a data frame, a dict of columns or a list of dicts; its
+        integer columns stay whole, and its text, boolean and categorical ones are categories.
+        A study gives its complete trials, ranges, constraints and direction.
+    y : array_like of shape (n,) or str
+        The value at each point, or the name of its column in ``X``. Omit it with a study.
+    bounds : sequence, dict or scipy.optimize.Bounds, optional
+        Where to search: a ``(low, high)`` pair or a variable such as `edaopt.Integer` for each
+        column, or a dict of them for some. The default is the recorded range. Records outside
+        the bounds still inform the model.
+    kriging : {"auto", "ordinary", "blind", "polynomial"}, default "auto"
+        The model's trend: a constant, a few selected terms, or a shrunken polynomial. "auto"
+        chooses by cross-validation, and also tries the last on the logarithm of ``y``.
+    guard : bool, default True
+        Stay near the records, count uncertainty against a point, and polish the answer.
+        False gives the paper's search.
+    omega : float, optional
+        Points are ranked by the prediction less ``omega`` standard deviations. The default is
+        -1 with ``guard``, and the paper's 2 without.
+    rng : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        - ``x``: an array for an array, a Series for a table, a dict for a study.
+        - ``fun``, ``fun_std``: the predicted value at ``x``, and its standard deviation.
+        - ``best_recorded_x``, ``best_recorded_fun``: the best record, inside the bounds or not.
+        - ``kriging``: the model used.
+        - ``cv_score``: how well it ranks held-out records; 1 is perfect, and 0 no better than
+          their average.
+        - ``success``, ``message``: False, with a warning, if ``cv_score`` is not positive or
+          ``x`` is far from every record.
+        - ``nit``: generations. ``nfev`` is 0.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import edaopt
+    >>> X = np.random.default_rng(0).uniform(-5, 5, (30, 2))
+    >>> y = (X[:, 0] - 1) ** 2 + 3 * (X[:, 1] + 2) ** 2 + 7
+    >>> result = edaopt.minimize_offline(X, y, [(-5, 5), (-5, 5)], rng=0)
+    >>> result.x.round(1), round(result.fun, 1)
+    (array([ 1., -2.]), 7.0)
+    """
+    options = OfflineOptions(kriging=kriging, guard=guard, omega=omega)
+    generator = check_rng("rng", rng)
+    data = read_past(X, y, bounds)
+    problem = OfflineProblem(data, options, data.direction or 1)
+    found = problem.solve(data.variables, generator)
+    if doubt := found.doubt():
+        warn(doubt)
+    record, record_value = problem.best_record()
+    return OptimizeResult(
+        x=_shaped_like(X, {k: v for k, v in found.setting.items() if k not in found.absent}),
+        fun=found.value,
+        fun_std=found.spread,
+        best_recorded_x=_shaped_like(X, record),
+        best_recorded_fun=record_value,
+        kriging=found.kriging,
+        cv_score=found.skill,
+        success=doubt is None,
+        message=doubt or "fun is the model's prediction; x has not been evaluated.",
+        nit=found.n_generations,
+        nfev=0,
+    )
+
+
+def _shaped_like(X: Any, setting: Setting) -> Any:
+    if is_study(X):
+        return setting
+    values = list(setting.values())
+    if not is_named(X):
+        return np.array(values, dtype=float if all(map(is_number, values)) else object)
+    import pandas as pd
+
+    real = all(isinstance(value, float) for value in values)
+    return pd.Series(values, index=list(setting), dtype=float if real else object)

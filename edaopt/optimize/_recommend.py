@@ -1,0 +1,225 @@
+"""`recommend`: cheap settings that stay true to past records."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+
+from edaopt._validation import check_choice, check_flag, check_integer, check_number, check_rng
+from edaopt.algorithms._records._evolution import MODELS, Rules
+from edaopt.algorithms._records._patterns import Patterns
+from edaopt.algorithms._records._region import Region
+from edaopt.algorithms._records._run import NoValidSample, Run, distinct_best, run
+from edaopt.models._gaussian_search import Arc, check_arc_rules
+from edaopt.optimize._costs import is_price_list, read_cost
+from edaopt.optimize._recommendation import Recommendation
+from edaopt.optimize._record_table import RecordTable, read_decisions, read_limits, read_records
+from edaopt.optimize._tables import check_names, warn
+from edaopt.space._space import Array
+
+_SELECTED_SHARE = 0.25
+_MAX_POPULATION = 20_000
+_IMPLAUSIBLE = 1e-3
+
+
+def recommend(
+    records: Any,
+    cost: Any,
+    *,
+    decisions: Any = None,
+    environment: Any = None,
+    alpha: float = 0.5,
+    bounds: Any = None,
+    total: float | None = None,
+    model: str = "gbn",
+    required_arcs: Any = (),
+    forbidden_arcs: Any = (),
+    n_alternatives: int = 10,
+    n_clusters: int | None = None,
+    population_size: int | None = None,
+    max_generations: int = 300,
+    patience: int = 10,
+    fade: float = 0.8,
+    vectorized: bool = False,
+    rng: Any = None,
+) -> Recommendation:
+    """Find cheap settings that stay true to the patterns in past records, for today's conditions.
+
+    Settings are ranked by ``(1 - alpha) * cost + alpha * surprise``. The cost is counted in
+    standard deviations of what the records cost under today's conditions, and the surprise is
+    the squared Mahalanobis distance from the most typical setting. With unit prices and no bound
+    in the way, the answer is ``(1 - alpha) / (2 * alpha)`` standard deviations cheaper than usual.
+
+    Parameters
+    ----------
+    records : table
+        What was done: a data frame, a dict of columns or a list of dicts. Rows with gaps in the
+        columns used are left out, with a warning.
+    cost : dict or callable
+        The unit price of each decision, or a function of a Series of the decisions. A function
+        may return NaN or infinity to rule a setting out.
+    decisions : list of column names, optional
+        The numeric columns to choose. By default, those that have a price.
+    environment : dict, optional
+        Today's value of each column that cannot be chosen. A text or boolean column restricts
+        the records to those with today's label.
+    alpha : float, default 0.5
+        From 0 (the cost alone) to 1 (the most typical setting).
+    bounds : dict, optional
+        ``(low, high)``, `edaopt.Integer` or `edaopt.Real` for some decisions. What is not
+        given, or None, is the recorded range.
+    total : float, optional
+        What the decisions must sum to, such as 1 for a mixture. Each record is scaled to it.
+    model : {"gbn", "emna"}, default "gbn"
+        Sample from a Gaussian Bayesian network, or from a Gaussian with a full covariance.
+    required_arcs, forbidden_arcs : list of (parent, child), optional
+        Rules for the network, whose nodes are the decisions, the environment and ``"cost"``.
+    n_alternatives : int, default 10
+        The most rows in the result's ``alternatives``.
+    n_clusters : int, optional
+        Clusters of the environment, of which today's holds the similar records. By default
+        about half the square root of the count of records.
+    population_size : int, optional
+        Settings per generation: by default 20 per decision, and at least 200.
+    max_generations : int, default 300
+    patience : int, default 10
+        Stop after this many generations without a better setting.
+    fade : float, default 0.8
+        The similar records' weight in the search shrinks by this factor in each generation,
+        so that it converges. The paper has 1.
+    vectorized : bool, default False
+        Call ``cost`` with a DataFrame of many settings.
+    rng : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    edaopt.optimize.Recommendation
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> import edaopt
+    >>> dirt, noise = np.random.default_rng(0).normal(size=(2, 1000))
+    >>> records = pd.DataFrame({"dirt": dirt, "soap": 20 + 5 * dirt + 2 * noise})
+    >>> result = edaopt.recommend(records, {"soap": 0.1}, environment={"dirt": 1.0}, rng=0)
+    >>> round(result.best["soap"])  # 25 is usual for this much dirt, give or take 2
+    24
+    """
+    if decisions is None and not is_price_list(cost):
+        raise TypeError("decisions is missing; with a cost function, list the columns to choose.")
+    names = read_decisions(list(cost.keys()) if decisions is None else decisions)
+    total = None if total is None else check_number("total", total, 0, strict=True)
+    table = read_records(records, names, environment, total)
+    price = read_cost(cost, names, check_flag("vectorized", vectorized))
+    space, nodes = read_limits(table, bounds, total), _node_names(table)
+    size = _read_population_size(population_size, len(names))
+    required, forbidden = _read_arc_rules(nodes, required_arcs, forbidden_arcs, model)
+    rules = Rules(
+        alpha=check_number("alpha", alpha, 0, 1),
+        n_selected=round(_SELECTED_SHARE * size),
+        fade=check_number("fade", fade, 0, 1, strict=True),
+        model=check_choice("model", model, MODELS),
+        required=required,
+        forbidden=forbidden,
+    )
+    schedule = {
+        "population_size": size,
+        "max_generations": check_integer("max_generations", max_generations, 1),
+        "patience": check_integer("patience", patience, 1),
+    }
+    n_alternatives = check_integer("n_alternatives", n_alternatives, 1)
+    n_clusters = None if n_clusters is None else check_integer("n_clusters", n_clusters, 1)
+    generator = check_rng("rng", rng)
+
+    patterns = Patterns(table.decisions, table.environment, table.today, n_clusters)
+    costs, region = price(table.decisions), Region(patterns, space, total)
+    try:
+        outcome = run(patterns, region, price, costs, rules, generator, **schedule)
+    except NoValidSample as error:
+        raise ValueError(f"No valid sample can be drawn: {error}") from None
+    result = _describe(outcome, rules, table, costs, _row_labels(records, table), n_alternatives)
+    if rules.alpha >= 0.5 and result.plausibility < _IMPLAUSIBLE:
+        warn(
+            "The best valid setting is unlike the records for this environment (plausibility "
+            f"{result.plausibility:.1g}); check the bounds and the environment."
+        )
+    return result
+
+
+def _node_names(table: RecordTable) -> list[Hashable]:
+    names = [*table.decision_names, *table.environment_names]
+    for reserved in ("cost", "plausibility"):
+        if reserved in names:
+            raise ValueError(f"The result uses the name {reserved!r}; rename that column.")
+    return [*names, "cost"]
+
+
+def _read_population_size(size: Any, n_decisions: int) -> int:
+    if size is None:
+        return max(200, 20 * n_decisions)
+    check_number("population_size", size, high=_MAX_POPULATION)
+    return check_integer("population_size", size, 8)
+
+
+def _read_arc_rules(
+    nodes: list[Hashable], required: Any, forbidden: Any, model: str
+) -> tuple[list[Arc], list[Arc]]:
+    arcs = (
+        _read_arcs("required_arcs", required, nodes),
+        _read_arcs("forbidden_arcs", forbidden, nodes),
+    )
+    if model == "emna" and any(arcs):
+        raise ValueError("model='emna' has no arcs to require or forbid; use model='gbn'.")
+    check_arc_rules([repr(node) for node in nodes], *arcs, None)
+    return arcs
+
+
+def _read_arcs(argument: str, given: Any, nodes: list[Hashable]) -> list[Arc]:
+    arcs = list(given) if isinstance(given, Iterable) else [] if given is None else [given]
+    for arc in arcs:
+        if not isinstance(arc, (tuple, list)) or len(arc) != 2:
+            raise TypeError(f"{argument} must be a list of (parent, child) names; got {given!r}.")
+        check_names(argument, arc, nodes, "a decision, a numeric condition or 'cost'")
+    return [(nodes.index(parent), nodes.index(child)) for parent, child in arcs]
+
+
+def _row_labels(records: Any, table: RecordTable) -> Any:
+    return records.index[table.rows] if hasattr(records, "iloc") else table.rows
+
+
+def _describe(
+    outcome: Run, rules: Rules, table: RecordTable, costs: Array, labels: Any, count: int
+) -> Recommendation:
+    import pandas as pd
+
+    patterns, nodes = outcome.evolution.ranking.patterns, _node_names(table)
+    chosen = distinct_best(patterns, outcome.generations, count)
+    plausibility = patterns.plausibility(chosen.decisions)
+    rows = patterns.similar[np.isfinite(costs[patterns.similar])]
+    similar = np.column_stack([table.decisions[rows], table.environment[rows], costs[rows]])
+    return Recommendation(
+        best=pd.Series(chosen.decisions[0], table.decision_names),
+        cost=float(chosen.costs[0]),
+        plausibility=float(plausibility[0]),
+        alternatives=pd.DataFrame(
+            np.column_stack([chosen.decisions, chosen.costs, plausibility]),
+            columns=[*table.decision_names, "cost", "plausibility"],
+        ),
+        similar=pd.DataFrame(similar, labels[rows], nodes),
+        similar_cost=float(costs[rows].mean()),
+        history=pd.DataFrame(
+            outcome.history(),
+            pd.RangeIndex(1, len(outcome.generations) + 1, name="generation"),
+            ["best_cost", "mean_cost", "dispersion"],
+        ),
+        alpha=rules.alpha,
+        message=outcome.message,
+        _network=outcome.evolution.network(),
+        _nodes=nodes,
+        _arc_rules={
+            "required_arcs": [(nodes[a], nodes[b]) for a, b in rules.required],
+            "forbidden_arcs": [(nodes[a], nodes[b]) for a, b in rules.forbidden],
+        },
+    )
