@@ -7,6 +7,7 @@ from dataclasses import fields
 from typing import Any
 
 from edaopt._validation import check_choice, check_number, did_you_mean
+from edaopt.algorithms._auto._algorithm import Auto
 from edaopt.algorithms._base import Algorithm, Options
 from edaopt.algorithms._cultural import CulturalAlgorithm
 from edaopt.algorithms._emna import EMNA
@@ -16,7 +17,7 @@ from edaopt.algorithms._polytree import PolytreeEDA
 from edaopt.algorithms._self_adaptive import SelfAdaptiveSearch
 
 METHODS: dict[str, type[Algorithm]] = {
-    "auto": HistogramEDA,
+    "auto": Auto,
     "histogram": HistogramEDA,
     "cultural": CulturalAlgorithm,
     "emna": EMNA,

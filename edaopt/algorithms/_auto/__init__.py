@@ -1,0 +1,1 @@
+"""The portfolio of searches behind ``minimize(method="auto")``."""
