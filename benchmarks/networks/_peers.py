@@ -35,8 +35,9 @@ def pybnesian_climb(data: pd.DataFrame) -> tuple[list, float]:
     # PyBNesian reads only categories backed by Python strings.
     table = data.apply(lambda c: c.cat.rename_categories(c.cat.categories.astype(object)))
     options = {"bn_type": pybnesian.DiscreteBNType(), "score": "bic", "operators": ["arcs"]}
-    # A run is short enough for one interruption to matter, so the fastest of three counts.
-    runs = [timed(lambda: pybnesian.hc(table, **options).arcs()) for _ in range(3)]
+    # Where a run is short enough for one interruption to matter, the fastest of three counts.
+    repeats = 3 if data.shape[1] < 100 else 1
+    runs = [timed(lambda: pybnesian.hc(table, **options).arcs()) for _ in range(repeats)]
     return min(runs, key=lambda run: run[1])
 
 

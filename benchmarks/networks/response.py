@@ -83,7 +83,8 @@ with true column types: logistic regression one-hot and scaled; scikit-learn's h
 with its defaults and at depth 3; pyAgrum's default MIIC classifier with Laplace smoothing on five
 bins, whose output is rescaled around a threshold, which spoils its log loss. edaopt's defaults were
 chosen on other folds of these tables and on four more. The tables are the work of Moro, Laureano
-and Cortez (bank-full), van der Putten and van Someren (Caravan), Kevin Hillstrom, IBM (Telco) and iFood.
+and Cortez (bank-full), van der Putten and van Someren (Caravan), Kevin Hillstrom, IBM (Telco)
+and iFood.
 
 {table(["Model", *results], rows)}
 

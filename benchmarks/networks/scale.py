@@ -120,8 +120,8 @@ no sparse network is true. Memory is the whole process's, table included.
 
 {table(header, rows)}
 
-`HEPClassifier(node_weights=False)` on alarm scores {scored["rows"]:,} rows in {scored["seconds"]:.1f} s, which
-is {ratio:,.0f} times the rate of pgmpy's `predict_probability` on 200 rows of the exported network
-(target 1,000: {verdict(ratio >= 1000)}). The two differ by at most {scored["difference"]:.0e}. A single row takes
-{1000 * scored["one_row"]:.1f} ms.
+`HEPClassifier(node_weights=False)` on alarm scores {scored["rows"]:,} rows in
+{scored["seconds"]:.1f} s, which is {ratio:,.0f} times the rate of pgmpy's `predict_probability` on
+200 rows of the exported network (target 1,000: {verdict(ratio >= 1000)}). The two differ by at most
+{scored["difference"]:.0e}. A single row takes {1000 * scored["one_row"]:.1f} ms.
 """

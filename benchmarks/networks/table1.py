@@ -57,10 +57,10 @@ def report(results: list[dict]) -> str:
     return f"""\
 One sample of alarm for each size, with `criterion="mdl"`. HEP and MDLEP have the paper's settings:
 50 networks, 5,000 generations, 7 opponents and at most 5 parents. Cells give the mean and standard
-deviation of {N_RUNS} runs, with the paper's mean of 40 in brackets. The MDL is in bits, less the true
-network's, so lower is better. Wrong arcs are added, omitted or reversed ones, reversals that no data
-could detect included. The paper had its own samples and a Sun Ultra-5; its runs on 2,000 and
-5,000 rows and on PRINTD are not repeated.
+deviation of {N_RUNS} runs, with the paper's mean of 40 in brackets. The MDL is in bits, less the
+true network's, so lower is better. Wrong arcs are added, omitted or reversed ones, reversals that
+no data could detect included. The paper had its own samples and a Sun Ultra-5; its runs on 2,000
+and 5,000 rows and on PRINTD are not repeated.
 
 {table(["Rows", "Search", *header], rows)}
 """

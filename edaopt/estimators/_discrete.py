@@ -139,9 +139,9 @@ class DiscreteEstimator(NetworkEstimator):
         size, patience = self.population_size, self.patience
         if size is None:
             size = SearchOptions.population_size if refined else 50
-        if isinstance(patience, str):
+        if auto := isinstance(patience, str):
             check_choice("patience", patience, ["auto"])
-            patience = SearchOptions.patience if refined else None
+            patience = None
         options = SearchOptions(
             self.search,
             check_integer("population_size", size, 2),
@@ -152,7 +152,7 @@ class DiscreteEstimator(NetworkEstimator):
             bool(self.verbose),
         )
         criterion = check_choice("criterion", self.criterion, CRITERIA)
-        return Learner(criterion, self._parent_limit(0), options, self._workers())
+        return Learner(criterion, self._parent_limit(0), options, self._workers(), auto and refined)
 
     def _parent_limit(self, least: int) -> int:
         limit = _MOST_PARENTS if self.max_parents is None else self.max_parents

@@ -33,7 +33,10 @@ def read_columns(estimator: Any, X: Any, *, reset: bool) -> list[pd.Series]:
         repeated = [name for name, count in Counter(X.columns).items() if count > 1]
         if repeated:
             raise ValueError(f"X has several columns named {repeated[0]!r}; rename or drop them.")
-        columns = [column for _, column in X.items()]
+        columns = [
+            column.rename(name.item()) if isinstance(name, np.number) else column
+            for name, column in X.items()
+        ]
     else:
         X = _as_array(X)
         columns = [pd.Series(X[:, j], name=f"x{j}", dtype=X.dtype) for j in range(X.shape[1])]

@@ -77,7 +77,7 @@ def unpack(data: Any) -> Any:
 
 
 def write_model(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
-    """Write ASCII, which reads the same under every encoding; a failure leaves ``path`` as it was."""
+    """Write ASCII, which reads the same in any locale. A failure leaves ``path`` as it was."""
     text = json.dumps({"format": FORMAT, "version": VERSION, **content}, allow_nan=False)
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():

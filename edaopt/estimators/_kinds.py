@@ -133,8 +133,6 @@ def _learn_levels(column: pd.Series, weights: np.ndarray, max_categories: int) -
     order = list(range(len(labels)))
     if not isinstance(column.dtype, pd.CategoricalDtype):
         order.sort(key=lambda i: _sort_key(labels[i]))
-        if all(not np.isnan(as_number(v)) for v in labels if not is_gap_word(v)):
-            order = [i for i in order if not is_gap_word(labels[i])] or order
     if any(isinstance(label, float) and np.isinf(label) for label in labels):
         raise infinity_error(column.name)
     n_kept = len(order) if len(order) <= max_categories else max_categories - 1

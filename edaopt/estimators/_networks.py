@@ -172,8 +172,8 @@ class HEPNetwork(_DiscreteNetwork):
         How far an offspring's p-value cutoff may move from its parent's.
     max_generations : int, default=5000
     patience : int, None or "auto", default="auto"
-        Stop after this many generations without improvement. ``"auto"`` is 30 for the refined
-        search, and never for the others.
+        Stop after this many generations without improvement. For the refined search ``"auto"``
+        is 30, falling to 5 on the largest tables; for the others it is never.
     n_jobs : int, optional
         Workers for counting, through joblib. The result does not depend on their number.
     verbose : bool, default=False

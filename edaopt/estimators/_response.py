@@ -226,7 +226,8 @@ def _read_labels(y: Any, n_rows: int) -> np.ndarray:
         kind = pd.api.types.infer_dtype(cells.ravel())
         if kind in ("mixed", "mixed-integer"):
             raise ValueError("Unknown label type: y mixes types of label; convert them to one.")
-        cells = np.asarray(y) if isinstance(y, (list, tuple)) else cells
+        if kind != "string" or isinstance(y, (list, tuple)):
+            cells = np.array(cells.tolist())
     if cells.dtype.kind == "f" and np.isinf(cells).any():
         raise ValueError("Input y contains infinity; it must hold class labels.")
     labels = column_or_1d(cells, warn=True)

@@ -137,7 +137,7 @@ def _importances(networks: Sequence[DiscreteNetwork], by_node: np.ndarray) -> np
 
 
 def _any_associated(network: DiscreteNetwork, data: TrainingRows) -> bool:
-    """Whether any feature passes a chi-squared test against the class, corrected for their number."""
+    """Whether any feature passes a Bonferroni-corrected chi-squared test against the class."""
     *features, labels = data.codes[-1]
     n_classes, p_values = network.n_states[-1], []
     for column, n_states in zip(features, network.n_states, strict=False):

@@ -20,27 +20,22 @@ class Counter:
     """
 
     def __init__(self, codes: np.ndarray, weights: np.ndarray, n_states: Sequence[int]) -> None:
+        # Rows of weight 1 go first, where the kernel need not look their weight up.
+        order = np.argsort(weights != 1, kind="stable")
+        codes, weights = codes.take(order, axis=1).astype(np.uint16), weights[order]
+        n_unit = np.count_nonzero(weights == 1)
         modes = np.array([np.bincount(column).argmax() for column in codes])
-        sizes = [
-            np.count_nonzero(column != mode) for column, mode in zip(codes, modes, strict=True)
-        ]
-        starts = np.concatenate([[0], np.cumsum(sizes)])
-        rows, states = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.uint16)
-        for j, column in enumerate(codes):
-            listed = np.flatnonzero(column != modes[j])
-            rows[starts[j] : starts[j + 1]], states[starts[j] : starts[j + 1]] = (
-                listed,
-                column[listed],
-            )
+        differs = codes != modes[:, None].astype(np.uint16)
+        sizes = np.column_stack([differs[:, :n_unit].sum(axis=1), differs[:, n_unit:].sum(axis=1)])
+        starts = np.append(0, sizes.cumsum()).astype(np.uint64)
+        rows = np.concatenate([np.flatnonzero(column).astype(np.uint32) for column in differs])
+        small = np.arange(_TABULATED_COUNTS, dtype=float)
+
         self.n_states = np.array(n_states, dtype=np.int64)
         self.total = float(weights.sum())
-        self.rows_per_count = float(np.mean(sizes))
-        small = np.arange(_TABULATED_COUNTS, dtype=float)
-        dense = np.ascontiguousarray(codes, dtype=np.int16).view(np.uint16)
-        self._arrays = (
-            *(dense, weights, self.n_states),
-            *(modes, starts, rows, states, xlogy(small, small)),
-        )
+        self.rows_per_count = len(rows) / len(codes)
+        sparse = (modes, starts, rows, codes[differs])
+        self._arrays = (codes, weights, self.n_states, *sparse, xlogy(small, small))
 
     def log_likelihoods(
         self, child: int, parents: Sequence[int], candidates: np.ndarray
@@ -80,7 +75,9 @@ def _log_likelihoods(
     result[0] = _conditional_log_likelihood(base, child_states, n_log_n)
     for i, added in enumerate(candidates):
         counts = np.zeros(n_cells * n_states[added])
-        for entry in range(np.uint64(starts[added]), np.uint64(starts[added + 1])):
+        for entry in range(starts[2 * added], starts[2 * added + 1]):
+            counts[states[entry] * stride + cell[rows[entry]]] += 1.0
+        for entry in range(starts[2 * added + 1], starts[2 * added + 2]):
             at = rows[entry]
             counts[states[entry] * stride + cell[at]] += weights[at]
         for c in range(n_cells):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -12,6 +13,9 @@ from edaopt.structure._dags import Parents
 
 _ROUNDS = 4
 _SWEEPS = 3
+# When no column lacks this share of its values, one round is enough.
+_FEW_GAPS = 0.02
+_SKETCH_CELLS = 1_500_000
 _MAX_COPIES = 200_000
 
 
@@ -36,8 +40,11 @@ def fill_gaps(
     filled = codes.clip(0)
     gaps = [np.flatnonzero(column == GAP) for column in codes]
     _redraw(fit_network([()] * len(codes), codes, weights, n_states, 1.0), filled, gaps, rng)
-    for _ in range(_ROUNDS):
-        network = fit_network(sketch(filled, weights), codes, weights, n_states, 0.5)
+    few = max(map(len, gaps)) < _FEW_GAPS * len(weights)
+    step = math.ceil(codes.size / _SKETCH_CELLS)
+    for _ in range(1 if few else _ROUNDS):
+        parents = sketch(filled[:, ::step], weights[::step])
+        network = fit_network(parents, codes, weights, n_states, 0.5)
         for _ in range(_SWEEPS):
             _redraw(network, filled, gaps, rng)
     return filled, weights

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from random import Random
@@ -16,8 +17,8 @@ from edaopt.structure._scores import Scorer
 
 SEARCHES = ("refined", "hep", "mdlep")
 _REFINED_PER_GENERATION = 2
-# A saving below this many nats does not reset the patience.
-_NEGLIGIBLE = 0.5
+# A saving below this share of the cost does not reset the patience.
+_NEGLIGIBLE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,11 @@ class SearchOptions:
     max_generations: int = 5000
     patience: int | None = 30
     verbose: bool = False
+
+
+def default_patience(n_cells: int) -> int:
+    """Generations are dear on a large table, and a few nats mean less."""
+    return min(30, max(5, 10**8 // n_cells))
 
 
 def evolve(
@@ -46,11 +52,8 @@ def evolve(
         if bar is not None:
             bar.set_postfix_str(f"best score {-best.cost:,.1f}", refresh=False)
             bar.update()
-        if (
-            patience
-            and len(history) > patience
-            and history[-patience - 1] - best.cost < _NEGLIGIBLE
-        ):
+        earlier = history[-patience - 1] if patience and len(history) > patience else math.inf
+        if earlier <= best.cost * (1 + _NEGLIGIBLE):
             reason = f"no improvement in {patience} generations"
             break
         if len(history) > options.max_generations:
@@ -93,6 +96,8 @@ class _Evolution:
         dumped: list[Individual] = []
         while True:
             yield best
+            if self._refiner is not None:
+                self._refiner.wander(best)
             offspring = self._breed(population, dumped)
             best = self._improve(offspring, best)
             everyone = population + offspring

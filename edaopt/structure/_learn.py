@@ -10,7 +10,7 @@ import numpy as np
 from edaopt.structure._counts import Counter
 from edaopt.structure._dags import ArcRules, Parents
 from edaopt.structure._gaps import fill_gaps
-from edaopt.structure._hep import SearchOptions, evolve
+from edaopt.structure._hep import SearchOptions, default_patience, evolve
 from edaopt.structure._polytrees import polytree
 from edaopt.structure._scores import Scorer
 
@@ -23,6 +23,7 @@ class Learner:
     max_parents: int
     options: SearchOptions | None = None
     n_jobs: int | None = None
+    auto_patience: bool = False
 
     def learn(
         self,
@@ -47,7 +48,10 @@ class Learner:
             parents = polytree(scorer, rules, self.max_parents)
             costs = [sum(scorer.cost(*family) for family in enumerate(parents))]
         else:
-            parents, costs = evolve(scorer, rules, self.options, rng)
+            options = self.options
+            if self.auto_patience:
+                options = replace(options, patience=default_patience(codes.size))
+            parents, costs = evolve(scorer, rules, options, rng)
         ranked = [
             tuple(sorted(family, key=lambda parent: scorer.cost(child, (parent,))))
             for child, family in enumerate(parents)

@@ -43,7 +43,7 @@ def _prune(scorer: Scorer, child: int, tree: Parents, required: Parents) -> Pare
         excess = max(0, scorer.cells(child, parents) - scorer.max_cells)
         return excess, 0.0 if excess else scorer.cost(child, parents)
 
-    while len(tree) > 2:
+    while len(tree) > 1:
         smaller = min((without_parent(tree, parent) for parent in tree), key=cost)
         if cost(tree) <= cost(smaller):
             break

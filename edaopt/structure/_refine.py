@@ -15,9 +15,13 @@ _SWEEPS = 40
 _COLD = 0.25
 _QUENCH = np.full(3, 1e-4)
 _GROWTH_ROUNDS = 3
-# Rows that the order-1 tests may visit before each node is tested given its best partners only.
-_TEST_WORK = 3e7
-_MIN_PARTNERS = 3
+# Effort is counted in rows visited, never in time, so that results repeat. A count and a call
+# of the kernel each cost as much as some rows, besides those that they visit.
+_COUNT_OVERHEAD, _CALL_OVERHEAD = 200, 30_000
+# The order-1 tests condition on as many of a node's best partners as the first effort allows,
+# or on up to three within the second.
+_TEST_EFFORT, _MOST_TEST_EFFORT = 1e7, 1e9
+_WANDERING_EFFORT = 5e8
 
 
 class Refiner:
@@ -30,8 +34,11 @@ class Refiner:
         # For each family that was extended: whether by all nodes, or by the near ones only.
         self._extended: dict[tuple[int, Parents], bool] = {}
         self.tests = Dependence(scorer, rules, self._record)
-        affordable = _TEST_WORK / (n * n * (scorer.counter.rows_per_count + 200))
-        self.tests.condition_on_single_nodes(max(_MIN_PARTNERS, int(affordable)))
+        self._count_effort = scorer.counter.rows_per_count + _COUNT_OVERHEAD
+        effort = n * n * self._count_effort
+        partners = max(1, _TEST_EFFORT // effort, min(3, _MOST_TEST_EFFORT // effort))
+        self.tests.condition_on_single_nodes(int(partners))
+        self._wandering_left = _WANDERING_EFFORT
 
         self._near = np.zeros((n, n), dtype=bool)
         best_partners = np.argsort(-self.tests.gains, axis=0, kind="stable")[:_SHORTLIST]
@@ -53,6 +60,13 @@ class Refiner:
             parents, costs = self._pool.anneal(order, _QUENCH, self._rng)
         return Individual(parents, costs, individual.cutoff)
 
+    def wander(self, individual: Individual) -> None:
+        """Pool families that good orders would never lead to, until the effort for it is spent."""
+        if self._wandering_left > 0:
+            heat = np.full(2, self._hot * 10 ** self._rng.uniform(-1.0, 1.0))
+            parents = self._pool.anneal(self._order_of(individual), heat, self._rng)[0]
+            self._wandering_left -= self._grow(parents, widely=False)
+
     def polish(self, individual: Individual) -> Individual:
         """Descend until no added, removed or exchanged parent helps, whatever the node."""
         order = self._order_of(individual)
@@ -67,8 +81,8 @@ class Refiner:
         priority = self._rng.random(len(individual.parents)).tolist()
         return np.array(order_by_priority(individual.parents, priority))
 
-    def _grow(self, network: list[Parents], widely: bool) -> bool:
-        """Pool each family's one-step neighbours; say whether any were new."""
+    def _grow(self, network: list[Parents], widely: bool) -> float:
+        """Pool each family's one-step neighbours. Returns the effort, 0 if none were new."""
         rules, batch = self._rules, []
         for child, parents in enumerate(network):
             optional = [parent for parent in parents if parent not in rules.required[child]]
@@ -85,7 +99,7 @@ class Refiner:
                 batch.append((child, base, self._scorer.addable(child, base, usable)))
         for extension, likelihoods in zip(batch, self._scorer.log_likelihoods(batch), strict=True):
             self._record(extension, self._scorer.costs(extension, likelihoods))
-        return bool(batch)
+        return sum(_CALL_OVERHEAD + (len(added) + 2) * self._count_effort for *_, added in batch)
 
     def _record(self, extension: Extension, costs: np.ndarray) -> None:
         child, parents, candidates = extension
