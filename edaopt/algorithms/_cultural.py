@@ -109,7 +109,7 @@ class CulturalAlgorithm(RestartingAlgorithm):
         if self._generation % self._interval == 0:
             self._update_beliefs(survivors)
         else:
-            self.tree.add(offspring.points[:, self.numeric], _is_feasible(offspring))
+            self.tree.add(*self._sightings(offspring))
         self._generation += 1
         self._plan_mutations(survivors)
 
@@ -128,22 +128,26 @@ class CulturalAlgorithm(RestartingAlgorithm):
         leader = survivors.points[0, self.numeric]
         if self._generation:
             accepted = survivors.take(slice(self._n_accepted))
-            # A NaN narrows nothing. An inf narrows only ends that no feasible point has set.
+            # NaN narrows no end, and inf only those that no feasible point has set.
             infeasible = np.inf if self.options.rank_infeasible_by == "violation" else np.nan
-            values = np.where(_is_feasible(accepted), accepted.values, infeasible)
+            values = np.where(accepted.violations == 0, accepted.values, infeasible)
             self.intervals.accept(accepted.points[:, self.numeric], values)
             if self.options.widen:
                 self._update_margins(np.abs(leader - self._leader))
         self._leader: Array = leader
-        seen, depth = survivors.join(*self._recent), self.options.max_depth
+        depth = self.options.max_depth
         self.tree = BeliefTree(
             np.maximum(self.intervals.low - self._margins, 0.0),
             np.minimum(self.intervals.high + self._margins, 1.0),
-            seen.points[:, self.numeric],
-            _is_feasible(seen),
+            *self._sightings(survivors.join(*self._recent)),
             self.numeric.size if depth is None else depth,
             self._rng,
         )
+
+    def _sightings(self, seen: Population) -> tuple[Array, Array]:
+        """Points and their feasibility. Failures may be chance, and would shatter the map."""
+        known = ~np.isnan(seen.values)
+        return seen.points[known][:, self.numeric], seen.violations[known] == 0
 
     def _update_margins(self, travelled: Array) -> None:
         """Leave room for the best point to go on as it has; the bare intervals close too soon."""
@@ -164,7 +168,3 @@ class CulturalAlgorithm(RestartingAlgorithm):
             # With nothing feasible on the map, jumps would undo the descent of the violation.
             lost &= tree.counts[:, 1].any()
         self._refuges = np.where(lost, tree.refuges(parents), -1) if lost.any() else None
-
-
-def _is_feasible(population: Population) -> Array:
-    return (population.violations == 0) & ~np.isnan(population.values)

@@ -3,11 +3,15 @@
 from edaopt.plots._convergence import plot_convergence
 from edaopt.plots._design import plot_design
 from edaopt.plots._gains import plot_gains
+from edaopt.plots._model import plot_model
 from edaopt.plots._network import plot_network
+from edaopt.plots._tradeoff import plot_tradeoff
 
 __all__ = [
     "plot_convergence",
     "plot_design",
     "plot_gains",
+    "plot_model",
     "plot_network",
+    "plot_tradeoff",
 ]

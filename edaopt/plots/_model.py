@@ -1,0 +1,145 @@
+"""What an optimizer has learned: each variable's histogram, or the arcs between them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from edaopt._validation import check_choice, did_you_mean
+from edaopt.algorithms._learned import LearnedModel
+from edaopt.models._marginal import Marginal
+from edaopt.plots._axes import get_axes, plain_text
+from edaopt.plots._graph import draw_graph
+from edaopt.space._space import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MAX_ROWS = 60
+_MAX_LABELS = 12
+_CHARACTERS_PER_ROW = 72
+_BAR_HEIGHT = 0.6
+
+
+def plot_model(
+    model: Any, *, kind: str = "auto", names: Iterable[str] | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw the distribution that an optimizer now samples from.
+
+    Parameters
+    ----------
+    model : optuna.Study, OptimizeResult or LearnedModel
+        A study with one of edaopt's samplers, a result of `edaopt.minimize`, or their model.
+    kind : {"auto", "histograms", "arcs"}
+        "histograms" has a row for each variable, each on its own scale. "arcs" draws the learned
+        network. "auto" draws the arcs if there are any.
+    names : list of str, optional
+        The variables to show. At most 60 histograms are drawn at once.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import edaopt
+    >>> from edaopt.plots import plot_model
+    >>> result = edaopt.minimize(sum, [(0, 1)] * 2, method="emna", max_evals=50, rng=0)
+    >>> [label.get_text() for label in plot_model(result).get_yticklabels()]
+    ['x0', 'x1']
+    """
+    check_choice("kind", kind, ("auto", "histograms", "arcs"))
+    learned = _read_model(model)
+    shown = _read_names(names, learned.histograms)
+    arcs = [(parent, child) for parent, child in learned.arcs if parent in shown and child in shown]
+    if kind == "arcs" or (kind == "auto" and arcs):
+        return draw_graph(ax, shown, arcs)
+    if len(shown) > _MAX_ROWS:
+        raise ValueError(
+            f"The model has {len(shown)} variables, and at most {_MAX_ROWS} histograms fit; "
+            "choose some with names=[...]."
+        )
+    ax = get_axes(ax, (6.4, 0.4 + 0.6 * len(shown)))
+    for row, marginal in enumerate(shown.values()):
+        (_draw_bins if marginal.levels is None else _draw_levels)(ax, -row, marginal)
+    ax.hlines(-np.arange(len(shown)), 0, 1, color="0.6", linewidth=0.6)
+    ax.set_yticks(_BAR_HEIGHT / 2 - np.arange(len(shown)), [plain_text(name) for name in shown])
+    ax.set(
+        xticks=[], xlim=(-0.01, 1.01), ylim=(0.6 - len(shown), _BAR_HEIGHT + 0.1), frame_on=False
+    )
+    ax.tick_params(axis="y", length=0)
+    return ax
+
+
+def _read_model(source: Any) -> LearnedModel:
+    if isinstance(source, LearnedModel):
+        return source
+    if isinstance(source, Mapping) and isinstance(source.get("model"), LearnedModel):
+        return source["model"]
+    if hasattr(source, "get_trials"):
+        if not hasattr(source.sampler, "learned_model"):
+            raise TypeError(
+                f"The study's sampler, {type(source.sampler).__name__}, has no model to draw; "
+                "pass sampler.learned_model(study) for one of edaopt's samplers."
+            )
+        return source.sampler.learned_model(source)
+    raise TypeError(
+        "model must be an Optuna study, the result of a finished edaopt.minimize, or a "
+        f"LearnedModel; got {type(source).__name__}."
+    )
+
+
+def _read_names(names: Iterable[str] | None, known: dict[str, Marginal]) -> dict[str, Marginal]:
+    wanted = list(known if names is None else [names] if isinstance(names, str) else names)
+    if not wanted:
+        raise ValueError("names is empty; name at least one variable, or leave it out.")
+    for name in wanted:
+        if name not in known:
+            raise ValueError(
+                f"names holds {name!r}, which is not in the model.{did_you_mean(name, known)}"
+            )
+    return {name: known[name] for name in wanted}
+
+
+def _draw_bars(ax: Axes, base: float, left: Array, widths: Array | float, sizes: Array) -> None:
+    heights = _BAR_HEIGHT * sizes / sizes.max()
+    # The outline keeps a bin visible however narrow it is.
+    ax.bar(left, heights, widths, base, align="edge", color="C0", edgecolor="C0", linewidth=0.6)
+
+
+def _write(ax: Axes, x: float, base: float, text: str, align: str = "center") -> None:
+    ax.text(x, base - 0.05, plain_text(text), ha=align, va="top", fontsize=8)
+
+
+def _draw_levels(ax: Axes, base: float, marginal: Marginal) -> None:
+    levels, count = marginal.levels or (), len(marginal.probabilities)
+    _draw_bars(ax, base, (np.arange(count) + 0.1) / count, 0.8 / count, marginal.probabilities)
+    stride = math.ceil(count / _MAX_LABELS)
+    room = _CHARACTERS_PER_ROW * stride // count
+    # Start so that the likeliest level has a label.
+    for k in range(int(marginal.probabilities.argmax()) % stride, count, stride):
+        text = f"{levels[k]:g}" if isinstance(levels[k], float) else str(levels[k])
+        _write(ax, (k + 0.5) / count, base, text if len(text) <= room else text[: room - 1] + "…")
+
+
+def _draw_bins(ax: Axes, base: float, marginal: Marginal) -> None:
+    edges = np.asarray(marginal.edges)
+    places = np.log(edges) if marginal.log else edges
+    if places[0] == places[-1]:
+        _draw_levels(ax, base, Marginal(np.ones(1), levels=(float(edges[0]),)))
+        return
+    places = (places - places[0]) / (places[-1] - places[0])
+    widths = np.diff(places)
+    densities = marginal.probabilities / np.maximum(widths, 1e-3)
+    _draw_bars(ax, base, places[:-1], widths, densities)
+    # Enough digits to tell the two ends apart.
+    digits = 4 + max(int(math.log10(np.abs(edges).max() / (edges[-1] - edges[0]))), 0)
+    _write(ax, 0, base, f"{edges[0]:.{digits}g}", "left")
+    _write(ax, 1, base, f"{edges[-1]:.{digits}g}", "right")
+    peak = int(densities.argmax())
+    value, scale = (edges[peak] + edges[peak + 1]) / 2, ", log scale" * marginal.log
+    _write(ax, 0.5, base, f"(peak at {value:.{digits}g}{scale})")
