@@ -58,17 +58,15 @@ class Auto(Algorithm):
         if count := screened_evaluations(space.dim, budget):
             screened = ScreenedEDA(space, budget=budget, seed=int(self._rng.integers(2**63)))
             yield from self._screen(screened, count)
-            if self._context.best.value == np.inf or not (yield from portfolio.probe()):
+            if not (yield from portfolio.probe()):
                 yield from self._screen(screened, budget)
-            if self._context.best.value == np.inf:
-                yield from portfolio.probe()
         else:
             yield space.sample(min(4 * space.dim + 8, budget // 20), self._rng)
             yield from portfolio.probe()
         yield from portfolio.search()
 
     def _screen(self, screened: ScreenedEDA, until: int) -> Search[None]:
-        self._screened = screened
+        self._screened = screened  # meanwhile it is the model, and hears of foreign points
         while self.n_told < until:
             # Workers need batches, and the surrogate needs many rounds.
             size = max(until // 60, 1 if screened.n_told else 6)

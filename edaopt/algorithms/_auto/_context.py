@@ -140,6 +140,12 @@ class Context:
     def violation(self, constraints: Array) -> Array:
         return np.hypot.reduce(np.maximum(constraints, 0.0) / self.scales, axis=-1, initial=0.0)
 
+    def is_record(self, sample: Sample) -> bool:
+        """Whether a sample is as good as the best point, or that is only a difference away."""
+        return not self.best.beats(sample, 1e-6) or bool(
+            np.abs(self.best.point - sample.point).max() <= max(2e-4, 2 * self.step)
+        )
+
     def cell(self, point: Array) -> bytes:
         """A name for the point's discrete part."""
         return point[self.space.discrete].tobytes()

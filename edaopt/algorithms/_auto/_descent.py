@@ -31,10 +31,10 @@ class Descents:
         here = yield from refine(context, start)
         walk = _Walk(context)
         while not here.failed and context.space.discrete.any() and self._is_new(here):
-            if (better := (yield from walk.improve(here))) is None:
+            if (found := (yield from walk.improve(here))) is None:
                 break
-            here = better
-        if not context.best.beats(here, 1e-6) and here.beats(self._polished, 1e-7):
+            here = found
+        if context.is_record(here) and here.beats(self._polished, 1e-7):
             here = yield from self._polish(here)
         return here
 
@@ -67,7 +67,7 @@ class _Walk:
         context = self._context
         self._tried.add(context.cell(here.point))
         # Only a record is worth refining every neighbour for.
-        effort = 3 if context.best.beats(here, 1e-6) else _MAX_NEIGHBOURS
+        effort = _MAX_NEIGHBOURS if context.is_record(here) else 3
         if context.unordered.size and (found := (yield from self._switch(here, effort))):
             return found
         if not context.lattice.columns.size:

@@ -13,7 +13,7 @@ _STEPS = np.array([1e-8, 1e-6, 1e-4, 1e-3, 1e-2])
 def differentiate(context: Context, at: Sample, *, central: bool) -> Search[Array]:
     """Slopes of the outputs, shape (1 + m, n). One that cannot be measured is 0."""
     coordinates = at.point[context.continuous]
-    size = min(max(context.step, 1e-6), 0.25) if central else context.step
+    size = max(context.step, 1e-7) if central else context.step
     steps = np.where(coordinates + size <= 1, size, -size)
     others = np.where((coordinates - steps >= 0) & (coordinates - steps <= 1), -steps, 2 * steps)
     every = np.arange(len(steps))

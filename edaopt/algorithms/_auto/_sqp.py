@@ -54,6 +54,7 @@ class _Solver(Iterate):
         precise: bool,
     ) -> None:
         super().__init__(context, start)
+        self.central |= precise
         self._hessian, self._precise = hessian, precise
         self._bar = rival.value if rival is not None and rival.violation == 0 else np.inf
         self._optimism = 30.0 if hessian is None else 3.0
@@ -96,21 +97,21 @@ class _Solver(Iterate):
         self._n_small_gains = self._n_small_gains + 1 if gain <= self._tolerance() else 0
         moved = gain > 0 and (yield from self._search_line(subproblem, step, gain))
         if self._n_small_gains >= 2:
-            return (yield from self._sharpen())
-        found_cut = yield from self._look_past_kink(step)
+            return False
+        if (yield from self._look_past_kink(step)) and not moved:
+            return True
+        # In a narrow valley the error of forward differences shows as steps that fall short.
+        stalled = self._length < 0.1 and not self._n_small_gains
+        tiny = self._length * np.abs(step.move).max() < 1e3 * self.context.step
+        if stalled and tiny and not self.central and self.context.is_record(self.best):
+            self.central = True
+            yield from self.measure()
+            return True
         if not moved:
-            return found_cut or (yield from self._sharpen())
+            return False
         gradient, tangents = self.gradient, self.tangents
         yield from self.measure()
         self._learn_curvature(gradient, tangents, step.multipliers)
-        return True
-
-    def _sharpen(self) -> Search[bool]:
-        """Change to central differences, if they are wanted and not yet in use."""
-        if self.central or not self._precise:
-            return False
-        self.central, self._n_small_gains = True, 0
-        yield from self.measure()
         return True
 
     def _tolerance(self) -> float:
