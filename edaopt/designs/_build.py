@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from edaopt.designs._lattice import lattice_ranks
-from edaopt.designs._options import Options, check_size
+from edaopt.designs._lattice import lattice_ranks, usable_multipliers
+from edaopt.designs._options import MAX_SEARCHED_POINTS, Options, check_size
 from edaopt.designs._periodic import periodic_ranks
 from edaopt.designs._search import Feasible, Search, move_cost
 from edaopt.designs._selection import select_points
@@ -17,8 +17,9 @@ MOVES_PER_COORDINATE = 200
 MIN_MOVES = 5_000
 MAX_WORK = 4 * 10**8
 SLIDES_PER_COORDINATE = 40
-# Above this many points, annealing from a random design does not catch up with a lattice.
 LATTICE_POINTS = 128
+# With fewer to choose from, a lattice must take multipliers that correlate two columns.
+MULTIPLIERS_PER_COLUMN = 8
 MIN_SEPARATION = 0.8
 # Keeps a jittered coordinate in its own cell after rounding, and so away from 0 and 1.
 JITTER_RANGE = 0.5 - 1e-8
@@ -119,23 +120,34 @@ def _lattice(values: Array, rng: np.random.Generator) -> Array | None:
     return np.take_along_axis(values, (ranks.T + rng.integers(n, size=d)) % n, axis=0)
 
 
+def _lattice_is_enough(n: int, d: int) -> bool:
+    """Whether annealing from a random design has no chance of catching up with a lattice."""
+    ample_choice = len(usable_multipliers(n)) >= MULTIPLIERS_PER_COLUMN * d
+    return n > MAX_SEARCHED_POINTS or (n > LATTICE_POINTS and ample_choice)
+
+
 def _even_out(
     space: Space, values: Array, moves: int, rng: np.random.Generator, fixed: Array
 ) -> Array:
     """The better of a lattice and an annealed design by wrap-around discrepancy, shifted."""
     points = None if len(fixed) else _lattice(values, rng)
-    if points is None or len(values) <= LATTICE_POINTS:
+    if points is None or not _lattice_is_enough(*values.shape):
         check_size(len(values), space.dim, searched=True)
         search = Search("wraparound", space, fixed, rng.permuted(values, axis=0))
         search.swap(moves, rng)
         if (
             points is None
             or search.cost < Search("wraparound", space, fixed, points).cost
-            # Discrepancy barely notices a lattice whose points come in tight clusters.
-            or _separation(points) < MIN_SEPARATION * _separation(search.points)
+            or _is_clustered(points, search.points)
         ):
             points = search.points
     return points if len(fixed) else _shift(points, space, rng)
+
+
+def _is_clustered(lattice: Array, annealed: Array) -> bool:
+    """Discrepancy barely notices a small lattice whose points come in tight groups."""
+    small = len(lattice) <= LATTICE_POINTS
+    return small and _separation(lattice) < MIN_SEPARATION * _separation(annealed)
 
 
 def _separation(points: Array) -> float:
@@ -178,7 +190,7 @@ def _spread(
         ranks = periodic_ranks(n, d, max(moves // 2 ** (d - 1), 1), rng)
         regular = np.take_along_axis(values, ranks.T, axis=0)
 
-    polish = criterion == "maxpro" and n > LATTICE_POINTS
+    polish = criterion == "maxpro" and _lattice_is_enough(n, d)
     start = regular if polish and regular is not None else rng.permuted(values, axis=0)
     search = Search(criterion, space, fixed, start)
     search.swap(moves, rng, cold=start is regular)

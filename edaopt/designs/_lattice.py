@@ -11,15 +11,21 @@ CANDIDATE_CELLS = 2**21
 MIN_CANDIDATES = 8
 
 
+def usable_multipliers(n: int) -> Array:
+    """Multipliers that give a Latin column; of z and its mirror image n - z, the smaller."""
+    halves = np.arange(n // 2 + 1)
+    return halves[np.gcd(halves, n) == 1]
+
+
 def lattice_ranks(n: int, d: int, rng: np.random.Generator) -> Array | None:
-    """Ranks (d, n) of a lattice with low wrap-around discrepancy; None if n has too few units.
+    """Ranks (d, n) of a lattice with low wrap-around discrepancy, or None for too few multipliers.
 
     Point i has rank ``i * z % n`` in a column with multiplier z. The multipliers are chosen one at
-    a time, each the best of a random shortlist (Sloan and Reztsov's construction).
+    a time, each the best of a random shortlist (the component-by-component construction).
     """
-    points = np.arange(n)
-    units = points[(np.gcd(points, n) == 1) & (2 * points <= n)]
-    if len(units) < d:
+    points, units = np.arange(n), usable_multipliers(n)
+    # With less choice, some column is twice another modulo n, and the two are correlated.
+    if len(units) < 2 * d:
         return None
     gaps = points / n
     term = 0.75 * (1.5 - gaps * (1 - gaps))

@@ -1,8 +1,7 @@
 """Periodic maximin designs, which beat annealing in few dimensions.
 
-The family is that of van Dam, Husslage, den Hertog and Melissen, "Maximin Latin hypercube designs
-in two dimensions". Point i has rank i in the first column; each other column is a sequence with a
-fixed stride.
+The family is due to van Dam, Husslage and colleagues. Point i has rank i in the first column; each
+other column is a sequence with a fixed stride.
 """
 
 from __future__ import annotations

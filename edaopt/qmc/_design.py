@@ -17,6 +17,8 @@ from edaopt.space._space import Array
 if TYPE_CHECKING:
     import pandas as pd
 
+PROBED_RUNS = 1000
+
 
 def design(
     factors: Mapping[Any, Any],
@@ -49,8 +51,8 @@ def design(
         See `OptimizedStratified`.
     constraint : callable, optional
         True for the runs that are allowed, as in ``lambda run: run.x + run.y <= 1``. It is tried
-        on a DataFrame of many runs; if that fails, it gets one run at a time. Strata and levels
-        then follow each factor's distribution within the feasible region.
+        on a DataFrame of many runs; if that fails or changes its answers, it gets one run at a
+        time. Strata and levels follow each factor's distribution within the feasible region.
     existing : pandas.DataFrame, optional
         Runs already made, with a column per factor. The new runs fill the gaps that they leave.
     scramble : bool, default True
@@ -125,27 +127,40 @@ class _Constraint:
         if not callable(function):
             raise TypeError(f"constraint must be a function of a run, got {function!r}.")
         self._function, self._factors = function, factors
-        self._takes_tables = True
+        self._takes_tables: bool | None = None
 
     def __call__(self, unit: Array) -> Array:
         if not len(unit):
             return np.zeros(0, dtype=bool)
-        answers = self._for_table(unit) if self._takes_tables else None
-        if answers is None:
-            self._takes_tables = False
-            columns = self._factors.columns(unit)
-            rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-            answers = np.array([self._function(_Run(zip(columns, r, strict=True))) for r in rows])
+        if self._takes_tables is None:
+            self._takes_tables = self._works_on_tables(unit)
+        answers = self._for_table(unit) if self._takes_tables else self._for_each_run(unit)
         if answers.dtype != bool or answers.shape != (len(unit),):
             raise TypeError(
-                f"constraint must return True or False for each run, got {answers[0]!r}. Write a "
-                "comparison, such as `lambda run: run.x + run.y <= 1`."
+                f"constraint must return True or False for each run, got {answers.flat[0]!r}. "
+                "Write a comparison, such as `lambda run: run.x + run.y <= 1`."
             )
         return answers
 
-    def _for_table(self, unit: Array) -> Array | None:
+    def _for_table(self, unit: Array) -> Array:
+        return np.asarray(self._function(self._factors.table(unit)))
+
+    def _for_each_run(self, unit: Array) -> Array:
+        columns = self._factors.columns(unit)
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        return np.array([self._function(_Run(zip(columns, row, strict=True))) for row in rows])
+
+    def _works_on_tables(self, unit: Array) -> bool:
+        """A function of one run may accept a table and mean something else: `np.max([a, b])`."""
         try:
-            answers = np.asarray(self._function(self._factors.table(unit)))
+            together = self._for_table(unit)
         except Exception:  # Written for one run; a real fault is raised again from there.
-            return None
-        return answers if answers.shape == (len(unit),) else None
+            return False
+        if together.shape != (len(unit),):
+            return False
+        probes = slice(None, None, 1 + len(unit) // PROBED_RUNS)
+        try:
+            alone = self._for_each_run(unit[probes])
+        except Exception:  # Written for tables only.
+            return True
+        return alone.dtype != bool or np.array_equal(alone, together[probes])

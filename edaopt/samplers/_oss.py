@@ -101,7 +101,7 @@ class OSSSampler(BaseSampler):
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         if _wants_row(trial):
             design = self._digest(study)
-            row = _next_row(all_trials(study)[: trial.number], design)
+            row = _next_row(study, trial.number, design)
             mark = {"version": _VERSION, "design": design, "trial": trial.number, "row": row}
             set_system_attr(study, trial, _KEY, mark)
 
@@ -191,15 +191,24 @@ def _wants_row(trial: FrozenTrial) -> bool:
     return trial.state == TrialState.RUNNING and not trial.params and not special
 
 
-def _next_row(earlier: list[FrozenTrial], design: str) -> int:
+def _next_row(study: Study, number: int, design: str) -> int:
     """The row after the last one taken, passing over those that other workers are about to take.
 
     Trial numbers are unique, so this needs no lock: every worker counts the same way.
     """
-    pending = 0
-    for trial in reversed(earlier):
-        mark = _mark(trial)
-        if mark.get("design") == design and mark["trial"] == trial.number:
-            return mark["row"] + 1 + pending
-        pending += _wants_row(trial)
-    return pending
+    doubted: set[int] = set()
+    while True:
+        row, unmarked = 0, set()
+        for trial in reversed(all_trials(study)[:number]):
+            mark = _mark(trial)
+            if mark.get("design") == design and mark["trial"] == trial.number:
+                row += mark["row"] + 1
+                break
+            row += _wants_row(trial)
+            if trial.state == TrialState.RUNNING and trial.params and not mark:
+                unmarked.add(trial.number)
+        # A database is not read at one instant, so it may show parameters but not the mark that
+        # came before them. Only a second look proves that a trial is another sampler's.
+        if unmarked <= doubted:
+            return row
+        doubted |= unmarked

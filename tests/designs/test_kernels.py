@@ -90,7 +90,7 @@ def test_two_dimensional_lattice_is_the_best_of_its_kind(n):
     assert discrepancy(lattice_ranks(n, 2, np.random.default_rng(0))) == pytest.approx(best)
 
 
-def test_no_lattice_where_columns_would_repeat():
+def test_no_lattice_without_a_choice_of_multipliers():
     assert lattice_ranks(10, 3, np.random.default_rng(0)) is None
 
 

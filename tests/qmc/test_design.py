@@ -164,6 +164,15 @@ def test_constraint_on_tables_or_on_single_runs_gives_the_same_design():
     assert not by_run.duplicated().any()
 
 
+def test_constraint_that_would_mean_something_else_on_a_table():
+    runs = quick({**SQUARE, "z": (0, 1)}, 20, constraint=lambda r: r.z < np.max([r.x, r.y]))
+    assert (runs.z < runs[["x", "y"]].max(axis=1)).all()
+    runs = quick({"size": (0, 1), "x": (0, 1)}, 20, constraint=lambda r: r.x < r.size)
+    assert (runs.x < runs["size"]).all()
+    runs = quick(SQUARE, 20, constraint=lambda table: table.sum(axis=1) < 1)
+    assert (runs.x + runs.y < 1).all()
+
+
 def test_thin_region_with_existing_runs_outside_it():
     old = pd.DataFrame({"x": [0.1], "y": [0.1]})
     runs = quick(SQUARE, 40, existing=old, constraint=lambda r: abs(r.x + r.y - 1) < 5e-5)[1:]

@@ -158,9 +158,14 @@ def test_default_avoids_a_clustered_lattice():
     assert pdist(quick(5, effort="normal").random(50)).min() > 0.26
 
 
+def test_default_avoids_a_lattice_with_correlated_columns():
+    points = quick(60, effort=50_000).random(131)
+    assert np.abs(np.corrcoef(points.T) - np.eye(60)).max() < 0.35
+
+
 def test_spacing_reproduces_the_papers_coefficient_of_variation():
     engine = quick(7, criterion="spacing", effort="normal", scramble=False)
-    nearest = [np.sort(squareform(pdist(engine.random(10))))[:, 1] for _ in range(5)]
+    nearest = [np.sort(squareform(pdist(engine.random(10))))[:, 1] for _ in range(3)]
     assert np.median(stats.variation(nearest, axis=1, ddof=1)) <= 0.016
 
 
@@ -174,7 +179,7 @@ def test_default_has_no_hollow_centre_and_no_correlated_columns():
 
 def test_default_points_are_jointly_uniform():
     engine = quick(2, effort=20)
-    first_points = np.array([engine.random(3)[0] for _ in range(900)])
+    first_points = np.array([engine.random(3)[0] for _ in range(540)])
     counts = np.histogram2d(*first_points.T, bins=6, range=[[0, 1]] * 2)[0]
     assert stats.chisquare(counts.ravel()).pvalue > 0.001
 

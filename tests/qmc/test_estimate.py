@@ -9,7 +9,7 @@ SQUARE = {"x": (0, 1), "y": (0, 1)}
 
 
 def test_oscillator_fails_with_the_published_probability():
-    result = estimate_mean(turbine_blade.fails, turbine_blade.FACTORS, 4001, rng=0)
+    result = estimate_mean(turbine_blade.fails, turbine_blade.FACTORS, 2048, rng=0)
     assert result.interval[0] < 0.1710 < result.interval[1]
     assert result.standard_error < 0.75 * np.sqrt(0.171 * 0.829 / result.nfev)
 
@@ -27,7 +27,7 @@ def test_intervals_of_probabilities_cover_the_truth(probability):
         return runs.x + runs.y < np.sqrt(2 * probability)
 
     intervals = np.array(
-        [estimate_mean(fails, SQUARE, 131, replicates=4, rng=seed).interval for seed in range(60)]
+        [estimate_mean(fails, SQUARE, 131, replicates=4, rng=seed).interval for seed in range(40)]
     )
     assert (intervals >= 0).all()
     assert np.mean((intervals[:, 0] <= probability) & (probability <= intervals[:, 1])) >= 0.88

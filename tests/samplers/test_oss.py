@@ -1,3 +1,4 @@
+import copy
 import pickle
 import subprocess
 import sys
@@ -85,6 +86,16 @@ def test_trials_that_start_out_of_order_take_different_rows():
     for trial_id in np.random.default_rng(0).permutation(ids).tolist():
         objective(optuna.Trial(study, trial_id))
     assert_whole_design([trial.params for trial in study.trials])
+
+
+def test_a_read_that_misses_another_workers_mark_is_repeated(monkeypatch):
+    study = optuna.create_study(sampler=make())
+    first = objective(study.ask())
+    torn = copy.deepcopy(study.trials)
+    torn[0].system_attrs.clear()
+    reads = iter([torn, study.trials])
+    monkeypatch.setattr(_oss, "all_trials", lambda study: next(reads))
+    assert objective(study.ask()) != first
 
 
 def test_foreign_and_enqueued_trials_take_no_row():
