@@ -170,7 +170,7 @@ def _limit(name: Hashable, bound: Any, recorded: Array) -> Variable:
     argument, pair = f"bounds[{name!r}]", (None, None) if bound is None else bound
     if isinstance(pair, (tuple, list)) and len(pair) == 2:
         low, high = (None if end in (math.inf, -math.inf) else end for end in pair)
-        ends = [recorded.min(), recorded.max(), *filter(is_number, (low, high))]
+        ends: list[Any] = [recorded.min(), recorded.max(), *filter(is_number, (low, high))]
         pair = min(ends) if low is None else low, max(ends) if high is None else high
     variable = read_variable(argument, pair)
     if not isinstance(variable, (Real, Integer)):

@@ -28,7 +28,7 @@ class _Plan(NamedTuple):
     setting: Setting
     variables: dict[Hashable, Variable]
 
-    def serves(self, wanted: dict[str, Variable], decided: dict[str, Any]) -> bool:
+    def serves(self, wanted: dict[str, Variable], decided: dict[Any, Any]) -> bool:
         return all(self.variables[name] == v for name, v in wanted.items()) and all(
             level_key(self.setting[name]) == level_key(value) for name, value in decided.items()
         )
@@ -142,7 +142,7 @@ class OfflineSampler(BaseSampler):
         study: Study,
         trial: FrozenTrial,
         wanted: dict[str, Variable],
-        decided: dict[str, Any],
+        decided: dict[Any, Any],
     ) -> _Plan:
         others = [other for other in all_trials(study) if other.number != trial.number]
         shown = {name: d for seen in (*others, trial) for name, d in seen.distributions.items()}

@@ -232,3 +232,12 @@ def test_bad_input_is_named(options, message):
 def test_says_so_when_nothing_is_valid(options):
     with pytest.raises(ValueError, match="No valid sample"):
         mix(**options)
+
+
+def test_a_local_habit_is_not_averaged_away():
+    rng = np.random.default_rng(0)
+    size = rng.integers(1, 41, 1200)
+    records = {"size": size, "glue": 10 + size + 0.8 * (size == 20) + rng.normal(size=1200)}
+    result = recommend(records, {"glue": 1}, environment={"size": 20}, alpha=1, n_clusters=40)
+    assert result.cost == pytest.approx(result.similar_cost, abs=0.05)
+    assert result.cost > 30.4

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy.special import chdtrc
 
 from edaopt.algorithms._records._similar import find_similar
 from edaopt.models._gaussian import Gaussian, moments
 from edaopt.space._space import Array
 
 _N_FOLDS = 5
+_SIGNIFICANCE = 0.01
 # Distant records keep a little weight, so that whatever has varied may vary today.
 _DISTANT_SHARE = 0.02
 
@@ -43,17 +45,25 @@ class Patterns:
         least = max(20, 3 * table.shape[1])
         distances, self.similar = find_similar(environment, today, least, n_clusters)
         self.weights = _best_weights(table, decisions.shape[1], distances, self.similar)
-        self.model = self._given_today(decisions)
+        wide, misfit = self._regress(decisions)
+        evidence = len(self.similar) * (wide.whiten(misfit) ** 2).sum()
+        # Where the similar records contradict the wider fit, they set the mean.
+        contradicted = chdtrc(len(misfit), evidence) < _SIGNIFICANCE
+        self.model = Gaussian(wide.mean + contradicted * misfit, wide.covariance)
 
     def spread_today(self, column: Array) -> float:
         """The standard deviation today of any column of the records, such as their cost."""
-        return float(np.sqrt(self._given_today(column[:, None]).covariance[0, 0]))
+        return float(np.sqrt(self._regress(column[:, None])[0].covariance[0, 0]))
 
-    def _given_today(self, columns: Array) -> Gaussian:
+    def _regress(self, columns: Array) -> tuple[Gaussian, Array]:
+        """The columns' distribution today, and the mean residual of the similar records."""
         table, k = np.column_stack([columns, self.environment]), columns.shape[1]
         rows = np.isfinite(table).all(axis=1)
         joint = Gaussian.fit(table[rows], self.weights[rows])
-        return joint.condition(np.arange(k, table.shape[1]), self.today).marginal(np.arange(k))
+        slopes, left = joint.regression(np.arange(k, table.shape[1]))
+        mean = joint.mean[:k] + (self.today - joint.mean[k:]) @ slopes[:, :k]
+        offset = moments(table[self.similar[rows[self.similar]]])[0] - joint.mean
+        return Gaussian(mean, left[:k, :k]), offset[:k] - offset[k:] @ slopes[:, :k]
 
     @cached_property
     def projection(self) -> Array:

@@ -1,0 +1,160 @@
+"""minimize_offline on the five functions of the offline EDA paper."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from functools import partial
+from itertools import product
+from unittest import mock
+
+import numpy as np
+from scipy.stats import qmc
+
+import edaopt
+from benchmarks._harness import Settings, table, timed, verdict
+from edaopt import problems
+from edaopt.models import _blind_kriging
+
+TITLE = "Offline optimization from 110 points in 10 dimensions"
+
+DIM, N_POINTS, N_RUNS = 10, 110, 20
+FUNCTIONS = {
+    "Ellipsoid": problems.weighted_sphere,
+    "Rosenbrock": problems.rosenbrock,
+    "Ackley": problems.ackley,
+    "Griewank": problems.griewank,
+    "Rastrigin": partial(problems.rastrigin, bounds=(-5, 5)),
+}
+METHODS = {
+    "default": {},
+    "blind": {"kriging": "blind", "guard": False},
+    "ordinary": {"kriging": "ordinary", "guard": False},
+}
+# Mean and standard deviation, from Table V of Wang, Jin, Sun and Doherty, "Offline Data-Driven
+# Evolutionary Optimization Using Selective Surrogate Ensembles".
+PUBLISHED = {
+    "GPEME": [(129.8, 34.3), (625.6, 196.7), (19.2, 0.5), (103.6, 31.4), (102.5, 16.6)],
+    "DDEA-SE": [(1.0, 0.5), (29.1, 6.3), (6.3, 1.3), (1.3, 0.1), (56.8, 19.0)],
+}
+PLACES, SAMPLINGS = ("centred", "shifted"), ("Latin", "normal")
+
+
+def draw_points(sampling, half_range, seed):
+    if sampling == "Latin":
+        return half_range * (2 * qmc.LatinHypercube(DIM, rng=seed).random(N_POINTS) - 1)
+    return np.random.default_rng(seed).normal(half_range / 60, half_range, (N_POINTS, DIM))
+
+
+def sharing_fits():
+    """On one data set the paper's forms repeat fits that the default has made; reuse those."""
+    fit, known = _blind_kriging._fit_from_two_starts, {}
+
+    def remembered(start, *data):
+        if (key := start.terms.tobytes()) not in known:
+            known[key] = fit(start, *data)
+        return known[key]
+
+    return mock.patch.object(_blind_kriging, "_fit_from_two_starts", remembered)
+
+
+def one_run(function, place, sampling, seed):
+    problem = FUNCTIONS[function](DIM, shift=place == "shifted", rng=seed)
+    X = draw_points(sampling, problem.bounds[0].high, seed)
+    y = problem.fun(X.T)
+    row = {"record": y.min()}
+    call = partial(edaopt.minimize_offline, X, y, problem.bounds, rng=seed)
+    with sharing_fits(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The model predicts|The point is far")
+        runs = {method: timed(partial(call, **options)) for method, options in METHODS.items()}
+    row |= {method: problem.fun(result.x) for method, (result, _) in runs.items()}
+    default, seconds = runs["default"]
+    row |= {"fun": default.fun, "std": default.fun_std, "seconds": seconds}
+    return {key: float(f"{value:.5g}") for key, value in row.items()} | {"model": default.kriging}
+
+
+def run(settings: Settings):
+    results = {}
+    for case in product(FUNCTIONS, PLACES, ["Latin"] if settings.quick else SAMPLINGS):
+        rows = [one_run(*case, seed) for seed in range(1 if settings.quick else N_RUNS)]
+        results[" ".join(case)] = {key: [row[key] for row in rows] for key in rows[0]}
+    return results
+
+
+def number(value):
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
+
+
+def quartiles(values):
+    low, middle, high = map(number, np.quantile(values, [0.25, 0.5, 0.75]))
+    return f"{middle} ({low} to {high})"
+
+
+def against_published(results):
+    ours = [results[f"{function} centred Latin"]["default"] for function in FUNCTIONS]
+    rows = [
+        [function, f"{np.mean(values):.3g} ± {np.std(values):.2g}"]
+        + [f"{peer[k][0]} ± {peer[k][1]}" for peer in PUBLISHED.values()]
+        for k, (function, values) in enumerate(zip(FUNCTIONS, ours, strict=True))
+    ]
+    wins = {
+        name: sum(np.mean(values) < mean for values, (mean, _) in zip(ours, peer, strict=True))
+        for name, peer in PUBLISHED.items()
+    }
+    return (
+        table(["Function", "default", "GPEME (offline)", "DDEA-SE"], rows)
+        + f"\n\nThe default's mean is below GPEME's on {wins['GPEME']} functions (target 5: "
+        f"{verdict(wins['GPEME'] == 5)}) and below DDEA-SE's on {wins['DDEA-SE']} (target 3: "
+        f"{verdict(wins['DDEA-SE'] >= 3)})."
+    )
+
+
+def against_records(results, sampling):
+    cases = [results[f"{function} shifted {sampling}"] for function in FUNCTIONS]
+    ratios = np.array([np.median(case["default"]) / np.median(case["record"]) for case in cases])
+    below = int((ratios < 1).sum())
+    return (
+        f"- Shifted, {sampling} data: the default's median is below the best record's on {below} "
+        f"functions (target 4: {verdict(below >= 4)}), and at worst {ratios.max():.3f} times it "
+        f"(target 1.1: {verdict(ratios.max() <= 1.1)})."
+    )
+
+
+def case_row(name, case):
+    true, runs = np.array(case["default"]), len(case["default"])
+    model, count = Counter(case["model"]).most_common(1)[0]
+    covered = np.abs(true - case["fun"]) <= 2 * np.array(case["std"])
+    return [
+        name,
+        number(np.median(case["record"])),
+        *(quartiles(case[method]) for method in METHODS),
+        f"{(true < case['record']).sum()}/{runs}",
+        f"{covered.sum()}/{runs}",
+        f"{model} ({count})",
+    ]
+
+
+def report(results):
+    header = ["Case", "Best record", *METHODS, "Beats record", "Covered", "Usual model"]
+    samplings = [s for s in SAMPLINGS if f"Ackley shifted {s}" in results]
+    seconds = np.median([case["seconds"] for case in results.values()])
+    return "\n\n".join(
+        [
+            "The true value at the returned point, over "
+            f"{len(results['Ackley centred Latin']['default'])} data sets per case; every minimum "
+            "is 0. `blind` and `ordinary` are the paper's forms (`guard=False`). Normal data "
+            "follow the paper: their standard deviation is half the range, so most points lie "
+            "outside the bounds. A shifted optimum lies anywhere in the middle 80% of each range.",
+            "**Centred Latin data**, mean ± standard deviation. The peers' figures are from Wang, "
+            'Jin, Sun and Doherty, "Offline Data-Driven Evolutionary Optimization Using Selective '
+            'Surrogate Ensembles". A centred optimum flatters any model that falls back on the '
+            "middle of its data, ours included; the shifted cases are the fairer test.",
+            against_published(results),
+            "**Every case**, median (quartiles). The last three columns are for the default: the "
+            "runs that beat their best record, those whose true value is within two `fun_std` of "
+            "`fun`, and the model chosen most often.",
+            table(header, [case_row(name, case) for name, case in results.items()]),
+            "\n".join(against_records(results, sampling) for sampling in samplings),
+            f"A default run takes {seconds:.1f} s (median).",
+        ]
+    )
