@@ -50,7 +50,7 @@ def main() -> None:
 
     options = tune(X, y, n_trials)
     print("Best options:", ", ".join(f"{name}={value:.3g}" for name, value in options.items()))
-    model = HEPClassifier(column_kinds=KINDS, random_state=0, **options).fit(X, y)
+    model = HEPClassifier(column_kinds=KINDS, patience=5, random_state=0, **options).fit(X, y)
     scores = model.predict_proba(X_new)[:, 1]
     print(f"AUC on {len(X_new):,} held-out customers: {roc_auc_score(y_new, scores):.3f}\n")
     gains = gains_table(y_new, scores)

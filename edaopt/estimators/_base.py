@@ -70,14 +70,16 @@ class NetworkEstimator(BaseEstimator):
                 model.feature_names_in_ = names.reshape(model.n_features_in_)
             model._known_arcs = [(parent, child) for parent, child in content["known_arcs"]]
             model._restore(content)
+            if content["feature_names"] not in (None, model.nodes_[: model.n_features_in_]):
+                raise ValueError("its feature_names are not the names of its columns")
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-            problem = f"it lacks {error}" if isinstance(error, KeyError) else error
+            problem = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
             raise ValueError(f"{path} is damaged: {problem}.") from error
         return model
 
     def _store_options(self, arguments: dict[str, Any]) -> None:
         """Keep a constructor's arguments as they are, which is all that scikit-learn lets it do."""
-        vars(self).update({name: value for name, value in arguments.items() if name != "self"})
+        self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
 
     def _dump(self) -> dict[str, Any]:
         raise NotImplementedError
@@ -87,7 +89,7 @@ class NetworkEstimator(BaseEstimator):
 
     def _forget(self) -> None:
         """Start a fit, so that one which fails cannot leave half of two models."""
-        vars(self).pop("edges_", None)
+        self.__dict__.pop("edges_", None)
 
     def _set_graph(self, names: Sequence[Hashable], parents: Sequence[Sequence[int]]) -> None:
         """Publish the graph, which marks the estimator as fitted."""

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from edaopt._validation import check_choice
 from edaopt.estimators._columns import Bins, Column, Levels
 from edaopt.estimators._json import pack, read_array, read_parents, unpack
+from edaopt.estimators._kinds import KINDS
 from edaopt.models._discrete_elimination import posterior
 from edaopt.models._discrete_network import GAP, DiscreteNetwork
 
@@ -98,16 +100,16 @@ def _dump_column(column: Column) -> dict[str, Any]:
 
 
 def _restore_column(item: dict[str, Any]) -> Column:
-    name = unpack(item["name"])
-    if item["kind"] in ("categorical", "ignored"):
+    name, kind = unpack(item["name"]), check_choice("a column's kind", item["kind"], KINDS)
+    if kind in ("categorical", "ignored"):
         levels, rare = unpack(item["levels"]), unpack(item["rare"])
         if len({*levels, *rare}) != len(levels + rare):
             raise ValueError(f"the levels of {name!r} repeat")
         return Levels(name, levels, rare)
     ends = read_array([item["lows"], item["highs"]], (2, -1), "the ends of bins")
-    if item["kind"] not in ("numeric", "datetime") or (np.diff(ends.T.ravel()) < 0).any():
-        raise ValueError(f"the bins of {name!r} are of no known kind or out of order")
-    return Bins(name, item["kind"], ends[0], ends[1], int(item["step"]), item["time_zone"])
+    if (np.diff(ends.T.ravel()) < 0).any():
+        raise ValueError(f"the bins of {name!r} are out of order")
+    return Bins(name, kind, ends[0], ends[1], int(item["step"]), item["time_zone"])
 
 
 def _plain_names(labels: Iterable[Any]) -> list[Any]:

@@ -54,7 +54,8 @@ def _kind_of_readable(column: pd.Series, labels: list[Any], masses: np.ndarray) 
     """The kind of a column of objects or text that are mostly numbers or dates."""
     masses = masses * [not is_gap_word(label) for label in labels]
     texts = [label for label in labels if isinstance(label, str)]
-    if not masses.any() or any(map(_PADDED_CODE.match, texts)):
+    flags = all(isinstance(label, bool) for label in labels)
+    if flags or not masses.any() or any(map(_PADDED_CODE.match, texts)):
         return None
     numbers = np.array([as_number(label) for label in labels])
     if masses[~np.isnan(numbers)].sum() >= _READABLE_SHARE * masses.sum():

@@ -71,8 +71,7 @@ def weigh_nodes(
     if not importances.any():
         offsets[:] = 0.0
     elif not known.all():
-        exposure = sum(share * column for share, column in zip(importances, known, strict=True))
-        weights, offsets, _ = regression.fit(exposure, weights)
+        weights, offsets, _ = regression.fit(np.einsum("j,ji->i", importances, known), weights)
 
     by_node = unpack(weights)
     for i, blanket in enumerate(blankets):

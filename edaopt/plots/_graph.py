@@ -116,7 +116,7 @@ def _fit_axes(ax: Axes, width: float, height: float, resize: bool) -> float:
         ax.figure.set_size_inches(inches[0] + 0.1, inches[1] + 0.4)  # type: ignore[union-attr]
         room = inches * 72
     else:
-        room = ax.get_window_extent().size * 72 / ax.figure.dpi
+        room = np.array(ax.get_window_extent().size) * 72 / ax.figure.dpi
     scale = min(1.0, room[0] / width, room[1] / height)
     # Spare room stretches the drawing a little, and the rest becomes margin.
     shown = np.maximum([width, height], room / scale / 1.3)

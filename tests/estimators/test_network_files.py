@@ -89,6 +89,8 @@ def test_a_file_resaved_by_an_editor_loads(encoding, tmp_path):
         (lambda c: c.update(version=2), "version 2.*Upgrade"),
         (lambda c: c.update(format="other"), "not a saved model"),
         (lambda c: c.update(estimator="HEPNetwork"), "use HEPNetwork.load"),
+        (lambda c: c["feature_names"].reverse(), "not the names of its columns"),
+        (lambda c: c["networks"][0]["columns"][0].update(kind=""), "kind must be one of"),
         (lambda c: c.pop("weights"), "damaged: it lacks 'weights'"),
         (lambda c: c["networks"][0]["tables"][0].pop(), "damaged"),
         (

@@ -25,7 +25,7 @@ def fit_column(values, name="a", **options):
         (COUNT / 7, "numeric", 5),
         (COUNT, "numeric", 5),
         (COUNT % 8, "categorical", 8),
-        (COUNT % 3 == 0, "categorical", 2),
+        ([True, False], "categorical", 2),
         (pd.array([*COUNT, None], dtype="Int64"), "numeric", 5),
         (pd.array([True, False, None] * 9, dtype="boolean"), "categorical", 2),
         (pd.array(["a", "b", None] * 9, dtype="string"), "categorical", 2),
