@@ -160,6 +160,7 @@ class Kriging:
         )
         self._residuals = solution.residuals(values)
         self.variances = solution.variances(self._residuals)
+        self._weights = solution.whitener.T @ self._residuals
         self._to_axes = np.linalg.inv(solution.triangle)
         self._trend = solution.trend_axes.T @ (solution.whitener @ values)
 
@@ -175,9 +176,14 @@ class Kriging:
         spread = np.sqrt(np.maximum(share, 1e-16)[:, None] * self.variances)
         return basis @ self._trend + cross @ self._residuals, spread
 
+    def predict_mean(self, points: Array) -> Array:
+        features = self.kernel.frame.features(points)
+        trend = self.kernel.basis(features) @ (self._to_axes @ self._trend)
+        return trend + self.kernel.covariance(features, self.features) @ self._weights
+
     def fitted(self) -> Array:
         """The mean at the model's own points."""
-        return self.values - self.kernel.noise * (self._solution.whitener.T @ self._residuals)
+        return self.values - self.kernel.noise * self._weights
 
     def precision(self) -> Array:
         return self._solution.precision()

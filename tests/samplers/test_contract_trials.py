@@ -108,9 +108,9 @@ def test_enqueued_trials_inform_the_model(make_sampler):
         study = optuna.create_study(sampler=make_sampler(seed=seed))
         for params in enqueued:
             study.enqueue_trial(params)
-        study.optimize(bowl, n_trials=40)
+        study.optimize(lambda trial: -math.exp(-bowl(trial) / 2), n_trials=23)
         assert all(p.items() <= q.items() for p, q in zip(enqueued, params_of(study), strict=False))
-        return np.median(last_values(study, 37)[:20])
+        return np.log(-np.median(last_values(study, 20))) * -2
 
     good = [{"x0": 1.5, "x1": 0.5, "x2": -0.4}, {"x0": 1.5, "x1": 0.5}, {"x0": 99.0}]
     poor = [{"x0": -5.0, "x1": -5.0, "x2": 5.0}, {"x0": -5.0, "x1": 5.0}, {"x0": 99.0}]

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from edaopt.algorithms._screening._tuning import P
 from edaopt.space._space import Array, Space
 
 
-def latin_point(space: Space, taken: Array, size: int, rng: np.random.Generator) -> Array:
+def latin_points(space: Space, taken: Array, size: int, rng: np.random.Generator) -> Array:
     """Candidates that each extend the taken points towards a Latin hypercube."""
     size = max(size, len(taken) + 1)
     strata = np.where(space.discrete, np.minimum(space.n_levels, size), size).astype(int)
@@ -48,11 +46,9 @@ class Proposer:
     def __init__(
         self, space: Space, centre: Array, half_widths: Array, rng: np.random.Generator
     ) -> None:
-        self._space, self._centre, self._rng = space, centre, rng
+        self._space, self._rng = space, rng
         self._cells = space.cell_widths(centre)
-        self._half_widths = np.where(
-            space.categorical, 1.0, np.maximum(half_widths, P["cell"] * self._cells)
-        )
+        self._half_widths = np.where(space.categorical, 1.0, np.maximum(half_widths, self._cells))
         self._low = np.maximum(centre - self._half_widths, 0.0)
         self._high = np.minimum(centre + self._half_widths, 1.0)
 
@@ -71,6 +67,8 @@ class Proposer:
         )
         offsets = rng.standard_normal((n, k)) @ root + blur * rng.standard_normal((n, space.dim))
         offsets *= _log_uniform(0.2, 2.0, n, rng)
+        # The best points trail behind on a slope, so some draws carry on in their direction.
+        offsets[: n // 5] += (ranked[0] - mean) * _log_uniform(0.3, 5.0, n // 5, rng)
         # Shrinking a long step keeps its direction, which clipping it would lose.
         reach = np.abs(offsets / self._half_widths).max(axis=1, keepdims=True)
         offsets /= np.maximum(reach / 2, 1)
@@ -81,6 +79,13 @@ class Proposer:
             redrawn = space.discrete & (rng.random(points.shape) < 0.3 / space.dim)
             points = np.where(redrawn, rng.random(points.shape), points)
         return self.confine(points)
+
+    def around(self, parents: Array, distance: float, n: int) -> Array:
+        """Points in any direction from the parents, at one to three times the distance."""
+        rng, space = self._rng, self._space
+        steps = rng.standard_normal((n, space.dim)) * ~space.categorical
+        steps *= distance * _log_uniform(1, 3, n, rng) / math.sqrt(space.dim)
+        return self.confine(parents[rng.integers(min(len(parents), 4), size=n)] + steps)
 
     def by_moves(self, parents: Array, n: int) -> Array:
         """Parents, each changed in about two variables."""
@@ -93,35 +98,3 @@ class Proposer:
         steps = np.copysign(np.maximum(np.abs(steps), self._cells), steps)
         changed = np.where(space.categorical, rng.random(points.shape), points + steps)
         return self.confine(np.where(moved, changed, points))
-
-    def by_newton(self, start: Array, best: Array, mean: Callable[[Array], Array]) -> Array:
-        """Damped Newton steps on the surrogate's mean, in the continuous variables."""
-        free = np.flatnonzero(~self._space.discrete)
-        k = len(free)
-        if k == 0:
-            return start[None]
-        offsets = best[:, free] - best[:, free].mean(axis=0)
-        covariance = offsets.T @ offsets / len(best)
-        scales = np.sqrt(covariance.diagonal()) + 1e-15
-        full = k <= 12
-        if full and len(best) > k + 2:
-            axes = (
-                np.linalg.cholesky(covariance / np.outer(scales, scales) + 1e-10 * np.eye(k)).T
-                * scales
-            )
-        else:
-            axes = np.diag(scales)
-        axes = axes * 0.3
-        i, j = np.triu_indices(k if full else 0, 1)
-        probes = np.tile(start, (1 + 2 * k + len(i), 1))
-        probes[1:, free] += np.concatenate([axes, -axes, axes[i] + axes[j]])
-        level, up, down, both = np.split(mean(probes), [1, k + 1, 2 * k + 1])
-        hessian = np.diag(up + down - 2 * level)
-        hessian[i, j] = hessian[j, i] = both - up[i] - up[j] + level
-        curvatures, directions = np.linalg.eigh(hessian)
-        slopes = (up - down) / 2 @ directions
-        damping = (np.linalg.norm(slopes) + 1e-300) * np.geomspace(1e-3, 3, 10)[:, None]
-        steps = -slopes / (np.abs(curvatures) + damping)
-        points = np.tile(start, (len(steps), 1))
-        points[:, free] += steps @ directions.T @ axes
-        return self.confine(points)

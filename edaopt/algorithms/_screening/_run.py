@@ -5,15 +5,17 @@ from __future__ import annotations
 import bisect
 import math
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
 from edaopt.algorithms._ranking import rank_key
 from edaopt.algorithms._screening._archive import Archive
-from edaopt.algorithms._screening._tuning import P
 from edaopt.space._space import Array
 
 Key = tuple[bool, float, float]
+N_STARTING_POINTS = 8
+_FAILURES_TO_SHRINK = 15
 _N_KEPT = 200
 _N_RECENT = 500
 
@@ -30,23 +32,38 @@ class Run:
         Rows of earlier runs that the surrogate may learn from.
     rival : Key, optional
         The best result of the earlier runs.
+    slowness : float
+        Stretches the run's schedules.
     """
 
-    def __init__(self, dim: int, start: int, inherited: list[int], rival: Key | None) -> None:
+    def __init__(
+        self,
+        dim: int,
+        start: int = 0,
+        inherited: Sequence[int] = (),
+        rival: Key | None = None,
+        slowness: float = 1.0,
+    ) -> None:
         self.start, self.inherited, self.rival = start, inherited, rival
+        self._time_scale = slowness * (20 + 5 * dim)
         self.size = 0
-        self.radius = P["r0"]
+        self.radius = 0.4
         self.first_rows: list[int] = []
         self._dim = dim
         self._best: list[tuple[Key, int]] = []
         self._recent: deque[int] = deque(maxlen=_N_RECENT)
-        self._successes = self._failures = self._idle = 0.0
+        self._successes = self._failures = self._idle = self._first_spread = 0.0
 
     @property
     def best_key(self) -> Key:
         return self._best[0][0]
 
-    def ranked_rows(self, archive: Archive) -> Array:
+    @property
+    def spacing(self) -> float:
+        """How far an exploring point keeps from all others; it cools like a temperature."""
+        return 0.135 * math.sqrt(self._dim) * math.exp(-self.size / self._time_scale)
+
+    def ranked_rows(self, rng: np.random.Generator) -> Array:
         """The best rows, best first."""
         return np.array([row for _, row in self._best], dtype=int)
 
@@ -65,8 +82,10 @@ class Run:
         self.size += 1
         if self.size <= 20:
             self.first_rows.append(row)
+            if math.isfinite(spread := self._spread(3)):
+                self._first_spread = spread
         self._idle = 0.0 if gained else self._idle + weight
-        if self.size > P["n_init"]:
+        if self.size > N_STARTING_POINTS:
             self._adapt_radius(gained, weight)
 
     def _gap(self, better: Key, worse: Key) -> float:
@@ -76,8 +95,11 @@ class Run:
         position = 1 if better[1] != worse[1] else 2
         return 0.0 if worse[position] == better[position] else worse[position] - better[position]
 
+    def _spread(self, count: int) -> float:
+        return self._gap(self.best_key, self._best[min(count, len(self._best) - 1)][0])
+
     def _elite_spread(self) -> float:
-        return self._gap(self.best_key, self._best[min(2 * self._dim + 5, len(self._best) - 1)][0])
+        return self._spread(2 * self._dim + 5)
 
     def _is_real_gain(self, key: Key) -> bool:
         if not self._best or math.isinf(spread := self._elite_spread()):
@@ -88,25 +110,25 @@ class Run:
         self._successes = self._successes + 1 if gained else 0.0
         self._failures = 0.0 if gained else self._failures + weight
         if self._successes >= 2:
-            self.radius, self._successes = min(2 * self.radius, P["rmax"]), 0.0
-        elif self._failures >= max(P["minfail"], min(P["fail"] * self._dim, 20)):
+            self.radius, self._successes = min(2 * self.radius, 0.8), 0.0
+        elif self._failures >= _FAILURES_TO_SHRINK:
             self.radius, self._failures = max(self.radius / 2, 1e-15), 0.0
 
     @property
     def stuck(self) -> bool:
-        patience = P["pat"] * (50 + 6 * self._dim)
-        if self._idle >= patience:
+        if self._idle >= 2 * self._time_scale:
             return True
-        if self.size < patience / 2 or self._idle < 3:
-            return False
-        spread, (failed, violation, value) = self._elite_spread(), self.best_key
-        if failed or math.isinf(value):
+        failed, violation, value = self.best_key
+        if self.size < self._time_scale or self._idle < 3 or failed or math.isinf(value):
             return False
         # A run that can no longer catch up with an earlier one is not worth polishing.
         if self.rival is not None and self.rival < self.best_key:
-            return (
-                0
-                < spread
-                < 0.003 * min(self._gap(self.rival, self.best_key), violation or math.inf)
-            )
-        return self._idle >= patience / 3 and 0 < spread <= 1e-13 * abs(violation or value)
+            deficit = min(self._gap(self.rival, self.best_key), violation or math.inf)
+            if 0 < self._elite_spread() < 0.003 * deficit:
+                return True
+        # Exact ties are a plateau or a coarse score, which say nothing about convergence.
+        resolution = max(1e-12 * abs(violation or value), 1e-20 * self._first_spread)
+        return (
+            self._spread(self._dim + 2) <= resolution
+            and 0 < self._elite_spread() < 1e4 * resolution
+        )

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtr
 
 from edaopt.algorithms._screening._archive import Archive
-from edaopt.algorithms._screening._surrogate import Plan, failure_signs, measured, usable
-from edaopt.algorithms._screening._tuning import P
-from edaopt.algorithms._screening._warp import warp_constraints, warp_objective
+from edaopt.algorithms._screening._pareto import HypervolumeGain
+from edaopt.algorithms._screening._plan import (
+    ObjectiveKernel,
+    Plan,
+    failure_signs,
+    measured,
+    usable,
+)
+from edaopt.algorithms._screening._warp import Warp, warp_constraints
 from edaopt.models._kriging import Kernel, Kriging
 from edaopt.space._space import Array
 
@@ -26,70 +33,127 @@ def log_expected_excess(mean: Array, spread: Array) -> Array:
     return np.log(spread) + np.where(z > 0, np.log(np.abs(z) + np.exp(tail)), tail)
 
 
+class _Objective:
+    """One objective's model, sure of the unvalued points as if they had brought no gain."""
+
+    def __init__(self, fit: ObjectiveKernel, points: Array, values: Array, unvalued: Array) -> None:
+        self.warp = Warp(values, fit.quantile)
+        self.model = known = Kriging(fit.kernel, points, self.warp.values[:, None])
+        self.fitted = known.fitted()[:, 0]
+        self.noise = fit.kernel.noise * float(known.variances[0])
+        if len(unvalued):
+            believed = np.maximum(known.predict(unvalued)[0], self.fitted.min())
+            self.model = Kriging(
+                fit.kernel,
+                np.concatenate([points, unvalued]),
+                np.concatenate([known.values, believed]),
+            )
+            self.model.variances = known.variances
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        mean, spread = self.model.predict(points)
+        return mean[:, 0], spread[:, 0]
+
+
+class _Failures:
+    """A model of where evaluations fail. Failures that strike at random leave it flat."""
+
+    def __init__(self, kernel: Kernel, points: Array, signs: Array) -> None:
+        self._model = Kriging(kernel, points, signs)
+        # Near a sharp edge the model is overconfident, so each recent failure adds caution.
+        tolerance = 0.2 * 0.05 ** np.count_nonzero(signs[-5:] > 0)
+        usual = np.median(self.chance_of_success(points[signs[:, 0] < 0]))
+        self.least_chance = (1 - tolerance) * usual
+
+    def chance_of_success(self, points: Array) -> Array:
+        mean, spread = self._model.predict(points)
+        noise = self._model.kernel.noise * self._model.variances
+        return ndtr(-mean / np.sqrt(spread**2 + noise))[:, 0] + 1e-300
+
+
 class Screen:
-    """The surrogates, conditioned on the given rows and on the points without a value."""
+    """The surrogates, conditioned on some rows of the archive and on the pending points.
 
-    def __init__(
-        self, archive: Archive, plan: Plan, rows: Array, own: Array, pending: Array
-    ) -> None:
-        valued = usable(archive, rows)
-        points = archive.points[valued]
-        unvalued = np.concatenate([archive.points[np.setdiff1d(rows, valued)], pending])
-        counts = np.isin(valued, own) & (archive.violations[valued] == 0)
-        self.objectives, levels = [], []
-        for fit, values in zip(plan.objectives, archive.values[valued].T, strict=True):
-            warped = warp_objective(values, fit.quantile)[0][:, None]
-            model = Kriging(fit.kernel, points, warped)
-            levels.append((model.fitted() if P["denoise"] else warped)[counts, 0])
-            self.objectives.append(_believing(model, unvalued, levels[-1]))
-        self._best = levels[0].min() if counts.any() else None
-        self.best_row = valued[counts][levels[0].argmin()] if counts.any() else None
+    Call `aim_at_best` or `aim_at_front` to say what counts as a gain. With neither, the score
+    seeks feasibility alone.
+    """
 
+    def __init__(self, archive: Archive, plan: Plan, rows: Array, pending: Array) -> None:
+        self._archive, self._valued = archive, usable(archive, rows)
+        failed = rows[np.isnan(archive.values[rows]).any(axis=1)]
+        unvalued = np.concatenate([archive.points[failed], pending])
+        self._objectives = [
+            _Objective(fit, archive.points[self._valued], values, unvalued)
+            for fit, values in zip(plan.objectives, archive.values[self._valued].T, strict=True)
+        ]
+        self._blend = np.ones(len(self._objectives))
+        self._log_gain: Callable[[Array], Array] | None = None
         self._constraints = self._failures = None
         if archive.constraints.shape[1] and len(known := measured(archive, rows)):
             values = warp_constraints(archive.constraints[known])
             self._constraints = Kriging(plan.constraints, archive.points[known], values)
-        if len(valued) < len(rows):
-            self._failures = Kriging(
-                plan.failures, archive.points[rows], failure_signs(archive, rows)
-            )
+        if len(failed):
+            signs = failure_signs(archive, rows)
+            self._failures = _Failures(plan.failures, archive.points[rows], signs)
 
     @property
     def kernel(self) -> Kernel:
-        return self.objectives[0].kernel
+        return self._objectives[0].model.kernel
+
+    def aim_at_best(self, start: int, optimism: float) -> int | None:
+        """Seek to beat the feasible rows from ``start`` on, and return the best once denoised.
+
+        ``optimism`` multiplies the model's uncertainty.
+        """
+        (objective,) = self._objectives
+        rivals = (self._valued >= start) & (self._archive.violations[self._valued] == 0)
+        if not rivals.any():
+            return None
+        record = objective.warp.values[rivals].min()
+
+        def log_gain(points: Array) -> Array:
+            mean, spread = objective.predict(points)
+            spread = np.sqrt((optimism * spread) ** 2 + objective.noise)
+            return log_expected_excess(record - mean, spread)
+
+        self._log_gain = log_gain
+        return int(self._valued[rivals][objective.fitted[rivals].argmin()])
+
+    def aim_at_front(self, front: Array, typical: Array, rng: np.random.Generator) -> None:
+        """Seek to add hypervolume to the given rows."""
+        gain = HypervolumeGain(self._archive.values[front], self._archive.values[typical], rng)
+        normal = rng.standard_normal((len(self._objectives), 3, 1))
+        normal = np.concatenate([normal, -normal], axis=1)
+        self._blend = rng.dirichlet(self._blend)
+
+        def log_gain(points: Array) -> Array:
+            draws = []
+            for objective, z in zip(self._objectives, normal, strict=True):
+                mean, spread = objective.predict(points)
+                draws.append(objective.warp.invert(mean + z * spread))
+            return gain(np.stack(draws, axis=-1))
+
+        self._log_gain = log_gain
+
+    def mean(self, points: Array) -> Array:
+        """The predicted objective, or a random blend of several."""
+        return self._blend @ [
+            objective.model.predict_mean(points)[:, 0] for objective in self._objectives
+        ]
 
     def __call__(self, points: Array) -> Array:
         """Higher is better."""
-        score = np.zeros(len(points))
-        if self._best is not None:
-            mean, spread = self.objectives[0].predict(points)
-            score += log_expected_excess(self._best - mean[:, 0], P["explore"] * spread[:, 0])
+        score = np.zeros(len(points)) if self._log_gain is None else self._log_gain(points)
         if self._constraints is not None:
             mean, spread = self._constraints.predict(points)
-            if self._best is None:
+            if self._log_gain is None:
                 score -= np.logaddexp.reduce(log_expected_excess(mean - spread, spread), axis=1)
             else:
                 score += log_ndtr(-mean / spread).sum(axis=1)
         if self._failures is not None:
-            mean, spread = self._failures.predict(points)
-            noise = self._failures.kernel.noise * self._failures.variances
-            chance = ndtr(-mean / np.sqrt(spread**2 + noise))[:, 0]
-            # Unexplored places promise the most, so a mere discount would not keep us out.
-            score += np.log(chance + 1e-300) - 1e3 * np.maximum(0.7 - chance, 0)
+            chance = self._failures.chance_of_success(points)
+            # Where nothing has succeeded the objective looks the most promising, so no discount
+            # would keep the search out. Risky points rank last, the least risky first.
+            safe = chance >= self._failures.least_chance
+            score = np.where(safe, np.maximum(score, -1e9) + np.log(chance), -1e10 * (2 - chance))
         return score
-
-
-def _believing(model: Kriging, points: Array, levels: Array) -> Kriging:
-    """The model, made sure of the given points as if they had brought no improvement."""
-    if not len(points):
-        return model
-    believed = np.maximum(
-        model.predict(points)[0], levels.min(initial=np.inf) if len(levels) else -np.inf
-    )
-    joined = Kriging(
-        model.kernel,
-        np.concatenate([model.points, points]),
-        np.concatenate([model.values, believed]),
-    )
-    joined.variances = model.variances
-    return joined

@@ -7,29 +7,42 @@ import numpy as np
 from edaopt.space._space import Array
 
 
-def _bounded(values: Array) -> Array:
-    """Values in [0, 1], with each infinity just beyond the finite ones."""
-    finite = values[np.isfinite(values)]
-    low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 0.0)
-    scaled = (values / 2 - low / 2) / (high / 2 - low / 2 or 1.0)
-    return (np.minimum(np.maximum(scaled, -0.1), 1.1) + 0.1 * (scaled.min() < 0)) / 1.2
+class Warp:
+    """Standardizes values, after compressing those above a quantile by a logarithm.
 
-
-def warp_objective(values: Array, quantile: float | None) -> tuple[Array, float]:
-    """Standardized values, and the mean log of the warp's slope.
-
-    Values above the quantile are compressed by a logarithm; None compresses nothing.
+    Attributes
+    ----------
+    values : array
+        The warped values. An infinity lands just beyond the finite ones.
+    log_slope : float
+        The mean log of the warp's slope, by which likelihoods under two warps compare.
     """
-    warped, log_slope = _bounded(values), 0.0
-    above = np.sort(warped[warped > 0])
-    if quantile is not None and len(above):
-        warped = np.log(warped + above[int(quantile * len(above))])
-        log_slope = -float(warped.mean())
-    warped = warped - warped.mean()
-    spread = float(np.sqrt(warped @ warped / len(warped)))
-    if spread < 1e-12:
-        return np.zeros(len(values)), 0.0
-    return warped / spread, log_slope - np.log(spread)
+
+    def __init__(self, values: Array, quantile: float | None) -> None:
+        finite = values[np.isfinite(values)]
+        # Halves, because the difference of two huge values can overflow.
+        self._low = finite.min() / 2 if len(finite) else 0.0
+        self._span = (finite.max() / 2 - self._low if len(finite) else 0.0) or 1.0
+        warped = np.minimum(np.maximum((values / 2 - self._low) / self._span, -0.1), 1.1)
+        above = np.sort(warped[warped > warped.min()])
+        self._shift, self.log_slope = None, 0.0
+        if quantile is not None and len(above):
+            knee, high = above[[int(quantile * len(above)), int(0.8 * len(above))]] - warped.min()
+            # A cluster of near-equal best values must not turn the warp into a spike.
+            self._shift = max(knee, 2e-3 * high) - warped.min()
+            warped = np.log(warped + self._shift)
+            self.log_slope = -float(warped.mean())
+        self._mean, spread = warped.mean(), float(warped.std())
+        self._spread = spread if spread > 1e-12 else 1.0
+        self.values = (warped - self._mean) / self._spread
+        self.log_slope -= np.log(self._spread)
+
+    def invert(self, warped: Array) -> Array:
+        scaled = warped * self._spread + self._mean
+        if self._shift is not None:
+            scaled = np.exp(np.minimum(scaled, 3.0)) - self._shift
+        with np.errstate(over="ignore"):
+            return 2 * (scaled * self._span + self._low)
 
 
 def warp_constraints(constraints: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Kriging models of the objectives, the constraints and the failures near the best points."""
+"""Choosing a training set near the best points, and fitting kernels to it."""
 
 from __future__ import annotations
 
@@ -9,15 +9,20 @@ from functools import cached_property
 import numpy as np
 
 from edaopt.algorithms._screening._archive import Archive
-from edaopt.algorithms._screening._tuning import P
-from edaopt.algorithms._screening._warp import warp_constraints, warp_objective
+from edaopt.algorithms._screening._options import ScreenedOptions
+from edaopt.algorithms._screening._warp import Warp, warp_constraints
 from edaopt.models._kriging import Kernel, Kriging, Prior, fit_kernel, prior_kernel
 from edaopt.models._kriging_inputs import InputFrame
 from edaopt.space._space import Array, Space
 
+_FITTING_STEPS = 20
+_WARP_QUANTILES = (0.3, 0.7, None)
+# Handicaps, in nats, that a less usual choice must overcome.
+_OTHER_WARP, _ROTATION, _POLYNOMIAL = 1.0, 3.0, 5.0
+
 
 def training_size(dim: int) -> int:
-    return min(40 + P["cap"] * dim, 200)
+    return min(40 + 12 * dim, 200)
 
 
 def usable(archive: Archive, rows: Array) -> Array:
@@ -41,7 +46,10 @@ class Plan:
     Nothing is computed until it is needed, so replaying a long history fits only once.
     """
 
-    def __init__(self, space: Space, archive: Archive, pool: Array, ranked: Array) -> None:
+    def __init__(
+        self, space: Space, archive: Archive, pool: Array, ranked: Array, options: ScreenedOptions
+    ) -> None:
+        self._options = options
         self._space, self._archive, self._pool, self._ranked = space, archive, pool, ranked
         self.made_at = int(pool[-1]) + 1
 
@@ -53,7 +61,7 @@ class Plan:
 
     @cached_property
     def _covariance(self) -> Array:
-        """The shape of the best points, about the very best."""
+        """The shape of the best points, which tends to that of the objective's contours."""
         dim = self._space.dim
         count = max(min(len(self._pool) // 3, 10 + 4 * dim), 2)
         best = self._archive.points[self._ranked[:count]]
@@ -85,21 +93,20 @@ class Plan:
         least = np.maximum(2 * self._cells, 1e-15)
         frames = [InputFrame(points, categorical, least)]
         n_ordered = len(frames[0].ordered)
-        enough = n_ordered > 1 and len(points) >= 10 + 5 * n_ordered
-        if P["rotate"] and enough and not np.isnan(points).any():
+        # A coarse grid has no narrow valley to follow.
+        enough = self._space.size > 1e7 and n_ordered > 1 and len(points) >= 10 + 5 * n_ordered
+        if self._options.rotation and enough and not np.isnan(points).any():
             frames.append(InputFrame(points, categorical, least, self._covariance))
         return frames
 
     @cached_property
     def _prior(self) -> Prior:
-        d = self._space.dim
         return Prior(
-            length=P["length"] * math.sqrt(d),
-            length_spread=P["length_spread"],
-            noise=P["noise"],
-            noise_spread=P["noise_spread"],
-            trends=(P["t_lin"], P["t_sq"], P["t_prod"]) if P["t_lin"] else (),
-            trend_spread=P["t_spread"],
+            length=0.35 * math.sqrt(self._space.dim),
+            length_spread=0.85,
+            noise=0.01,
+            trends=(1.0, 4.0, 0.7) if self._options.trend else (),
+            trend_spread=1.5,
         )
 
     @cached_property
@@ -116,26 +123,23 @@ class Plan:
     def _fit_objective(self, frame: InputFrame, points: Array, values: Array) -> ObjectiveKernel:
         """Choose the warp and the starting kernel by likelihood, then fit the kernel."""
         usual = prior_kernel(frame, self._prior)
+        quantiles = _WARP_QUANTILES if self._options.fitted_warp else _WARP_QUANTILES[:1]
         if len(points) < 3:
-            return ObjectiveKernel(usual, 0.3, 0.0)
-        quantiles = P["warps"]
-        warped, slopes = map(
-            np.array, zip(*(warp_objective(values, q) for q in quantiles), strict=True)
-        )
-        penalties = -(len(points) - 1) * slopes + P["warp_prior"] * np.array(
-            [q != 0.3 for q in quantiles]
-        )
+            return ObjectiveKernel(usual, quantiles[0], 0.0)
+        warps = [Warp(values, quantile) for quantile in quantiles]
+        warped = np.column_stack([warp.values for warp in warps])
+        warp_costs = np.array([_OTHER_WARP - (len(points) - 1) * warp.log_slope for warp in warps])
+        warp_costs[0] -= _OTHER_WARP
         polynomial = replace(usual, trends=np.full(len(usual.trends), 1e4), noise=1e-6)
         starts = [usual, replace(usual, noise=0.1), polynomial]
-        costs = np.array([Kriging(start, points, warped.T).costs() for start in starts]) + penalties
-        costs[2] += 5
-        start, warp = np.unravel_index(np.argmin(costs), costs.shape)
+        costs = np.array([Kriging(start, points, warped).costs() for start in starts]) + warp_costs
+        costs[-1] += _POLYNOMIAL
+        start, k = divmod(int(np.argmin(costs)), len(warps))
         kernel, cost = fit_kernel(
-            starts[start], points, warped[warp, :, None], self._prior, P["steps"]
+            starts[start], points, warped[:, [k]], self._prior, _FITTING_STEPS
         )
-        return ObjectiveKernel(
-            kernel, quantiles[warp], cost + penalties[warp] + 3 * (frame.rotation is not None)
-        )
+        cost += warp_costs[k] + _ROTATION * (frame.rotation is not None)
+        return ObjectiveKernel(kernel, quantiles[k], cost)
 
     @cached_property
     def constraints(self) -> Kernel:
@@ -147,7 +151,7 @@ class Plan:
         values = values[:, np.ptp(values, axis=0) > 0]
         if not values.size:
             return start
-        return fit_kernel(start, self._archive.points[rows], values, self._prior, P["steps"])[0]
+        return fit_kernel(start, self._archive.points[rows], values, self._prior, _FITTING_STEPS)[0]
 
     @cached_property
     def failures(self) -> Kernel:
@@ -156,7 +160,7 @@ class Plan:
         signs = failure_signs(self._archive, self.rows)
         if np.ptp(signs) == 0:
             return start
-        return fit_kernel(start, self._archive.points[self.rows], signs, prior, P["steps"])[0]
+        return fit_kernel(start, self._archive.points[self.rows], signs, prior, _FITTING_STEPS)[0]
 
 
 def failure_signs(archive: Archive, rows: Array) -> Array:

@@ -1,0 +1,145 @@
+"""What EDASampler promises beyond the shared contract."""
+
+import numpy as np
+import optuna
+import pytest
+from optuna.distributions import FloatDistribution, IntDistribution
+from optuna.testing import pytest_samplers as cases
+from sklearn.base import clone
+from sklearn.datasets import load_iris
+from sklearn.tree import DecisionTreeClassifier
+
+from edaopt.samplers import EDASampler
+from tests.samplers.studies import (
+    bowl,
+    column,
+    excess,
+    mixed,
+    n_distinct,
+    params_of,
+    run,
+    share,
+)
+
+
+class TestMultiObjective(cases.MultiObjectiveSamplerTestCase):
+    @pytest.fixture
+    def sampler(self):
+        return lambda: EDASampler(seed=0)
+
+
+@pytest.mark.parametrize("n_trials", [30, 50])
+def test_small_budgets_beat_random_search(n_trials):
+    for seed in range(3):
+        ours = run(EDASampler(seed=seed), mixed, n_trials).best_value
+        assert ours < run(optuna.samplers.RandomSampler(seed), mixed, n_trials).best_value
+
+
+def test_long_run_converges_on_a_rotated_narrow_valley():
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0]
+
+    def objective(trial):
+        x = np.array([trial.suggest_float(f"x{j}", -5, 5) for j in range(4)]) - [3, -2, 1, 4]
+        return float((x @ rotation) ** 2 @ np.logspace(0, 6, 4))
+
+    assert run(EDASampler(seed=0), objective, 200).best_value < 1e-8
+
+
+def test_restarts_leave_a_wide_false_basin():
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        return min((x - 0.2) ** 2, 4000 * (x - 0.83) ** 2 - 1)
+
+    assert run(EDASampler(seed=0), objective, 300).best_value < -0.999
+
+
+def test_running_trials_spread_out():
+    def closest_pair(points):
+        gaps = np.linalg.norm(points[:, None] - points, axis=2)
+        return np.median(np.sort(gaps, axis=1)[:, 1])
+
+    def rugged(trial):
+        return np.sin(3 * trial.suggest_float("x", 0, 5)) * np.cos(trial.suggest_float("y", 0, 9))
+
+    study = run(EDASampler(seed=0), rugged, 12)
+    for _ in range(8):
+        rugged(study.ask())
+    assert closest_pair(np.array([column(study, name, 8) for name in "xy"]).T) > 0.1
+
+
+def test_a_hundred_parameters():
+    def objective(trial):
+        return sum((trial.suggest_float(f"x{j}", 0, 1) - j / 100) ** 2 for j in range(100))
+
+    ours = run(EDASampler(seed=0), objective, 60).best_value
+    assert ours < 0.85 * run(optuna.samplers.RandomSampler(0), objective, 60).best_value
+
+
+def trade_off(trial):
+    """The front is x from 0.3 to 1, with y = 0.8 and kind "b"; the second value is maximized."""
+    x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+    waste = 4 * (y - 0.8) ** 2 + (trial.suggest_categorical("kind", list("abc")) != "b")
+    trial.set_user_attr("excess", 0.3 - x)
+    return (x + waste, np.nan if y < 0.1 else -((1 - x) ** 2) - waste)
+
+
+def test_constrained_mixed_front_is_found_and_covered():
+    sampler = EDASampler(seed=0, constraints_func=excess)
+    study = run(sampler, trade_off, 80, directions=["minimize", "maximize"])
+    front = [trial.params for trial in study.best_trials]
+    assert share(p["kind"] == "b" and abs(p["y"] - 0.8) < 0.1 for p in front) > 0.9
+    xs = np.sort([0.3, 1, *(p["x"] for p in front)])
+    assert xs[0] == 0.3
+    assert np.diff(xs).max() < 0.15
+
+
+@pytest.mark.parametrize("n_objectives", [3, 4])
+def test_many_objectives_resume(n_objectives):
+    def objective(trial):
+        x = [trial.suggest_int(f"k{j}", 0, 9) for j in range(n_objectives)]
+        return [np.inf if k == 9 else 2 * k - sum(x) for k in x]
+
+    options = {"directions": ["minimize"] * n_objectives}
+    study = run(EDASampler(seed=0), objective, 17, **options)
+    study.sampler = EDASampler(seed=0)
+    study.optimize(objective, n_trials=13)
+    assert params_of(study) == params_of(run(EDASampler(seed=0), objective, 30, **options))
+    assert n_distinct(study) == 30
+
+
+def test_too_many_objectives():
+    with pytest.raises(ValueError, match="5 objectives, and the limit is 4"):
+        run(EDASampler(), lambda trial: [bowl(trial)] * 5, 1, directions=["minimize"] * 5)
+
+
+def test_drives_optuna_search_cv_and_its_clone():
+    from optuna_integration import OptunaSearchCV
+
+    search = OptunaSearchCV(
+        DecisionTreeClassifier(random_state=0),
+        {"max_depth": IntDistribution(1, 6), "ccp_alpha": FloatDistribution(1e-4, 1, log=True)},
+        study=optuna.create_study(direction="maximize", sampler=EDASampler(seed=0)),
+        n_trials=12,
+        cv=2,
+    )
+    twin = clone(search)
+    for estimator in (search, twin):
+        estimator.fit(*load_iris(return_X_y=True))
+    assert search.best_score_ > 0.9
+    assert params_of(twin.study_) == params_of(search.study_)
+
+
+def test_optunas_plots_and_importances():
+    from matplotlib import pyplot
+    from optuna.visualization import matplotlib as plots
+
+    def objective(trial):
+        return 100 * trial.suggest_float("strong", 0, 1) + trial.suggest_int("weak", 0, 3)
+
+    study = run(EDASampler(seed=0), objective, 25)
+    evaluator = optuna.importance.MeanDecreaseImpurityImportanceEvaluator(seed=0)
+    assert optuna.importance.get_param_importances(study, evaluator=evaluator)["strong"] > 0.9
+    assert set(optuna.importance.get_param_importances(study)) == {"strong", "weak"}
+    assert plots.plot_optimization_history(study).has_data()
+    assert all(ax.has_data() for ax in plots.plot_slice(study))
+    pyplot.close("all")
