@@ -14,7 +14,7 @@ from benchmarks.optimizers._auto_runs import (
 
 TITLE = '"auto" on bbob-mixint and bbob'
 BUDGET, PRECISION = 10_000, 1e-8
-INSTANCES = {"bbob-mixint": 2, "bbob": 1}
+INSTANCES = {"bbob": 1, "bbob-mixint": 2}
 PEERS = ("differential_evolution", "CMA-ES")
 GROUPS = {
     "Separable": range(1, 6),

@@ -16,7 +16,7 @@ def _target(problem):
 
 
 def run(settings):
-    n_runs, peer_runs, budget = (1, 1, 1500) if settings.quick else (10, 5, BUDGET)
+    n_runs, peer_runs, budget = (1, 1, 1500) if settings.quick else (5, 3, BUDGET)
     return {
         problem.name: {
             "auto": [run_ours(problem, budget, _target(problem), seed) for seed in range(n_runs)],
