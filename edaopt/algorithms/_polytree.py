@@ -6,13 +6,15 @@ Polytree EDA", sections 4 and 5.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from edaopt._validation import check_choice, check_flag, check_number
 from edaopt.algorithms._base import Population
-from edaopt.algorithms._restarting import RestartingAlgorithm, RestartOptions
+from edaopt.algorithms._ranking import rank_key
+from edaopt.algorithms._restarting import RestartingAlgorithm, RestartOptions, clearly_better
 from edaopt.models._gaussian import moments
 from edaopt.models._gaussian_network import LinearGaussianNetwork
 from edaopt.models._gaussian_polytree import bootstrap_test, learn_gaussian_polytree
@@ -67,6 +69,7 @@ class PolytreeEDA(RestartingAlgorithm):
         self.selected: Population | None = None
         self.network: LinearGaussianNetwork | None = None
         self._drift = np.zeros(self.numeric.size)
+        self._quartile = rank_key(np.nan, np.inf)
 
     @property
     def generation_size(self) -> int:
@@ -74,7 +77,10 @@ class PolytreeEDA(RestartingAlgorithm):
 
     @property
     def _patience(self) -> float:
-        return 30 + 60 * self.space.dim / self.population_size
+        generations = 30 + 60 * self.space.dim / self.population_size
+        # The paper gives up only on a collapsed population; a varied one may yet get through.
+        values = [0.0] if self.selected is None else self.selected.values
+        return generations * (1 if math.isclose(values[0], values[-1]) else 10)
 
     def _propose(self, n: int, rng: np.random.Generator) -> Array:
         # Parents take the values of one selected point, not those just drawn.
@@ -89,9 +95,17 @@ class PolytreeEDA(RestartingAlgorithm):
     def _update(self, offspring: Population) -> None:
         pool = offspring if self.selected is None else offspring.join(self.selected).ranked()
         self.selected = pool.take(slice(count_selected(pool)))
+        self._watch_quartile(pool)
         if self.listed.size:
             self._levels.learn(self.selected.points[:, self.listed], _LEVEL_RATE, remember=True)
         self._fit(self.selected.points[:, self.numeric])
+
+    def _watch_quartile(self, pool: Population) -> None:
+        """Under such gentle selection one lucky point may lead for long while the rest improve."""
+        key = rank_key(pool.values[pool.size // 4], pool.violations[pool.size // 4])
+        if self._quartile[0] or clearly_better(key, self._quartile):
+            self._quartile = key
+            self._idle = self._idle if key[0] else 0
 
     def _fit(self, points: Array) -> None:
         mean, covariance = moments(points)

@@ -107,7 +107,7 @@ class RestartingAlgorithm(GenerationalAlgorithm):
                 self.best, self._idle = offspring.take(slice(1)), 0
             return
         record = rank_key(self.best.values[0], self.best.violations[0])
-        self._idle = 0 if _clearly_better(leader, record) else self._idle + 1
+        self._idle = 0 if clearly_better(leader, record) else self._idle + 1
         if self.options.restarts and self._idle > self._patience:
             self.n_restarts += 1
             self.best = None
@@ -118,7 +118,7 @@ class RestartingAlgorithm(GenerationalAlgorithm):
             self.best = offspring.take(slice(1))
 
 
-def _clearly_better(key: tuple[bool, float, float], record: tuple[bool, float, float]) -> bool:
+def clearly_better(key: tuple[bool, float, float], record: tuple[bool, float, float]) -> bool:
     failed, violation, value = key
     if violation != record[1]:
         return not failed and violation * (1 + _LEAST_GAIN) < record[1]

@@ -56,6 +56,14 @@ def test_sphere_costs_what_the_paper_reports():
     assert result.nfev == pytest.approx(4869, rel=0.1)
 
 
+def test_one_lucky_point_causes_no_restart_while_the_rest_improve():
+    algorithm, rng = build(1, population_size=8), np.random.default_rng(0)
+    algorithm.tell([[0.5]], [-50.0])
+    for step in range(200):
+        algorithm.tell(rng.random((1, 1)), [-step / 10])
+    assert algorithm.n_restarts == 0
+
+
 def test_widening_saves_a_small_population():
     problem = problems.sphere(5, shift=True)
     widened, bare = (

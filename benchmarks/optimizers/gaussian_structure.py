@@ -1,0 +1,78 @@
+"""Learning a Gaussian network's arcs, against pgmpy's hill climbing."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from benchmarks._harness import Settings, table, timed, verdict
+from edaopt.models._gaussian import moments
+from edaopt.models._gaussian_search import climb_bic, gaussian_bic
+
+TITLE = "Learning a Gaussian network"
+N_ROWS = 500
+
+
+def random_network_rows(d: int, seed: int) -> tuple[np.ndarray, list[tuple[int, ...]]]:
+    """Rows from a network with about 1.5 arcs per variable, and its parents."""
+    rng = np.random.default_rng(seed)
+    slopes = rng.uniform(0.5, 1.0, (d, d)) * rng.choice([-1, 1], (d, d))
+    slopes = np.triu(slopes * (rng.random((d, d)) < 3 / (d - 1)), 1)
+    order = rng.permutation(d)
+    slopes = slopes[np.ix_(order, order)]
+    rows = rng.standard_normal((N_ROWS, d)) @ np.linalg.inv(np.eye(d) - slopes)
+    return rows, [tuple(np.flatnonzero(column)) for column in slopes.T]
+
+
+def pgmpy_climb(rows: np.ndarray) -> tuple[list[list[int]], float]:
+    import pandas as pd
+    from pgmpy.causal_discovery import HillClimbSearch
+
+    data = pd.DataFrame(rows).add_prefix("x")
+    search = HillClimbSearch(scoring_method="bic-g", return_type="dag", show_progress=False)
+    graph, seconds = timed(lambda: search.fit(data).causal_graph_)
+    return [[int(parent[1:]) for parent in graph.predecessors(name)] for name in data], seconds
+
+
+def our_climb(rows: np.ndarray, patience: int | None) -> tuple[list[tuple[int, ...]], float]:
+    runs = [timed(lambda: climb_bic(moments(rows)[1], N_ROWS, patience=patience)) for _ in range(5)]
+    return runs[0][0], float(np.median([seconds for _, seconds in runs]))
+
+
+def run(settings: Settings) -> dict[str, Any]:
+    d, cases = 8 if settings.quick else 50, []
+    for seed in range(1 if settings.quick else 3):
+        rows, truth = random_network_rows(d, seed)
+        covariance = moments(rows)[1]
+        found = {
+            "pgmpy": settings.peer(f"pgmpy {d} {seed}", partial(pgmpy_climb, rows)),
+            "plain": our_climb(rows, 0),
+            "default": our_climb(rows, None),
+        }
+        baseline = gaussian_bic(truth, covariance, N_ROWS)
+        cases.append(
+            {
+                name: {"bic": gaussian_bic(parents, covariance, N_ROWS) - baseline, "seconds": cpu}
+                for name, (parents, cpu) in found.items()
+            }
+        )
+    return {"d": d, "cases": cases}
+
+
+def report(results: dict[str, Any]) -> str:
+    rows = []
+    for number, case in enumerate(results["cases"], 1):
+        cells = [f"{found['bic']:+.1f} in {found['seconds']:.3g} s" for found in case.values()]
+        speedup = case["pgmpy"]["seconds"] / max(case["default"]["seconds"], 1e-6)
+        as_good = case["default"]["bic"] >= case["pgmpy"]["bic"] - 1e-6
+        rows.append([number, *cells, f"{speedup:,.0f}", verdict(speedup >= 100 and as_good)])
+    header = ["Network", "pgmpy", "Ours, plain climb", "Ours, default", "Times faster", "Target"]
+    return (
+        f"Random linear Gaussian networks of {results['d']} variables and about 1.5 arcs per "
+        f"variable, {N_ROWS} rows each. A cell gives the BIC found, less the true network's "
+        "(higher is better), and the time from rows to arcs: one run for pgmpy's hill climbing, "
+        "the median of five for ours. The default follows the climb with a tabu search. The target "
+        "is 100 times pgmpy's speed with a BIC as good.\n\n" + table(header, rows)
+    )
