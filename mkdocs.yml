@@ -1,0 +1,51 @@
+site_name: edaopt
+theme:
+  name: readthedocs
+  highlightjs: false
+  navigation_depth: 2
+extra_css: [style.css]
+markdown_extensions:
+  - pymdownx.highlight: { noclasses: true }
+  - pymdownx.superfences
+validation:
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            inherited_members: false
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+            merge_init_into_class: true
+nav:
+  - Home: index.md
+  - Optimizing:
+      - choosing.md
+      - tuning.md
+      - minimize.md
+      - constraints.md
+      - workers.md
+      - records.md
+  - Modelling:
+      - response-models.md
+      - networks.md
+  - Designing:
+      - designs.md
+  - Algorithms:
+      - algorithms/default.md
+      - algorithms/auto.md
+      - algorithms/histogram.md
+      - algorithms/optimizers.md
+      - algorithms/records.md
+      - algorithms/networks.md
+      - algorithms/designs.md
+  - Reference:
+      - benchmarks.md
+      - limits.md
+      - architecture.md
+      - api.md
