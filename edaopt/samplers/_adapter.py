@@ -17,6 +17,7 @@ from optuna.trial import FrozenTrial, TrialState
 from edaopt._validation import check_integer
 from edaopt.algorithms._base import Algorithm, Options
 from edaopt.algorithms._learned import LearnedModel, describe
+from edaopt.algorithms._untried import find_untried
 from edaopt.samplers._distributions import ParameterSpace
 from edaopt.samplers._outcomes import CONSTRAINTS_KEY
 from edaopt.samplers._proposal import write_proposal
@@ -27,7 +28,7 @@ from edaopt.space._space import Space
 ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
 DEFAULT_N_TRIALS = 200
-_MAX_CLAIM_ATTEMPTS = 5
+_MODEL_CLAIMS, _MAX_CLAIMS = 3, 30
 
 
 class AlgorithmSampler(BaseSampler):
@@ -184,22 +185,27 @@ class AlgorithmSampler(BaseSampler):
         decided = {name: v for name, v in model.last_params().items() if name not in wanted}
         decided |= {**model.fixed_for(trial.number), **trial.params}
         proposal: dict[str, Any] = {}
-        for _ in range(_MAX_CLAIM_ATTEMPTS):
+        for attempt in range(_MAX_CLAIMS):
             if model.algorithm is None:
                 break
             parameters, situation = model.parameters, model.situation(trial.number, decided)
-            point, note = model.algorithm.ask_untried(situation, rng)
+            if attempt:
+                point = parameters.encode([proposal])[0][0]
+                if situation.first_untried(point[None]) is not None:
+                    break  # the claim stands
+            if attempt < _MODEL_CLAIMS or np.isnan(point).any():
+                point, note = model.algorithm.ask_untried(situation, rng)
+            else:
+                # Workers with one model keep wanting the same point; a random neighbour ends that.
+                point, note = find_untried(situation, point[None], rng), math.nan
             model.proposals[trial.number] = proposal = parameters.decode(point)
             claim = parameters.numbers_by_name(point) if is_shared(study) else None
             if not write_proposal(study, trial, note, claim):
                 break
-            # Of two processes that each write and then read, at least one sees the other.
             if situation.first_untried(point[None]) is None:
                 break  # nothing untried remains
+            # Of two processes that each write and then read, at least one sees the other.
             model = self._read(study, trial.number)
-            again = model.parameters.encode([proposal])[0]
-            if model.situation(trial.number, decided).first_untried(again) is not None:
-                break
         return proposal
 
     def _draw_one(
