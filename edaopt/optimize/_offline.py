@@ -49,7 +49,7 @@ def minimize_offline(
         False gives the paper's search.
     omega : float, optional
         Points are ranked by the prediction less ``omega`` standard deviations. The default is
-        -1 with ``guard``, and the paper's 2 without.
+        -2 with ``guard``, and the paper's 2 without.
     rng : int or numpy.random.Generator, optional
 
     Returns

@@ -184,7 +184,7 @@ class OfflineProblem:
                 polish=self._options.guard,
             )
             inputs, surrogate = view.inputs(point[None]), landscape.surrogate
-            (value,), (spread,) = surrogate.predict(inputs)
+            (value,), (spread,) = surrogate.predict(inputs, doubting=self._options.guard)
         numbers = zip(axes.items(), view.space.to_numbers(point), strict=True)
         return Found(
             setting={name: axis.value(number) for (name, axis), number in numbers},

@@ -198,3 +198,13 @@ def test_cross_validation_with_one_row_to_a_fold_is_leave_one_out():
 def test_bad_input_is_named(data, message):
     with pytest.raises((TypeError, ValueError), match=message):
         minimize(*data)
+
+
+def test_a_false_pit_between_steep_walls_is_doubted():
+    problem = problems.rosenbrock(10, shift=True, rng=4)
+    points = np.random.default_rng(0).uniform(-2.048, 2.048, (110, 10))
+    data = points, problem.fun(points.T), problem.bounds
+    guarded = minimize(*data, kriging="polynomial")
+    trusting = minimize(*data, kriging="polynomial", guard=False, omega=0)
+    assert trusting.fun < guarded.fun
+    assert problem.fun(guarded.x) < min(problem.fun(trusting.x), guarded.best_recorded_fun)

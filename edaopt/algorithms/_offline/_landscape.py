@@ -12,7 +12,7 @@ from edaopt.algorithms._offline._surrogate import KRIGING_CHOICES, choose_rows, 
 from edaopt.models._kriging_inputs import InputFrame
 from edaopt.space._space import Array
 
-PAPER_OMEGA, GUARDED_OMEGA = 2.0, -1.0
+PAPER_OMEGA, GUARDED_OMEGA = 2.0, -2.0
 # Distances are in units of each variable's recorded span.
 _LEAST_REACH = 0.25
 _REACH_PER_GAP = 1.25
@@ -96,7 +96,7 @@ class Landscape:
             distances = self._nearest(blanked, self._frame.features(taken))
             excess.append(1 - distances / (_REPEAT_SHARE * self._reach))
         walls = _WALL * sum(np.maximum(part, 0.0) ** 2 for part in excess)
-        return self.surrogate.lower_bound(points, self._omega) + walls
+        return self.surrogate.lower_bound(points, self._omega, doubting=self.options.guard) + walls
 
     def _nearest(self, points: Array, features: Array) -> Array:
         return cdist(self._frame.features(points), features).min(axis=1)

@@ -48,7 +48,8 @@ class Surrogate:
         targets = log.forward(values) if log else values
         largest = np.abs(targets).max() or 1.0
         self._unit = float(np.std(targets / largest) * largest) or 1.0
-        self._least = float(targets.min())
+        levels = np.unique(targets)
+        self._least, self._tail = levels[0], np.quantile(levels, 0.1, method="higher") - levels[0]
         rows, mean, spread = fit.cross_validate()
         # The folds share one kernel, so each freely fitted length flatters them (as in the AIC).
         n_lengths = 1 if "polynomial" in name else fit.model.kernel.frame.dim
@@ -57,14 +58,22 @@ class Surrogate:
         surprises = (targets[rows] - mean) / np.maximum(spread, 1e-12 * self._unit)
         self._widening = max(1.0, math.sqrt(np.mean(surprises**2)))
 
-    def lower_bound(self, points: Array, omega: float) -> Array:
+    def lower_bound(self, points: Array, omega: float, *, doubting: bool) -> Array:
         """Mean less omega deviations (7), in standard deviations of the recorded values."""
-        mean, spread = self._fit.predict(points)
+        mean, spread = self._estimate(points, doubting)
         return (mean - self._least - omega * self._widening * spread) / self._unit
 
-    def predict(self, points: Array) -> tuple[Array, Array]:
-        """The value, and the standard deviation of a real evaluation about it."""
+    def _estimate(self, points: Array, doubting: bool) -> tuple[Array, Array]:
         mean, spread = self._fit.predict(points)
+        if doubting and self._tail > 0:
+            # A gain on the best record is believed as far as the model can tell the best apart.
+            belief = 1 / (1 + (self._widening * spread / self._tail) ** 2)
+            mean = np.maximum(mean, self._least + belief * (mean - self._least))
+        return mean, spread
+
+    def predict(self, points: Array, *, doubting: bool = False) -> tuple[Array, Array]:
+        """The value, and the standard deviation of a real evaluation about it."""
+        mean, spread = self._estimate(points, doubting)
         spread = self._widening * np.hypot(spread, self._fit.noise_spread)
         if log := self._log:
             return log.back(mean), (log.back(mean + spread) - log.back(mean - spread)) / 2
