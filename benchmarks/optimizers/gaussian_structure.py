@@ -13,6 +13,7 @@ from edaopt.models._gaussian_search import climb_bic, gaussian_bic
 
 TITLE = "Learning a Gaussian network"
 N_ROWS = 500
+N_NETWORKS = 1  # pgmpy takes many minutes over each
 
 
 def random_network_rows(d: int, seed: int) -> tuple[np.ndarray, list[tuple[int, ...]]]:
@@ -43,7 +44,7 @@ def our_climb(rows: np.ndarray, patience: int | None) -> tuple[list[tuple[int, .
 
 def run(settings: Settings) -> dict[str, Any]:
     d, cases = 8 if settings.quick else 50, []
-    for seed in range(1 if settings.quick else 3):
+    for seed in range(N_NETWORKS):
         rows, truth = random_network_rows(d, seed)
         covariance = moments(rows)[1]
         found = {

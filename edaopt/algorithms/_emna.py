@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -62,7 +63,7 @@ class EMNA(RestartingAlgorithm):
         What points are drawn from; a subclass may simplify the estimate in `_simplify`.
     """
 
-    options_type: type[EMNAOptions] = EMNAOptions
+    options_type: ClassVar[type[EMNAOptions]] = EMNAOptions
 
     def _start(self) -> None:
         d, options = self.numeric.size, self.options

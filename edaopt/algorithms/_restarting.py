@@ -51,7 +51,7 @@ class RestartingAlgorithm(GenerationalAlgorithm):
         self.numeric, self.listed = np.flatnonzero(~listed), np.flatnonzero(listed)
         self._has_steps = bool(space.discrete[self.numeric].any())
         # How often a settled discrete variable still tries another level.
-        self._stray_rate = 0.6 / max(np.count_nonzero(space.n_levels != 1) + 1, 3)
+        self._stray_rate = 0.6 / max(int((space.n_levels != 1).sum()) + 1, 3)
         self._cell_share = 0.5 / ndtri(1 - self._stray_rate / 2)
         self.n_restarts = self._idle = 0
         self.best: Population | None = None

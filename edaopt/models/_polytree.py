@@ -86,7 +86,7 @@ def orient(
     towards_root = _depth_first(neighbours, [root, *range(n_nodes)])
     order = list(towards_root)
     triplets = [(x, y, z) for z in order for x, y in combinations(neighbours[z], 2)]
-    verdicts = is_head_to_head(*np.array(triplets).T) if triplets else []
+    verdicts = is_head_to_head(*np.array(triplets).T) if triplets else np.empty(0)
 
     limit = n_nodes if max_parents is None else max_parents
     parents: list[set[int]] = [set() for _ in range(n_nodes)]
