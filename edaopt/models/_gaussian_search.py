@@ -82,8 +82,8 @@ def check_arc_rules(
     counts = arcs.sum(axis=0)
     if max_parents is not None and counts.max() > max_parents:
         raise ValueError(
-            f"{names[int(counts.argmax())]} has {counts.max()} required parents, but max_parents is "
-            f"{max_parents}; raise it or require fewer arcs."
+            f"{names[int(counts.argmax())]} has {counts.max()} required parents, but max_parents "
+            f"is {max_parents}; raise it or require fewer arcs."
         )
 
 
