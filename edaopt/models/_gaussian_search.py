@@ -77,7 +77,7 @@ def check_arc_rules(
         )
     arcs = _adjacency(len(names), required)
     if (cyclic := np.flatnonzero(_closure(arcs).diagonal())).size:
-        listed = ", ".join(names[j] for j in cyclic)
+        listed = ", ".join(names[j] for j in cyclic.tolist())
         raise ValueError(f"The required arcs form a cycle through {listed}; drop one of them.")
     counts = arcs.sum(axis=0)
     if max_parents is not None and counts.max() > max_parents:
