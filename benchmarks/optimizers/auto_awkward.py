@@ -14,7 +14,7 @@ PEER = "differential_evolution"
 
 
 def run(settings):
-    n_runs, budget = (1, 1200) if settings.quick else (3, BUDGET)
+    n_runs, budget = (1, 1200) if settings.quick else (2, BUDGET)
     results = {}
     for problem, noise in AWKWARD:
         target, truth = (-np.inf, problem.fun) if noise else (problem.optimum + PRECISION, None)
@@ -27,11 +27,11 @@ def run(settings):
 
 
 def _summary(found):
-    middle, worst = (
+    best, worst = (
         "solved" if error <= PRECISION else f"{error:.2g}" if error < np.inf else "infeasible"
-        for error in (np.median(found), max(found))
+        for error in (min(found), max(found))
     )
-    return middle if middle == worst else f"{middle} ({worst})"
+    return best if best == worst else f"{best} to {worst}"
 
 
 def report(results):
@@ -44,7 +44,7 @@ def report(results):
         rows.append([label, len(problem.bounds), *map(_summary, pair)])
         ours, theirs = ours + pair[0], theirs + pair[1]
     return f"""\
-Median error of {len(pair[0])} runs of {BUDGET:,} evaluations, and the worst in brackets. Solved
+The range of the final errors of {len(pair[0])} runs of {BUDGET:,} evaluations. Solved
 means within 1e-5. Under noise the error is the noiseless one at the returned point. These problems
 were used in developing "auto".
 
