@@ -34,8 +34,8 @@ def read_columns(estimator: Any, X: Any, *, reset: bool) -> list[pd.Series]:
         if repeated:
             raise ValueError(f"X has several columns named {repeated[0]!r}; rename or drop them.")
         columns = [
-            column.rename(name.item()) if isinstance(name, np.number) else column
-            for name, column in X.items()
+            column.rename(name) if isinstance(column.name, np.number) else column
+            for name, (_, column) in zip(X.columns.tolist(), X.items(), strict=True)
         ]
     else:
         X = _as_array(X)
