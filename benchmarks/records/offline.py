@@ -93,7 +93,7 @@ def quartiles(values):
 def against_published(results):
     ours = [results[f"{function} centred Latin"]["default"] for function in FUNCTIONS]
     rows = [
-        [function, f"{np.mean(values):.3g} ± {np.std(values):.2g}"]
+        [function, f"{number(np.mean(values))} ± {number(np.std(values))}"]
         + [f"{peer[k][0]} ± {peer[k][1]}" for peer in PUBLISHED.values()]
         for k, (function, values) in enumerate(zip(FUNCTIONS, ours, strict=True))
     ]
