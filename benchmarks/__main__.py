@@ -12,6 +12,7 @@ from pathlib import Path
 from benchmarks._harness import RESULTS, Settings, to_json
 
 ROOT = Path(__file__).parent
+DOCS = ROOT.parent / "docs"
 SECTIONS = {
     "samplers": "Optuna samplers",
     "optimizers": "`minimize` and the papers' algorithms",
@@ -26,6 +27,7 @@ INTRODUCTION = """\
 command that measures it again, after `pip install -e ".[bench]"`. Add `--quick` for a short run
 that leaves the stored results alone. Peers' results are cached; `--fresh-peers` recomputes them.
 Times are CPU times with one BLAS thread unless a section says otherwise, and intervals are 95%.
+The machine was busy with other work, which inflates absolute times; trust the ratios more.
 """
 
 
@@ -69,6 +71,10 @@ def render_page() -> str:
             data = " --data FOLDER" if getattr(module, "NEEDS_DATA", False) else ""
             command = f"`python -m benchmarks {path.stem}{data}`"
             parts += [f"### {module.TITLE}", command, module.report(stored["results"]).strip()]
+            if hasattr(module, "chart"):
+                picture = f"{path.stem.split('.')[1]}.png"
+                module.chart(stored["results"]).savefig(DOCS / picture, dpi=130)
+                parts.append(f"![{module.TITLE}]({picture})")
     hardware = f"Measured on: {'; '.join(sorted(machines))}."
     return "\n\n".join([INTRODUCTION.strip(), hardware, *parts]) + "\n"
 
@@ -89,7 +95,7 @@ def main() -> None:
     for name in names if "all" in args.names else args.names:
         measure(Settings(name, args.quick, args.data, args.fresh_peers))
     if args.page:
-        (ROOT.parent / "docs" / "benchmarks.md").write_text(render_page(), encoding="utf-8")
+        (DOCS / "benchmarks.md").write_text(render_page(), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 A benchmark is a public module in a folder of this package. It defines ``TITLE``,
 ``run(settings)``, which returns JSON data, and ``report(results)``, which returns Markdown.
+It may also define ``NEEDS_DATA = True``, and ``chart(results)``, which returns a matplotlib figure.
 """
 
 from __future__ import annotations

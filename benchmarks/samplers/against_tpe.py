@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from benchmarks._harness import Settings
+from benchmarks._harness import Settings, wilson_interval
 from benchmarks.samplers import _tasks as tasks
-from benchmarks.samplers._comparison import Match, match_table, play
+from benchmarks.samplers._comparison import Match, match_table, play, share
 
 TITLE = "EDASampler against TPE at 30 and 100 trials"
 
@@ -43,3 +43,26 @@ def report(rows: list[Any]) -> str:
         f"{match_table(rows)}\n\n"
         f"At {last} trials TPE wins most pairs on: {', '.join(lost) or 'no task'}."
     )
+
+
+def chart(rows: list[Any]) -> Any:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6.8, 3.0), layout="constrained")
+    ax, families = figure.subplots(), list(dict.fromkeys(row["family"] for row in rows))
+    for offset, size in zip((-0.19, 0.19), sorted({row["trials"] for row in rows}), strict=True):
+        shares = [share(row) for row in rows if row["trials"] == size]
+        errors = [[abs(end - won) for end in wilson_interval(won, n)] for won, n in shares]
+        ax.barh(
+            [k + offset for k in range(len(families))],
+            [won for won, _ in shares],
+            height=0.36,
+            xerr=list(zip(*errors, strict=True)),
+            label=f"{size} trials",
+        )
+    ax.axvline(0.5, color="black", linestyle="--", linewidth=1)
+    ax.set_yticks(range(len(families)), families)
+    ax.set(xlim=(0, 1), xlabel="Share of paired runs that EDASampler wins against TPE")
+    ax.invert_yaxis()
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    return figure

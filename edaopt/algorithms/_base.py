@@ -79,6 +79,11 @@ class Algorithm(ABC):
     def batch_size(self) -> int:
         """How many points are best asked for next."""
 
+    @property
+    def exhausted(self) -> bool:
+        """Whether every point of a finite space has been told, so that asking is of no use."""
+        return False
+
     @abstractmethod
     def ask(self, n: int, rng: np.random.Generator) -> Array:
         """Propose ``n`` snapped points, shape (n, d)."""

@@ -203,11 +203,11 @@ class HistogramEDA(GenerationalAlgorithm):
             return super().marginals()
         found = {
             j: level_marginal(self.space, j, self._levels.probabilities(k))
-            for k, j in enumerate(self._tabled)
+            for k, j in enumerate(self._tabled.tolist())
         } | {
             j: binned_marginal(
                 self.space, j, self._bins.probabilities[:, k], self._bins.edges[:, k]
             )
-            for k, j in enumerate(self._binned)
+            for k, j in enumerate(self._binned.tolist())
         }
         return [found[j] for j in sorted(found)]

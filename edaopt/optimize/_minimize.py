@@ -149,6 +149,9 @@ def minimize(
                     reason, finished = "Stopped by the callback.", False
                     break
                 algorithm.tell(points, *told, notes)
+                if algorithm.exhausted:
+                    reason = "Evaluated every point of the space."
+                    break
         except KeyboardInterrupt:
             return state.result("Interrupted.", finished=False)
         except Exception as error:

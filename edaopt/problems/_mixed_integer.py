@@ -171,7 +171,7 @@ def _box(n: int, low: int, high: int, integers: Sequence[int]) -> list[Variable]
 
 def _g10_bounds(step: int) -> list[Variable]:
     free, stepped = Real(10, 1000), Integer(step, 1000, step)
-    first = [Real(100, 10000), Integer(1000, 10000, step), Real(1000, 10000)]
+    first: list[Variable] = [Real(100, 10000), Integer(1000, 10000, step), Real(1000, 10000)]
     return [*first, free, stepped, free, stepped, free]
 
 

@@ -159,7 +159,9 @@ class OfflineSampler(BaseSampler):
 
     def _setting_of(self, study: Study, trial: FrozenTrial) -> Setting:
         plan = self._plans.get((identity(study), trial.number))
-        return {**(plan.setting if plan else {}), **trial.params}
+        setting: Setting = dict(plan.setting) if plan else {}
+        setting.update(trial.params.items())
+        return setting
 
 
 def _pin(variable: Variable, value: Any) -> Variable:

@@ -84,6 +84,10 @@ class Auto(Algorithm):
     def batch_size(self) -> int:
         return len(self._waiting)
 
+    @property
+    def exhausted(self) -> bool:
+        return len(self._known) >= self.space.size
+
     def ask(self, n: int, rng: np.random.Generator) -> Array:
         points = self._request[self._waiting[:n]]
         return points if len(points) == n else np.vstack([points, self.draw(n - len(points), rng)])

@@ -125,9 +125,11 @@ def test_a_small_discrete_space_is_covered_with_few_repeats():
 
 @pytest.mark.parametrize("bounds", [[Integer(4, 4)], [Integer(0, 1)], [Categorical([0, 1, 2])]])
 @pytest.mark.parametrize("budget", [12, 3000])
-def test_a_tiny_space_uses_its_budget(bounds, budget):
+def test_a_tiny_space_ends_the_run_early(bounds, budget):
     seen, result = points_seen(bowl, bounds, max_evals=budget)
-    assert (len(seen), result.x[0]) == (budget, seen.min())
+    assert len(seen) == result.nfev <= min(budget - 1, 12)  # the opening sample may repeat
+    assert (result.x[0], result.success) == (seen.min(), True)
+    assert result.message == "Evaluated every point of the space."
 
 
 OUTPUTS = {
