@@ -76,6 +76,8 @@ def render_page() -> str:
                 module.chart(stored["results"]).savefig(DOCS / picture, dpi=130)
                 parts.append(f"![{module.TITLE}]({picture})")
     hardware = f"Measured on: {'; '.join(sorted(machines))}."
+    if missing := [name for name in benchmark_names() if not (RESULTS / f"{name}.json").exists()]:
+        hardware += f" No stored results for: {', '.join(f'`{name}`' for name in missing)}."
     return "\n\n".join([INTRODUCTION.strip(), hardware, *parts]) + "\n"
 
 

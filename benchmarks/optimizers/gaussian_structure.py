@@ -74,6 +74,7 @@ def report(results: dict[str, Any]) -> str:
         f"Random linear Gaussian networks of {results['d']} variables and about 1.5 arcs per "
         f"variable, {N_ROWS} rows each. A cell gives the BIC found, less the true network's "
         "(higher is better), and the time from rows to arcs: one run for pgmpy's hill climbing, "
-        "the median of five for ours. The default follows the climb with a tabu search. The target "
+        "the median of five for ours. The default follows the climb with a tabu search, then "
+        "reverses the arcs around each node. The target "
         "is 100 times pgmpy's speed with a BIC as good.\n\n" + table(header, rows)
     )

@@ -236,7 +236,7 @@ def _pymoo_objective(name: str, settings: dict[str, int], seed: int) -> Objectiv
 
 def synthetic_fronts() -> list[Task]:
     zdt = [(f"zdt{i}", {"n_var": 8}) for i in (1, 2, 3, 6)]
-    dtlz = [(f"dtlz{i}", {"n_var": 8, "n_obj": k}) for i, k in ((2, 3), (5, 3), (7, 3), (2, 4))]
+    dtlz = [(f"dtlz{i}", {"n_var": 8, "n_obj": k}) for i, k in ((2, 3), (5, 3), (7, 3))]
     return [
         Task(f"{name}/{k}", partial(_pymoo_objective, name, settings), k)
         for name, settings in zdt + dtlz

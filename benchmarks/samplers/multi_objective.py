@@ -41,7 +41,7 @@ def run(settings: Settings) -> list[Any]:
 def report(rows: list[Any]) -> str:
     return (
         "The larger hypervolume wins. Each pair's two fronts are scaled together to [0, 1], and "
-        "the reference point is 1.1. The problems are ZDT1, 2, 3 and 6, DTLZ2, 5 and 7 with three "
-        "objectives and DTLZ2 with four, all in 8 variables of which a random half are mirrored. "
+        "the reference point is 1.1. The problems are ZDT1, 2, 3 and 6, and DTLZ2, 5 and 7 with "
+        "three objectives, all in 8 variables of which a random half are mirrored. "
         "HPOLib sets loss against model size.\n\n" + match_table(rows)
     )

@@ -26,7 +26,7 @@ def distinct_labels(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
         codes, values = column.array.codes, column.dtype.categories
     else:
         try:
-            codes, values = pd.factorize(column.array)
+            codes, values = pd.factorize(column)
         except (TypeError, NotImplementedError):  # Cells such as lists count by their text.
             cells = [v if pd.api.types.is_hashable(v) else repr(v) for v in column.tolist()]
             codes, values = pd.factorize(pd.Series(cells, dtype=object))

@@ -202,7 +202,7 @@ class _NotANumberError(TypeError, ValueError):
 
 
 class GaussianNetwork(_GaussianEstimator):
-    """A linear Gaussian Bayesian network, learned by hill climbing on the BIC with a tabu list.
+    """A linear Gaussian Bayesian network, learned by an iterated local search on the BIC.
 
     Parameters
     ----------

@@ -21,7 +21,8 @@ VERSION = 1
 
 
 def _zoned(stamp: Any) -> list[Any]:
-    return [stamp.isoformat(), getattr(stamp.tzinfo, "key", None)]
+    # zoneinfo names a zone by `key`; pytz, which pandas 2 uses, by `zone`.
+    return [stamp.isoformat(), getattr(stamp.tzinfo, "key", getattr(stamp.tzinfo, "zone", None))]
 
 
 def _timestamp(text: str, zone: str | None) -> pd.Timestamp:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 
@@ -18,6 +20,8 @@ Arc = tuple[int, int]
 _RIDGE = 1e-11
 # Gains this close are ties, so that rounding does not choose between equivalent graphs.
 _TIE = 1e-6
+# Turning every node costs about d^4, so larger graphs end with the tabu search.
+_MAX_TURNED_NODES, _MAX_SWEEPS = 100, 4
 
 
 def gaussian_bic(parents: Sequence[tuple[int, ...]], covariance: Array, n_rows: float) -> float:
@@ -50,8 +54,9 @@ def climb_bic(
     start : iterable of (parent, child)
         Arcs to begin with. Those that break a rule are left out.
     patience : int, optional
-        At a local optimum, a tabu search goes on for this many moves without a better graph:
-        by default 4 d, and at least 50. At 0 this is plain hill climbing.
+        At a local optimum, a tabu search goes on for this many moves without a better graph.
+        At 0 this is plain hill climbing. The default is 4 d, and at least 50, after which the
+        arcs around each node in turn are reversed and the climb resumed.
     """
     d = len(covariance)
     required, forbidden = list(required), list(forbidden)
@@ -61,6 +66,9 @@ def climb_bic(
     limit = min(d if max_parents is None else max_parents, int((n_rows - 1) // 2))
     graph = _ScoredGraph(covariance, n_rows, required, forbidden, limit, start)
     arcs = _search(graph, max(4 * d, 50) if patience is None else patience)
+    if patience is None and d <= _MAX_TURNED_NODES:
+        best = zip(*arcs.nonzero(), strict=True)
+        arcs = _turn_nodes(_ScoredGraph(covariance, n_rows, required, forbidden, limit, best))
     return [tuple(np.flatnonzero(column).tolist()) for column in arcs.T]
 
 
@@ -132,6 +140,7 @@ class _ScoredGraph:
             limit,
         )
         self._cache: dict[tuple[int, bytes], Array] = {}
+        self.score = 0.0  # relative to the starting graph
         self.arcs = _adjacency(d, required)
         self._fixed = self.arcs | _adjacency(d, forbidden) | np.eye(d, dtype=bool)
         self._paths = _closure(self.arcs)
@@ -149,7 +158,16 @@ class _ScoredGraph:
         moves[1] = np.where(reversible, self.gains + self.gains.T, -np.inf)
         return moves
 
+    def copy(self) -> _ScoredGraph:
+        twin = copy.copy(self)  # shares the cache
+        twin.arcs, twin.gains, twin._paths = self.arcs.copy(), self.gains.copy(), self._paths.copy()
+        return twin
+
+    def can_toggle(self, parent: int, child: int) -> bool:
+        return self.gains[parent, child] > -np.inf and not self._paths[child, parent]
+
     def apply(self, reverse: int, parent: int, child: int) -> None:
+        self.score += self.gains[parent, child] + (self.gains[child, parent] if reverse else 0)
         if self.arcs[parent, child]:
             self.arcs[parent, child], self.arcs[child, parent] = False, reverse
             self._paths = _closure(self.arcs)
@@ -226,3 +244,29 @@ def _search(graph: _ScoredGraph, patience: int) -> Array:
             behind, idle = behind - gain, idle + 1
             free_from[parent, child] = free_from[child, parent] = step + 1 + tenure
     return best
+
+
+def _turn_nodes(graph: _ScoredGraph) -> Array:
+    """Reverse all arcs into a node, or out of it, climb again, and keep what scores better.
+
+    A wrongly directed node needs extra arcs among its neighbours, and no single move undoes that.
+    """
+    d = len(graph.arcs)
+    for _ in range(_MAX_SWEEPS):
+        before = graph.score
+        for node, inward in itertools.product(range(d), (True, False)):
+            others = np.flatnonzero(graph.arcs[:, node] if inward else graph.arcs[node]).tolist()
+            if not others:
+                continue
+            trial = graph.copy()
+            arcs = [(other, node) if inward else (node, other) for other in others]
+            among = [(a, b) for a in others for b in others if graph.arcs[a, b]]
+            for parent, child in [*arcs, *among, *(arc[::-1] for arc in arcs)]:
+                if trial.can_toggle(parent, child):
+                    trial.apply(0, parent, child)
+            _search(trial, 0)
+            if trial.score > graph.score + _TIE:
+                graph = trial
+        if graph.score == before:
+            break
+    return graph.arcs

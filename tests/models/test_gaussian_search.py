@@ -89,3 +89,12 @@ def test_rules_hold_from_any_start(seed):
 def test_impossible_rules_are_refused(rules, message):
     with pytest.raises(ValueError, match=message):
         climb_bic(np.eye(4), 100, **rules)
+
+
+def test_default_search_escapes_wrongly_directed_hubs():
+    from benchmarks.optimizers.gaussian_structure import random_network_rows
+
+    rows, truth = random_network_rows(50, 0)
+    covariance = np.cov(rows.T, bias=True)
+    found = gaussian_bic(climb_bic(covariance, 500), covariance, 500)
+    assert found > gaussian_bic(truth, covariance, 500)
