@@ -19,10 +19,11 @@ def objective(trial: optuna.Trial) -> float:
         learning_rate=trial.suggest_float("learning_rate", 0.01, 1, log=True),
         l2_regularization=trial.suggest_float("l2_regularization", 1e-4, 100, log=True),
         max_features=trial.suggest_float("max_features", 0.05, 1),
-        max_iter=trial.suggest_int("max_iter", 20, 120),
+        max_iter=trial.suggest_int("max_iter", 10, 80),
         max_leaf_nodes=trial.suggest_int("max_leaf_nodes", 2, 32, log=True),
         min_samples_leaf=trial.suggest_int("min_samples_leaf", 2, 100, log=True),
-        class_weight=trial.suggest_categorical("class_weight", [None, "balanced"]),
+        interaction_cst=trial.suggest_categorical("interaction_cst", [None, "no_interactions"]),
+        max_bins=32,
         random_state=0,
     )
     return -cross_val_score(model, X, y, cv=3, scoring="neg_log_loss").mean()
