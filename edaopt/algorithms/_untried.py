@@ -132,8 +132,7 @@ def _widening_search(
 
     if space.size < 2**62:
         size = math.prod(int(count) for count in space.n_levels)
-        strides = np.cumprod([1, *space.n_levels[:-1].astype(np.int64)])
         start, length = int(rng.integers(size)), min(size, max(_MIN_SCAN, 4 * n_taken))
         for offset in range(0, length, _SCAN_CHUNK):
             cells = (start + np.arange(offset, min(offset + _SCAN_CHUNK, length))) % size
-            yield space.from_levels(cells[:, None] // strides % space.n_levels.astype(np.int64))
+            yield space.from_grid_indices(cells)

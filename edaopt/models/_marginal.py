@@ -48,7 +48,8 @@ def level_marginal(space: Space, j: int, probabilities: Array) -> Marginal:
     variable, indices = space.variables[j], np.arange(len(probabilities))
     if isinstance(variable, (Ordinal, Categorical)):
         return Marginal(probabilities, levels=variable.values)
-    numbers = Space([variable]).to_numbers(Space([variable]).from_levels(indices[:, None]))[:, 0]
+    alone = Space([variable])
+    numbers = alone.to_numbers(alone.from_levels(indices[:, None]))[:, 0]
     levels = numbers.astype(int) if isinstance(variable, Integer) else numbers
     return Marginal(probabilities, levels=tuple(levels.tolist()), log=variable.log)
 

@@ -123,6 +123,11 @@ class Space:
         numbers = np.minimum(np.maximum(self.low + levels * self._step, self.low), self.high)
         return np.where(self.discrete, self.to_unit(numbers), levels)
 
+    def from_grid_indices(self, indices: Array) -> Array:
+        """The points with these places, from 0 to ``size - 1``, in a wholly discrete space."""
+        counts = self.n_levels.astype(np.int64)
+        return self.from_levels(indices[:, None] // np.cumprod([1, *counts[:-1]]) % counts)
+
     def cell_widths(self, unit: Array) -> Array:
         """Unit width of the level that holds each coordinate; 0 in continuous columns."""
         numbers, half = self.to_numbers(unit), np.where(self.n_levels > 1, self._step / 2, 0.0)

@@ -60,3 +60,10 @@ def test_levels_are_equally_likely_and_log_levels_by_their_width():
 def test_bad_variables(make, error, message):
     with pytest.raises(error, match=message):
         make()
+
+
+def test_grid_indices_reach_every_point_once():
+    space = Space([Integer(1, 3), Categorical(["a", "b"]), Real(0, 0.3, step=0.1)])
+    numbers = space.to_numbers(space.from_grid_indices(np.arange(24))).round(9)
+    expected = [(i, j, k / 10) for i in (1, 2, 3) for j in (0, 1) for k in range(4)]
+    assert sorted(map(tuple, numbers)) == expected

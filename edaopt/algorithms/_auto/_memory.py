@@ -60,7 +60,6 @@ class _Unseen:
                 if not self._queue.size:
                     self._queue = rng.permutation(int(space.size))
                 cells, self._queue = np.split(self._queue, [_DRAWS])
-                counts = space.n_levels.astype(int)
-                points = space.from_levels(cells[:, None] // np.cumprod([1, *counts[:-1]]) % counts)
+                points = space.from_grid_indices(cells)
             if found := {key: x for x in points if (key := x.tobytes()) not in self._known}:
                 return found
