@@ -12,7 +12,7 @@ from edaopt import problems
 
 TITLE = "The polytree and the Gaussian network beside EGNA"
 LIMITS = {"sphere": 600, "rosenbrock": 10, "griewank": 600, "ackley": 10}
-RUNS = {10: 5, 50: 2}
+RUNS = {10: 10, 50: 3}
 # Mean best value and mean evaluations: the polytree, and whichever EGNA used fewest evaluations.
 PAPER = {
     ("sphere", 10): {"polytree": (7.6e-7, 4724), "gbn": (7.4e-6, 73964)},

@@ -11,7 +11,7 @@ from benchmarks.optimizers._paper_runs import column, median_with_range, run_to_
 from edaopt import problems
 
 TITLE = "The Gaussian polytree on nine convex functions"
-RUNS = {10: 10, 20: 5, 40: 3, 80: 1}
+RUNS = {10: 30, 20: 20, 40: 10, 80: 5}
 # The paper's success rate in percent and median evaluations, by dimension.
 PAPER = {
     "sphere": {10: (100, 4869), 20: (100, 11069), 40: (100, 25308), 80: (100, 58574)},
@@ -66,7 +66,8 @@ def report(results: list[dict[str, Any]]) -> str:
     return (
         '`method="polytree"` with its defaults, to an error of 1e-10 within 150,000 evaluations, '
         "beside Tables 1 and 2 of Segovia Dominguez et al. The paper made 30 runs of each, with no "
-        "restarts; we make fewer, as the table shows. Failed runs count in the medians. The target "
+        "restarts and without our default's widening; ours are in the table. "
+        "Failed runs count in the medians. The target "
         "is a median at most 1.15 times the paper's, and a success rate whose interval reaches the "
         "paper's.\n\n" + table(header, [_row(**case) for case in results])
     )

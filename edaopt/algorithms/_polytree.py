@@ -25,6 +25,8 @@ from edaopt.space._space import Array
 _LEVEL_RATE = 0.5
 _DRIFT_MEMORY = 0.6
 _DRIFT_WEIGHT = 2.0
+# In standard errors of the mean: sampling alone rarely moves it this far.
+_CHANCE_DRIFT = 3.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +66,8 @@ class PolytreeEDA(RestartingAlgorithm):
         paper_size = int(2 * (10 * d**0.7 + 10))
         scaled = max(self.budget // (2 * d + 25), 12) << min(self.n_restarts, 10)
         self.population_size = options.population_size or min(scaled, paper_size)
-        self._widens = self.population_size < paper_size if options.widen is None else options.widen
+        cautious = options.widen is None and self.population_size >= paper_size
+        self._ignored_drift = _CHANCE_DRIFT if cautious else 0.0
         self._levels = LevelHistogram(self.space, self.listed)
         self.selected: Population | None = None
         self.network: LinearGaussianNetwork | None = None
@@ -119,10 +122,11 @@ class PolytreeEDA(RestartingAlgorithm):
         previous = self.network
         self.network = network = LinearGaussianNetwork.from_moments(parents, mean, covariance)
         variances = network.variances
-        if self._widens and previous is not None:
-            # A small population shrinks to a point before it has crossed a slope.
+        if self.options.widen is not False and previous is not None:
+            # A variable's spread can shrink to nothing before it has crossed its slope.
             self._drift = _DRIFT_MEMORY * self._drift + mean - previous.mean
-            variances = variances + _DRIFT_WEIGHT * self._drift**2
+            by_chance = self._ignored_drift**2 * covariance.diagonal() / len(points)
+            variances = variances + _DRIFT_WEIGHT * np.maximum(self._drift**2 - by_chance, 0)
         self._centres = mean + (points - mean) @ network.coefficients
         self._deviations = np.maximum(np.sqrt(variances), self._least_deviations(mean))
 

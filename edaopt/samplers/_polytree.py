@@ -30,8 +30,9 @@ class PolytreeSampler(AlgorithmSampler):
     ratio : float, default 3
         The least ratio of the parents' conditional to their plain mutual information.
     widen : bool, optional
-        Add the mean's recent drift to the variances, against shrinking too early. By default
-        this is done only while the population is smaller than the paper's.
+        Add the mean's recent drift to the variances, against shrinking too early. By default,
+        a population of the paper's size or more adds only the drift that chance cannot
+        explain. False is the paper's rule.
     restarts : bool, default True
         Start afresh when the search has stalled.
 

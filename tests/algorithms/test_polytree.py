@@ -75,6 +75,22 @@ def test_widening_saves_a_small_population():
     assert widened < min(0.01, bare)
 
 
+@pytest.mark.parametrize(("options", "solved"), [({}, True), ({"widen": False}, False)])
+def test_variables_that_matter_late_keep_their_spread(options, solved):
+    problem = problems.different_powers(40)
+    result = edaopt.minimize(
+        problem.fun,
+        problem.bounds,
+        method="polytree",
+        max_evals=30_000,
+        target=1e-10,
+        vectorized=True,
+        rng=0,
+        options=options,
+    )
+    assert (result.fun <= 1e-10) == solved
+
+
 @pytest.mark.parametrize(
     "bad", [{"orientation": "dfs"}, {"ratio": -1}, {"population_size": 3}, {"widen": 1}], ids=str
 )
