@@ -53,6 +53,11 @@ def report(results: list[dict]) -> str:
         for i, figure in enumerate(PAPER[result["rows"]].get(result["search"], ())):
             cells[i] += f" ({figure:,.1f})"
         rows.append([f"{result['rows']:,}", SEARCHES[result["search"]], *cells])
+    hep, mdlep = (
+        np.array([np.mean(r["runs"], axis=0) for r in results if r["search"] == search])
+        for search in ("hep", "mdlep")
+    )
+    leads, sooner = np.sum(hep[:, 0] < mdlep[:, 0]), np.max(hep[:, 2] / mdlep[:, 2])
     header = ["MDL", "CPU seconds", "Generation of the best", "Wrong arcs", "MDL at the start"]
     return f"""\
 One sample of alarm for each size, with `criterion="mdl"`. HEP and MDLEP have the paper's settings:
@@ -63,4 +68,7 @@ no data could detect included. The paper had its own samples and a Sun Ultra-5; 
 and 5,000 rows and on PRINTD are not repeated.
 
 {table(["Rows", "Search", *header], rows)}
+
+The paper's HEP ends with a better score than its MDLEP. Ours does so at {leads} of {len(hep)}
+sizes, and comes to its best network in at most {sooner:.0%} of MDLEP's generations.
 """
