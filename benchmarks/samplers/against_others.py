@@ -13,7 +13,7 @@ TITLE = "EDASampler in long runs, under constraints, and against other samplers"
 
 def matches() -> list[Match]:
     plain, mixed = tasks.coco("bbob", 5), tasks.coco("bbob-mixint", 10)
-    # Long runs are slow, so they take the even-numbered functions, which tuning never saw.
+    # Long runs are slow, so they take the even-numbered functions, on which nothing was tuned.
     few_plain, few_mixed = plain[1::2], mixed[1::2]
     sample = [*tasks.tables()[::3], *plain[1::6], *mixed[3::6]]
     return [
@@ -35,7 +35,7 @@ def report(rows: list[Any]) -> str:
     ratio = next(row["cpu_ratio"] for row in rows if row["peer"] == "GP")
     return (
         "One pair for each task, so the intervals are wide. The 1,000-trial rows use the "
-        "even-numbered functions, which tuning never saw. Under constraints the lower total "
+        "even-numbered functions, on which nothing was tuned. Under constraints the lower total "
         "violation wins, then the lower value. GP is `GPSampler` with greenlet, and CatCMAwM is "
         "from `cmaes`.\n\n"
         f"{match_table(rows)}\n\n"

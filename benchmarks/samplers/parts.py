@@ -16,7 +16,7 @@ PARTS = {
     "trend": "Fitted quadratic trend",
     "fitted_warp": "Fitted warp",
     "rotation": "Rotated kernel",
-    "newton_steps": "Newton steps",
+    "density": "Density of the best points",
     "spacing": "Spacing",
     "trust_region": "Trust region",
     "restarts": "Restarts",

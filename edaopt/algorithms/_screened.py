@@ -11,7 +11,7 @@ from edaopt.algorithms._base import Algorithm, Population
 from edaopt.algorithms._screening._archive import Archive
 from edaopt.algorithms._screening._options import ScreenedOptions
 from edaopt.algorithms._screening._pareto import ParetoRun
-from edaopt.algorithms._screening._plan import Plan, training_size, usable
+from edaopt.algorithms._screening._plan import Plan, is_coarse_grid, training_size, usable
 from edaopt.algorithms._screening._proposals import Proposer, fill_absent, latin_points
 from edaopt.algorithms._screening._run import N_STARTING_POINTS, Run
 from edaopt.algorithms._screening._screen import Screen
@@ -21,10 +21,11 @@ from edaopt.space._space import Array, Space
 
 _MAX_PENDING = 64
 _MAX_LANDMARKS = 200
-_GROWTH_BETWEEN_PLANS = 0.15
-_OPTIMISM = 1.8
+_GROWTH_BETWEEN_PLANS = 0.2
+_OPTIMISM = 1.5
+_DENSITY_POWER = 0.1
 # Shares of the points that explore, when the objective looks smooth and when it looks rough.
-_EXPLORING_IF_SMOOTH, _EXPLORING_IF_ROUGH, _SMOOTH_NOISE = 0.3, 0.8, 1e-4
+_EXPLORING_IF_SMOOTH, _EXPLORING_IF_ROUGH, _SMOOTH_NOISE = 0.3, 0.7, 1e-4
 
 
 class ScreenedEDA(Algorithm):
@@ -128,13 +129,17 @@ class ScreenedEDA(Algorithm):
                 n_parents = len(run.front)
         else:
             spacing = self._choose_spacing(screen, rng)
-            if (leader := screen.aim_at_best(run.start, _OPTIMISM if spacing else 1.0)) is not None:
+            optimism, coarse = _OPTIMISM if spacing else 1.0, is_coarse_grid(self.space)
+            # Off a grid, hoping for a lucky draw would crowd the points on top of the best one.
+            if (leader := screen.aim_at_best(run.start, optimism, counts_luck=coarse)) is not None:
                 ranked = np.append(leader, ranked[ranked != leader])
+            if self.options.density and not coarse:
+                screen.favour(archive.points[ranked[: self._elite_size()]], _DENSITY_POWER)
         best = self.space.snap(fill_absent(archive.points[ranked], rng))
         elite, half_widths = best[: self._elite_size()], np.ones(self.space.dim)
         if self.options.trust_region and not isinstance(run, ParetoRun):
             # Never narrower than the best points lie, or it would choke progress along a valley.
-            least = np.maximum(1.5 * spacing, 2 * elite.std(axis=0))
+            least = np.maximum(1.5 * spacing, 1.3 * elite.std(axis=0))
             half_widths = np.maximum(run.radius * region_shape(screen.kernel), least)
             half_widths[np.isnan(archive.points[ranked[0]])] = 1.0
         return search(

@@ -15,7 +15,7 @@ class ScreenedOptions(Options):
     trend: bool = True
     fitted_warp: bool = True
     rotation: bool = True
-    newton_steps: bool = True
+    density: bool = True
     spacing: bool = True
     trust_region: bool = True
     restarts: bool = True

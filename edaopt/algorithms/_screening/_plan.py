@@ -22,7 +22,12 @@ _OTHER_WARP, _ROTATION, _POLYNOMIAL = 1.0, 3.0, 5.0
 
 
 def training_size(dim: int) -> int:
-    return min(40 + 12 * dim, 200)
+    return min(25 + 8 * dim, 200)
+
+
+def is_coarse_grid(space: Space) -> bool:
+    """Whether the space is too coarse for points to crowd together, or to hold a narrow valley."""
+    return space.size <= 1e7
 
 
 def usable(archive: Archive, rows: Array) -> Array:
@@ -93,19 +98,19 @@ class Plan:
         least = np.maximum(2 * self._cells, 1e-15)
         frames = [InputFrame(points, categorical, least)]
         n_ordered = len(frames[0].ordered)
-        # A coarse grid has no narrow valley to follow.
-        enough = self._space.size > 1e7 and n_ordered > 1 and len(points) >= 10 + 5 * n_ordered
-        if self._options.rotation and enough and not np.isnan(points).any():
+        enough = n_ordered > 1 and len(points) >= 10 + 5 * n_ordered
+        rotates = self._options.rotation and not is_coarse_grid(self._space)
+        if rotates and enough and not np.isnan(points).any():
             frames.append(InputFrame(points, categorical, least, self._covariance))
         return frames
 
     @cached_property
     def _prior(self) -> Prior:
         return Prior(
-            length=0.35 * math.sqrt(self._space.dim),
-            length_spread=0.85,
-            noise=0.01,
-            trends=(1.0, 4.0, 0.7) if self._options.trend else (),
+            length=0.2 * math.sqrt(self._space.dim),
+            length_spread=1.1,
+            noise=0.001,
+            trends=(0.5, 2.0, 0.1) if self._options.trend else (),
             trend_spread=1.5,
         )
 

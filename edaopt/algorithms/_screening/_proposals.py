@@ -33,6 +33,11 @@ def fill_absent(ranked: Array, rng: np.random.Generator) -> Array:
     return filled
 
 
+def rank_weights(count: int) -> Array:
+    weights = math.log(count + 1) - np.log(np.arange(1, count + 1))
+    return weights / weights.sum()
+
+
 def _log_uniform(low: float, high: float, n: int, rng: np.random.Generator) -> Array:
     return np.exp(rng.uniform(math.log(low), math.log(high), (n, 1)))
 
@@ -58,8 +63,7 @@ class Proposer:
     def from_model(self, ranked: Array, n: int) -> Array:
         """A rank-weighted Gaussian at several scales, and a histogram for each category."""
         rng, space, k = self._rng, self._space, len(ranked)
-        weights = math.log(k + 1) - np.log(np.arange(1, k + 1))
-        weights /= weights.sum()
+        weights = rank_weights(k)
         mean = weights @ ranked
         root = (ranked - mean) * np.sqrt(weights)[:, None]
         blur = np.sqrt((root * root).sum(axis=0)) * _log_uniform(

@@ -15,7 +15,7 @@ from edaopt.space._space import Array
 
 Key = tuple[bool, float, float]
 N_STARTING_POINTS = 8
-_FAILURES_TO_SHRINK = 15
+_FAILURES_TO_SHRINK = 12
 _N_KEPT = 200
 _N_RECENT = 500
 
@@ -47,7 +47,7 @@ class Run:
         self.start, self.inherited, self.rival = start, inherited, rival
         self._time_scale = slowness * (20 + 5 * dim)
         self.size = 0
-        self.radius = 0.4
+        self.radius = 0.3
         self.first_rows: list[int] = []
         self._dim = dim
         self._best: list[tuple[Key, int]] = []
@@ -61,7 +61,7 @@ class Run:
     @property
     def spacing(self) -> float:
         """How far an exploring point keeps from all others; it cools like a temperature."""
-        return 0.135 * math.sqrt(self._dim) * math.exp(-self.size / self._time_scale)
+        return 0.125 * math.sqrt(self._dim) * math.exp(-self.size / self._time_scale)
 
     def ranked_rows(self, rng: np.random.Generator) -> Array:
         """The best rows, best first."""

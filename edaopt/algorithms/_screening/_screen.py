@@ -17,6 +17,7 @@ from edaopt.algorithms._screening._plan import (
     measured,
     usable,
 )
+from edaopt.algorithms._screening._proposals import rank_weights
 from edaopt.algorithms._screening._warp import Warp, warp_constraints
 from edaopt.models._kriging import Kernel, Kriging
 from edaopt.space._space import Array
@@ -86,7 +87,6 @@ class Screen:
             _Objective(fit, archive.points[self._valued], values, unvalued)
             for fit, values in zip(plan.objectives, archive.values[self._valued].T, strict=True)
         ]
-        self._blend = np.ones(len(self._objectives))
         self._log_gain: Callable[[Array], Array] | None = None
         self._constraints = self._failures = None
         if archive.constraints.shape[1] and len(known := measured(archive, rows)):
@@ -100,10 +100,11 @@ class Screen:
     def kernel(self) -> Kernel:
         return self._objectives[0].model.kernel
 
-    def aim_at_best(self, start: int, optimism: float) -> int | None:
+    def aim_at_best(self, start: int, optimism: float, counts_luck: bool) -> int | None:
         """Seek to beat the feasible rows from ``start`` on, and return the best once denoised.
 
-        ``optimism`` multiplies the model's uncertainty.
+        ``optimism`` multiplies the model's uncertainty. With ``counts_luck``, a lucky draw is a
+        gain too.
         """
         (objective,) = self._objectives
         rivals = (self._valued >= start) & (self._archive.violations[self._valued] == 0)
@@ -113,18 +114,32 @@ class Screen:
 
         def log_gain(points: Array) -> Array:
             mean, spread = objective.predict(points)
-            spread = np.sqrt((optimism * spread) ** 2 + objective.noise)
+            spread = np.sqrt((optimism * spread) ** 2 + counts_luck * objective.noise)
             return log_expected_excess(record - mean, spread)
 
         self._log_gain = log_gain
         return int(self._valued[rivals][objective.fitted[rivals].argmin()])
+
+    def favour(self, elite: Array, power: float) -> None:
+        """Multiply the gain by a power of a Student's t density, fitted to ranked points."""
+        if (log_gain := self._log_gain) is None:
+            return
+        features, weights = self.kernel.frame.features, rank_weights(len(elite))
+        centre = weights @ (places := features(elite))
+        variances = weights @ (places - centre) ** 2
+        widths = 3 * (variances + variances.mean() / 4) + 1e-30
+
+        def favoured(points: Array) -> Array:
+            surprise = 2 * np.log1p((features(points) - centre) ** 2 / widths).sum(axis=1)
+            return log_gain(points) - power * surprise
+
+        self._log_gain = favoured
 
     def aim_at_front(self, front: Array, typical: Array, rng: np.random.Generator) -> None:
         """Seek to add hypervolume to the given rows."""
         gain = HypervolumeGain(self._archive.values[front], self._archive.values[typical], rng)
         normal = rng.standard_normal((len(self._objectives), 3, 1))
         normal = np.concatenate([normal, -normal], axis=1)
-        self._blend = rng.dirichlet(self._blend)
 
         def log_gain(points: Array) -> Array:
             draws = []
@@ -134,12 +149,6 @@ class Screen:
             return gain(np.stack(draws, axis=-1))
 
         self._log_gain = log_gain
-
-    def mean(self, points: Array) -> Array:
-        """The predicted objective, or a random blend of several."""
-        return self._blend @ [
-            objective.model.predict_mean(points)[:, 0] for objective in self._objectives
-        ]
 
     def __call__(self, points: Array) -> Array:
         """Higher is better."""

@@ -7,7 +7,6 @@ import math
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from edaopt.algorithms._screening._newton import newton_points
 from edaopt.algorithms._screening._options import ScreenedOptions
 from edaopt.algorithms._screening._proposals import Proposer
 from edaopt.algorithms._screening._screen import Screen
@@ -15,7 +14,8 @@ from edaopt.algorithms._untried import Situation
 from edaopt.models._kriging import Kernel
 from edaopt.space._space import Array
 
-_FIRST_GENERATION, _LATER_GENERATION = 180, 70
+# More candidates do no better: they find the model's errors as often as the objective's optima.
+_FIRST_GENERATION, _LATER_GENERATION = 72, 60
 # Large, but bounded: keeping away is no reason to try a point that is sure to be bad or to fail.
 _CROWDING_COST = 12.0
 
@@ -83,17 +83,7 @@ def search(
         return situation.apply_fixed(first[0])
     shortlist = Shortlist(screen, situation, known, spacing)
     shortlist.add(*first, *([proposer.around(elite, spacing, n)] if spacing else []))
-
-    def offspring() -> list[Array]:
+    for _ in range(2):
         n, top = _LATER_GENERATION // 2, shortlist.points[:10]
-        return [proposer.from_model(top, n), proposer.by_moves(top[:3], n)]
-
-    def predicted(points: Array) -> Array:
-        return screen.mean(situation.tried.blank_absent(points))
-
-    second, free = offspring(), np.flatnonzero(~situation.space.discrete)
-    if options.newton_steps and len(free) and not spacing:
-        second.append(proposer.confine(newton_points(predicted, shortlist.points[0], free, elite)))
-    shortlist.add(*second)
-    shortlist.add(*offspring())
+        shortlist.add(proposer.from_model(top, n), proposer.by_moves(top[:3], n))
     return shortlist.points
