@@ -94,9 +94,5 @@ def plot_convergence(runs: Any, *, ax: Axes | None = None) -> Axes:
     ax.set(xlabel=units.pop() if len(units) == 1 else "Evaluations", ylabel="Best value so far")
     ax.grid(alpha=0.3)
     if labelled:
-        # Set afterwards, because matplotlib drops a label that starts with an underscore.
-        for text, label in zip(
-            ax.legend(lines, ["-"] * len(lines)).get_texts(), curves, strict=True
-        ):
-            text.set_text(plain_text(label))
+        ax.legend(lines, [plain_text(label) for label in curves])
     return ax

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from edaopt._validation import check_integer, did_you_mean
-from edaopt.plots._axes import get_axes, plain_text
+from edaopt.plots._axes import get_axes, plain_text, wrap
 from edaopt.space._space import Array
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 MAX_FACTORS = 8
 MAX_TICKED_LEVELS = 6
 MAX_NAMED_LEVELS = 20
+MAX_TICK_LENGTH = 18
 
 
 class _Column(NamedTuple):
@@ -68,7 +69,9 @@ def plot_design(
     if len(shown) == 1:
         shown.append(_Column("run", np.arange(n, dtype=float), {}))
     side = len(shown) - 1
-    ax = get_axes(ax, (max(5.0, 1.2 + 1.45 * side),) * 2)
+    longest_tick = max((len(tick) for c in shown for tick in c.ticks.values()), default=0)
+    margin = 1.2 + 0.08 * longest_tick + 0.2 * max(c.name.count("\n") for c in shown)
+    ax = get_axes(ax, (max(5.0, margin + 1.6 * side),) * 2)
     size = float(np.clip(2500 / (max(n, 1) * side), 1.5, 36 / side**0.5))
     if side == 1:
         handles = _panel(ax, shown[0], shown[1], int(n_existing), size)
@@ -107,16 +110,21 @@ def _chosen(table: dict[Any, Array], columns: Sequence[Any] | None) -> list[Any]
 
 
 def _column(key: Any, values: Array) -> _Column:
-    name = f"x{key}" if isinstance(key, int) else plain_text(key)
+    name = f"x{key}" if isinstance(key, int) else plain_text("\n".join(wrap(key)))
     if values.dtype.kind not in "iuf":
         labels, codes = np.unique([str(value) for value in values], return_inverse=True)
         named = enumerate(labels if len(labels) <= MAX_NAMED_LEVELS else [])
-        return _Column(name, codes.astype(float), {i: plain_text(label) for i, label in named})
+        return _Column(name, codes.astype(float), {i: _tick(label) for i, label in named})
     values = values.astype(float)
     levels = np.unique(values[np.isfinite(values)])
     if len(levels) <= min(MAX_TICKED_LEVELS, len(values) / 2):
         return _Column(name, values, {level: f"{level:g}" for level in levels})
     return _Column(name, values, {}, "log" if _looks_logarithmic(levels) else "linear")
+
+
+def _tick(label: str) -> str:
+    long = len(label) > MAX_TICK_LENGTH
+    return plain_text(f"{label[: MAX_TICK_LENGTH - 7]}…{label[-6:]}" if long else label)
 
 
 def _looks_logarithmic(levels: Array) -> bool:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from edaopt.plots._axes import get_axes, plain_text
+from edaopt.plots._axes import get_axes, plain_text, wrap
 from edaopt.plots._layers import lay_out
 
 if TYPE_CHECKING:
@@ -24,8 +23,6 @@ _LINE_HEIGHT = 11.0
 _PADDING = 5.0
 _NODE_GAP = 12.0
 _LAYER_GAP = 30.0
-_LINE_LENGTH = 18
-_MAX_LINES = 4
 _MAX_INCHES = 30.0
 
 
@@ -58,7 +55,7 @@ def draw_graph(
     ax.set_axis_off()
     if not names:
         return ax
-    labels = [_wrap(name) for name in names]
+    labels = [wrap(name) for name in names]
     widths = [_text_width(label) + 2 * _PADDING for label in labels]
     heights = [len(label) * _LINE_HEIGHT + _PADDING for label in labels]
     index = {name: i for i, name in enumerate(names)}
@@ -84,20 +81,6 @@ def draw_graph(
         if arc_labels and arc in arc_labels:
             _label_arc(ax, arc_labels[arc], np.mean(points[-2:], axis=0), scale)
     return ax
-
-
-def _wrap(name: Hashable) -> list[str]:
-    """The lines of a label, broken at spaces and underscores; a very long one loses its middle."""
-    marked = " ".join(str(name).split()).replace("_", "_\t")
-    lines = [""]
-    for word in marked.replace(" ", " \t").split("\t"):
-        for piece in textwrap.wrap(word, _LINE_LENGTH, drop_whitespace=False):
-            if len((lines[-1] + piece).rstrip()) > _LINE_LENGTH:
-                lines.append("")
-            lines[-1] += piece
-    if len(lines) > _MAX_LINES:
-        lines = [*lines[: _MAX_LINES - 2], lines[_MAX_LINES - 2].rstrip() + "…", lines[-1]]
-    return [line.strip() for line in lines]
 
 
 def _text_width(lines: list[str]) -> float:

@@ -59,3 +59,17 @@ def test_one_factor_no_runs_and_many_factors():
 def test_bad_input(design, options, message):
     with pytest.raises(ValueError, match=message):
         plot_design(design, **options)
+
+
+def test_long_names_do_not_overlap():
+    runs = pd.DataFrame(
+        {f"the cost in $ of part {j} before any discount": np.arange(4.0) for j in range(3)}
+        | {"the finish of the outer surface": [f"brushed stainless steel no. {k}" for k in "1234"]}
+    )
+    ax = plot_design(runs)
+    ax.figure.canvas.draw()
+    labels = [axis.label for panel in ax.child_axes for axis in (panel.xaxis, panel.yaxis)]
+    boxes = [label.get_window_extent() for label in labels if label.get_visible()]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 6
+    assert len({tick.get_text() for tick in ax.child_axes[-3].get_yticklabels()}) == 4
+    pyplot.close(ax.figure)
