@@ -121,17 +121,22 @@ class Screen:
         return int(self._valued[rivals][objective.fitted[rivals].argmin()])
 
     def favour(self, elite: Array, power: float) -> None:
-        """Multiply the gain by a power of a Student's t density, fitted to ranked points."""
-        if (log_gain := self._log_gain) is None:
+        """Multiply the gain by a power of a Student's t density, fitted to ranked points.
+
+        Categories and optional variables are left out, or the first good choice would stick.
+        """
+        frame = self.kernel.frame
+        columns = np.flatnonzero(~np.isin(frame.ordered, frame.optional))
+        if (log_gain := self._log_gain) is None or not len(columns):
             return
-        features, weights = self.kernel.frame.features, rank_weights(len(elite))
-        centre = weights @ (places := features(elite))
+        places, weights = frame.features(elite)[:, columns], rank_weights(len(elite))
+        centre = weights @ places
         variances = weights @ (places - centre) ** 2
         widths = 3 * (variances + variances.mean() / 4) + 1e-30
 
         def favoured(points: Array) -> Array:
-            surprise = 2 * np.log1p((features(points) - centre) ** 2 / widths).sum(axis=1)
-            return log_gain(points) - power * surprise
+            offsets = frame.features(points)[:, columns] - centre
+            return log_gain(points) - 2 * power * np.log1p(offsets**2 / widths).sum(axis=1)
 
         self._log_gain = favoured
 
