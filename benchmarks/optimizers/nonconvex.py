@@ -65,5 +65,7 @@ def report(results: list[dict[str, Any]]) -> str:
         "Dominguez et al., who made 30 runs of each. For `gbn` the paper's figures are those of "
         "whichever of its three EGNA variants used the fewest evaluations, and the target of both "
         "methods is to use no more than that. As in the paper, a polytree run ends when it "
-        "stalls; `gbn` restarts.\n\n" + table(header, [_row(**case) for case in results])
+        "stalls; `gbn` restarts. On Rosenbrock's function the widened polytree never stalls: it "
+        "creeps on to a lower value than the paper's, and spends the whole budget on it.\n\n"
+        + table(header, [_row(**case) for case in results])
     )
