@@ -12,7 +12,7 @@ from edaopt.algorithms._screening._archive import Archive
 from edaopt.algorithms._screening._options import ScreenedOptions
 from edaopt.algorithms._screening._pareto import ParetoRun
 from edaopt.algorithms._screening._plan import Plan, is_coarse_grid, training_size, usable
-from edaopt.algorithms._screening._proposals import Proposer, fill_absent, latin_points
+from edaopt.algorithms._screening._proposals import Proposer, fill_absent, gap_points, latin_points
 from edaopt.algorithms._screening._run import N_STARTING_POINTS, Run
 from edaopt.algorithms._screening._screen import Screen
 from edaopt.algorithms._screening._search import region_shape, search
@@ -24,6 +24,7 @@ _MAX_LANDMARKS = 200
 _GROWTH_BETWEEN_PLANS = 0.2
 _OPTIMISM = 1.5
 _DENSITY_POWER = 0.1
+_GAP_SHARE, _MAX_GAP_POINTS = 0.3, 1000
 # Shares of the points that explore, when the objective looks smooth and when it looks rough.
 _EXPLORING_IF_SMOOTH, _EXPLORING_IF_ROUGH, _SMOOTH_NOISE = 0.3, 0.7, 1e-4
 
@@ -105,6 +106,11 @@ class ScreenedEDA(Algorithm):
     def _candidates(self, situation: Situation, rng: np.random.Generator) -> Array:
         """Points to try, the most promising first."""
         archive, run, plan = self._archive, self._run, self._plan
+        # The model leads every run back to a wide basin. Only in few variables can gaps be filled.
+        if self._n_restarts and rng.random() < _GAP_SHARE / self.space.dim:
+            latest = archive.points[max(archive.size - _MAX_GAP_POINTS, 0) : archive.size]
+            taken = np.concatenate([latest, situation.pending])
+            return situation.apply_fixed(gap_points(self.space, taken, rng))
         rows = np.empty(0, dtype=int)
         if plan is not None:
             rows = np.concatenate([plan.rows, np.arange(plan.made_at, archive.size)])
@@ -133,8 +139,9 @@ class ScreenedEDA(Algorithm):
             # Off a grid, hoping for a lucky draw would crowd the points on top of the best one.
             if (leader := screen.aim_at_best(run.start, optimism, counts_luck=coarse)) is not None:
                 ranked = np.append(leader, ranked[ranked != leader])
-            if self.options.density and not coarse:
-                screen.favour(archive.points[ranked[: self._elite_size()]], _DENSITY_POWER)
+            if self.options.density:
+                leaders = archive.points[ranked[: self._elite_size()]]
+                screen.favour(self.space, leaders, _DENSITY_POWER)
         best = self.space.snap(fill_absent(archive.points[ranked], rng))
         elite, half_widths = best[: self._elite_size()], np.ones(self.space.dim)
         if self.options.trust_region and not isinstance(run, ParetoRun):

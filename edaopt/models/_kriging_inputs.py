@@ -24,8 +24,6 @@ class InputFrame:
 
     Attributes
     ----------
-    ordered, optional : int arrays
-        The columns that have an order, and those of them that some point lacks.
     owners : int array (n_features,)
         The column that each feature belongs to. The ordered columns come first.
     """
@@ -54,14 +52,14 @@ class InputFrame:
             floor = np.linalg.norm(axes * (least / self.spans)[:, None], axis=0)
             self.rotation = axes / np.maximum(np.maximum(reach, floor), 1e-8)
 
-        self.optional = ordered[absent.any(axis=0)]
+        self._optional = ordered[absent.any(axis=0)]
         # Labels that the points lack share the last feature of their column.
         self._labels = {
             int(j): np.unique(points[~np.isnan(points[:, j]), j])
             for j in np.flatnonzero(categorical)
         }
         label_owners = [j for j, labels in self._labels.items() for _ in range(len(labels) + 1)]
-        self.owners = np.concatenate([ordered, self.optional, label_owners]).astype(int)
+        self.owners = np.concatenate([ordered, self._optional, label_owners]).astype(int)
 
     def _scale(self, points: Array) -> Array:
         scaled = (points[:, self.ordered] - self.centre) / self.spans
@@ -71,8 +69,8 @@ class InputFrame:
     def features(self, points: Array) -> Array:
         scaled = self._scale(points)
         blocks = [scaled if self.rotation is None else scaled @ self.rotation]
-        if len(self.optional):
-            blocks.append(np.isnan(points[:, self.optional]) * 0.5)
+        if len(self._optional):
+            blocks.append(np.isnan(points[:, self._optional]) * 0.5)
         for j, labels in self._labels.items():
             matches = points[:, j, None] == labels
             blocks += [matches * 0.5**0.5, ~matches.any(axis=1, keepdims=True) * 0.5**0.5]

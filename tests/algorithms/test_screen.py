@@ -27,7 +27,7 @@ def test_density_marks_down_far_values_but_not_another_category_or_branch():
 
     candidates = np.array([[0.3, 0.25, np.nan], [0.3, 0.75, 0.9], [1.0, 0.25, np.nan]])
     plain = screen(candidates)
-    screen.favour(points[np.argsort(values)[:4]], 0.1)
+    screen.favour(SPACE, points[np.argsort(values)[:4]], 0.1)
     near, other_branch, far = screen(candidates) - plain
     assert_allclose(other_branch, near)
     assert far < near - 0.1

@@ -110,7 +110,9 @@ def test_choices_keep_their_types(make_sampler):
 def test_none_is_a_choice_like_any_other(make_sampler, tmp_path):
     def objective(trial):
         choice = trial.suggest_categorical("choice", [None, 1, "a", float("nan")])
-        return (choice is not None) + trial.suggest_float("x", 0, 1) / 10
+        # Slow to solve, because a sampler that has finished rightly goes back to the other choices.
+        x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+        return (choice is not None) + (abs(x - 0.3) ** 0.5 + abs(y - 0.8) ** 0.5) / 10
 
     storage = open_storage("journal", tmp_path)
     study = run(make_sampler(seed=0), objective, 170, storage=storage)

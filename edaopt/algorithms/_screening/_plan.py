@@ -110,7 +110,7 @@ class Plan:
             length=0.2 * math.sqrt(self._space.dim),
             length_spread=1.1,
             noise=0.001,
-            trends=(0.5, 2.0, 0.1) if self._options.trend else (),
+            trends=(0.5, 2.0, 0.15) if self._options.trend else (),
             trend_spread=1.5,
         )
 

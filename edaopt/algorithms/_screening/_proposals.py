@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from edaopt.space._space import Array, Space
 
@@ -18,6 +19,12 @@ def latin_points(space: Space, taken: Array, size: int, rng: np.random.Generator
     crowding = np.where(np.arange(size) < strata[:, None], counts, np.inf)
     chosen = np.argmin(crowding + rng.random((8, space.dim, size)), axis=2)
     return space.snap((chosen + rng.random(chosen.shape)) / strata)
+
+
+def gap_points(space: Space, taken: Array, rng: np.random.Generator) -> Array:
+    """Random candidates, the farthest from all the taken points first."""
+    points = space.sample(32, rng)
+    return points[np.argsort(-cdist(points, np.nan_to_num(taken, nan=0.5)).min(axis=1))]
 
 
 def fill_absent(ranked: Array, rng: np.random.Generator) -> Array:

@@ -14,7 +14,7 @@ from edaopt.algorithms._screening._archive import Archive
 from edaopt.space._space import Array
 
 Key = tuple[bool, float, float]
-N_STARTING_POINTS = 8
+N_STARTING_POINTS = 6
 _FAILURES_TO_SHRINK = 12
 _N_KEPT = 200
 _N_RECENT = 500
@@ -47,7 +47,7 @@ class Run:
         self.start, self.inherited, self.rival = start, inherited, rival
         self._time_scale = slowness * (20 + 5 * dim)
         self.size = 0
-        self.radius = 0.3
+        self.radius = 0.25
         self.first_rows: list[int] = []
         self._dim = dim
         self._best: list[tuple[Key, int]] = []

@@ -20,9 +20,10 @@ from edaopt.algorithms._screening._plan import (
 from edaopt.algorithms._screening._proposals import rank_weights
 from edaopt.algorithms._screening._warp import Warp, warp_constraints
 from edaopt.models._kriging import Kernel, Kriging
-from edaopt.space._space import Array
+from edaopt.space._space import Array, Space
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
+_FEW_LEVELS = 20
 
 
 def log_expected_excess(mean: Array, spread: Array) -> Array:
@@ -120,23 +121,24 @@ class Screen:
         self._log_gain = log_gain
         return int(self._valued[rivals][objective.fitted[rivals].argmin()])
 
-    def favour(self, elite: Array, power: float) -> None:
+    def favour(self, space: Space, elite: Array, power: float) -> None:
         """Multiply the gain by a power of a Student's t density, fitted to ranked points.
 
-        Categories and optional variables are left out, or the first good choice would stick.
+        Optional variables and those with few levels are left out, or the first good choice
+        would stick.
         """
-        frame = self.kernel.frame
-        columns = np.flatnonzero(~np.isin(frame.ordered, frame.optional))
+        fine = ~space.categorical & ~(space.discrete & (space.n_levels <= _FEW_LEVELS))
+        columns = np.flatnonzero(fine & ~np.isnan(self._archive.points[self._valued]).any(axis=0))
         if (log_gain := self._log_gain) is None or not len(columns):
             return
-        places, weights = frame.features(elite)[:, columns], rank_weights(len(elite))
+        places, weights = np.nan_to_num(elite[:, columns], nan=0.5), rank_weights(len(elite))
         centre = weights @ places
         variances = weights @ (places - centre) ** 2
         widths = 3 * (variances + variances.mean() / 4) + 1e-30
 
         def favoured(points: Array) -> Array:
-            offsets = frame.features(points)[:, columns] - centre
-            return log_gain(points) - 2 * power * np.log1p(offsets**2 / widths).sum(axis=1)
+            surprise = np.log1p((points[:, columns] - centre) ** 2 / widths)
+            return log_gain(points) - 2 * power * np.nansum(surprise, axis=1)
 
         self._log_gain = favoured
 
