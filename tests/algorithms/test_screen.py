@@ -31,3 +31,7 @@ def test_density_marks_down_far_values_but_not_another_category_or_branch():
     near, other_branch, far = screen(candidates) - plain
     assert_allclose(other_branch, near)
     assert far < near - 0.1
+
+    plain = screen(candidates)
+    screen.favour(SPACE, np.tile([0.31, 0.25, np.nan], (4, 1)), 0.1)
+    assert abs(screen(candidates) - plain)[0] < 0.01, "a short step from tight points stays free"

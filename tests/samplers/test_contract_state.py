@@ -61,8 +61,9 @@ def test_copied_study_goes_on_the_same_way(make_sampler, clone):
 
 def test_seeds_differ_and_the_global_generator_is_untouched(make_sampler):
     before = np.random.get_bit_generator().state["state"]["pos"]
-    first = [params_of(run(make_sampler(seed=seed), bowl, 12))[-1] for seed in (0, 1, None, None)]
-    assert len({params["x0"] for params in first}) == 4
+    runs = [params_of(run(make_sampler(seed=seed), bowl, 12)) for seed in (0, 1, None, None)]
+    # One value can coincide, at a bound.
+    assert len({tuple(params["x0"] for params in trials[1:]) for trials in runs}) == 4
     assert np.random.get_bit_generator().state["state"]["pos"] == before
 
 

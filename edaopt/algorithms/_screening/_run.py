@@ -47,7 +47,7 @@ class Run:
         self.start, self.inherited, self.rival = start, inherited, rival
         self._time_scale = slowness * (20 + 5 * dim)
         self.size = 0
-        self.radius = 0.25
+        self.radius = 0.3
         self.first_rows: list[int] = []
         self._dim = dim
         self._best: list[tuple[Key, int]] = []

@@ -24,6 +24,8 @@ from edaopt.space._space import Array, Space
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 _FEW_LEVELS = 20
+# A density that narrowed with the best points would freeze a variable short of its optimum.
+_LEAST_DEVIATION = 0.1
 
 
 def log_expected_excess(mean: Array, spread: Array) -> Array:
@@ -134,7 +136,7 @@ class Screen:
         places, weights = np.nan_to_num(elite[:, columns], nan=0.5), rank_weights(len(elite))
         centre = weights @ places
         variances = weights @ (places - centre) ** 2
-        widths = 3 * (variances + variances.mean() / 4) + 1e-30
+        widths = 3 * (variances + _LEAST_DEVIATION**2)
 
         def favoured(points: Array) -> Array:
             surprise = np.log1p((points[:, columns] - centre) ** 2 / widths)
