@@ -160,7 +160,10 @@ class _Constraint:
             return False
         probes = slice(None, None, 1 + len(unit) // PROBED_RUNS)
         try:
-            alone = self._for_each_run(unit[probes])
+            with warnings.catch_warnings():
+                # `~` is right for a table, but deprecated for the bool of a single run.
+                warnings.simplefilter("ignore", DeprecationWarning)
+                alone = self._for_each_run(unit[probes])
         except Exception:  # Written for tables only.
             return True
         return alone.dtype != bool or np.array_equal(alone, together[probes])

@@ -154,10 +154,11 @@ def test_search_improves_a_constrained_design():
     assert distance("normal") > max(0.13, 1.5 * distance(0))
 
 
-def test_constraint_on_tables_or_on_single_runs_gives_the_same_design():
+def test_constraint_on_tables_or_on_single_runs_gives_the_same_design(recwarn):
     factors = {"a": ["p", "q", "r"], "b": [1, 2], "c": Integer(1, 9)}
     by_table = quick(factors, 15, constraint=lambda runs: ~((runs.a == "p") & (runs.b == 2)))
     by_run = quick(factors, 15, constraint=lambda run: not (run["a"] == "p" and run.b == 2))
+    assert not [warning for warning in recwarn if warning.filename == __file__]
     pd.testing.assert_frame_equal(by_table, by_run)
     assert not ((by_run.a == "p") & (by_run.b == 2)).any()
     assert counts(by_run.a, "pqr") == [3, 6, 6]
