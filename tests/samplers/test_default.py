@@ -76,7 +76,7 @@ def test_a_hundred_parameters():
         return sum((trial.suggest_float(f"x{j}", 0, 1) - j / 100) ** 2 for j in range(100))
 
     ours = run(EDASampler(seed=0), objective, 60).best_value
-    assert ours < 0.85 * run(optuna.samplers.RandomSampler(0), objective, 60).best_value
+    assert ours < 0.68 * run(optuna.samplers.RandomSampler(0), objective, 60).best_value
 
 
 def trade_off(trial):

@@ -15,6 +15,7 @@ from edaopt.models._kriging import Kernel, Kriging, Prior, fit_kernel, prior_ker
 from edaopt.models._kriging_inputs import InputFrame
 from edaopt.space._space import Array, Space
 
+MANY_VARIABLES = 15
 _FITTING_STEPS = 20
 _WARP_QUANTILES = (0.3, 0.7, None)
 # Handicaps, in nats, that a less usual choice must overcome.
@@ -106,8 +107,10 @@ class Plan:
 
     @cached_property
     def _prior(self) -> Prior:
+        dim = self._space.dim
         return Prior(
-            length=0.2 * math.sqrt(self._space.dim),
+            # In many variables, points are too sparse to show anything but the broad shape.
+            length=0.2 * math.sqrt(dim) * max(1.0, dim / MANY_VARIABLES) ** 0.5,
             length_spread=1.1,
             noise=0.001,
             trends=(0.5, 2.0, 0.15) if self._options.trend else (),

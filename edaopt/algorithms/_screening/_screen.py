@@ -11,6 +11,7 @@ from scipy.special import erfcx, log_ndtr, ndtr
 from edaopt.algorithms._screening._archive import Archive
 from edaopt.algorithms._screening._pareto import HypervolumeGain
 from edaopt.algorithms._screening._plan import (
+    MANY_VARIABLES,
     ObjectiveKernel,
     Plan,
     failure_signs,
@@ -134,6 +135,7 @@ class Screen:
         if (log_gain := self._log_gain) is None or not len(columns):
             return
         places, weights = np.nan_to_num(elite[:, columns], nan=0.5), rank_weights(len(elite))
+        power *= min(1.0, MANY_VARIABLES / len(columns))  # or it would outweigh any gain
         centre = weights @ places
         variances = weights @ (places - centre) ** 2
         widths = 3 * (variances + _LEAST_DEVIATION**2)

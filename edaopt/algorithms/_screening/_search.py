@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from edaopt.algorithms._screening._options import ScreenedOptions
+from edaopt.algorithms._screening._plan import MANY_VARIABLES
 from edaopt.algorithms._screening._proposals import Proposer
 from edaopt.algorithms._screening._screen import Screen
 from edaopt.algorithms._untried import Situation
@@ -83,7 +84,7 @@ def search(
         return situation.apply_fixed(first[0])
     shortlist = Shortlist(screen, situation, known, spacing)
     shortlist.add(*first, *([proposer.around(elite, spacing, n)] if spacing else []))
-    for _ in range(2):
+    for _ in range(2 if situation.space.dim <= MANY_VARIABLES else 4):
         n, top = _LATER_GENERATION // 2, shortlist.points[:10]
         shortlist.add(proposer.from_model(top, n), proposer.by_moves(top[:3], n))
     return shortlist.points
