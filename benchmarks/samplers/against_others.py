@@ -13,7 +13,7 @@ TITLE = "EDASampler in long runs, under constraints, and against other samplers"
 
 def matches() -> list[Match]:
     plain, mixed = tasks.coco("bbob", 5), tasks.coco("bbob-mixint", 10)
-    # Long runs are slow, so they take the even-numbered functions, on which nothing was tuned.
+    # Long runs are slow, so they take the even-numbered functions, on which no constant was tuned.
     few_plain, few_mixed = plain[1::2], mixed[1::2]
     sample = [*tasks.tables()[::3], *plain[1::6], *mixed[3::6]]
     return [
@@ -35,9 +35,9 @@ def report(rows: list[Any]) -> str:
     ratio = next(row["cpu_ratio"] for row in rows if row["peer"] == "GP")
     return (
         "One pair for each task, so the intervals are wide. The 1,000-trial rows use the "
-        "even-numbered functions, on which nothing was tuned. Under constraints the lower total "
-        "violation wins, then the lower value. GP is `GPSampler` with greenlet, and CatCMAwM is "
-        "from `cmaes`.\n\n"
+        "even-numbered functions, on which no constant was tuned. Under constraints the lower "
+        "total violation wins, then the lower value. GP is `GPSampler` with greenlet, and "
+        "CatCMAwM is from `cmaes`.\n\n"
         f"{match_table(rows)}\n\n"
         f"EDASampler used {ratio:.2f} of GP's CPU time (target 0.10: {verdict(ratio <= 0.1)})."
     )

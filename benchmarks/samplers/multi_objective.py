@@ -25,7 +25,7 @@ def lost_hypervolumes(ours: Any, theirs: Any) -> tuple[float, float]:
 def matches() -> list[Match]:
     families = [
         ("ZDT and DTLZ", tasks.synthetic_fronts(), 1),
-        ("HPOLib", tasks.tabular_fronts(), 2),
+        ("HPOLib", tasks.tabular_fronts(), 5),
     ]
     return [
         Match(peer, name, family, n_seeds, {100: 0.65, 500: 0.65})

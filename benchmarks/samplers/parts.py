@@ -53,6 +53,8 @@ def report(rows: list[Any]) -> str:
         "Share of paired runs that the whole sampler wins against itself without one part; above "
         "0.5, the part helps. Short runs cover bbob in 5-D and the even-numbered bbob-mixint "
         "functions. Restarts, which short runs rarely reach, are tried on six bbob functions "
-        "with plateaus or many optima.\n\n"
+        "with plateaus or many optima. The rows share one set of runs of the whole sampler, and "
+        "an interval that holds 0.5 shows neither help nor harm. The density was adopted for "
+        "small real models at 30 trials, which these runs do not cover.\n\n"
         + table(["Part", "Trials", "Pairs", "Share won with it"], lines)
     )
