@@ -27,7 +27,7 @@ INTRODUCTION = """\
 command that measures it again, after `pip install -e ".[bench]"`. Add `--quick` for a short run
 that leaves the stored results alone. Peers' results are cached; `--fresh-peers` recomputes them.
 Times are CPU times with one BLAS thread unless a section says otherwise, and intervals are 95%.
-The machine was busy with other work, which inflates absolute times; trust the ratios more.
+The machines were busy with other work, which inflates absolute times; trust the ratios more.
 """
 
 
@@ -60,25 +60,23 @@ def measure(settings: Settings) -> None:
 
 
 def render_page() -> str:
-    parts, machines = [], set()
+    parts = []
     for section, heading in SECTIONS.items():
         paths = sorted(RESULTS.glob(f"{section}.*.json"))
         parts += [f"## {heading}"] * bool(paths)
         for path in paths:
             module = import_module(f"benchmarks.{path.stem}")
             stored = json.loads(path.read_text(encoding="utf-8"))
-            machines.add(stored["machine"])
             data = " --data FOLDER" if getattr(module, "NEEDS_DATA", False) else ""
-            command = f"`python -m benchmarks {path.stem}{data}`"
+            command = f"`python -m benchmarks {path.stem}{data}` on {stored['machine']}"
             parts += [f"### {module.TITLE}", command, module.report(stored["results"]).strip()]
             if hasattr(module, "chart"):
                 picture = f"{path.stem.split('.')[1]}.png"
                 module.chart(stored["results"]).savefig(DOCS / picture, dpi=130)
                 parts.append(f"![{module.TITLE}]({picture})")
-    hardware = f"Measured on: {'; '.join(sorted(machines))}."
     if missing := [name for name in benchmark_names() if not (RESULTS / f"{name}.json").exists()]:
-        hardware += f" No stored results for: {', '.join(f'`{name}`' for name in missing)}."
-    return "\n\n".join([INTRODUCTION.strip(), hardware, *parts]) + "\n"
+        parts.insert(0, f"No stored results for: {', '.join(f'`{name}`' for name in missing)}.")
+    return "\n\n".join([INTRODUCTION.strip(), *parts]) + "\n"
 
 
 def main() -> None:

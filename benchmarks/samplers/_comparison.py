@@ -25,13 +25,14 @@ class Match:
     targets: dict[int, float | None]
     in_flight: int = 1
 
-    def pairs(self, settings: Settings) -> list[tuple[Task, int]]:
-        """With one seed a task, the seeds take turns, so that every instance is met."""
-        if settings.quick:
-            return [(self.tasks[0], 0)]
-        if self.n_seeds == 1:
-            return [(task, k % 5) for k, task in enumerate(self.tasks)]
-        return [(task, seed) for task in self.tasks for seed in range(self.n_seeds)]
+
+def paired_runs(settings: Settings, tasks: Sequence[Task], n_seeds: int) -> list[tuple[Task, int]]:
+    """Tasks with their seeds. A few seeds take turns, so that all five instances are met."""
+    if settings.quick:
+        return [(tasks[0], 0)]
+    if n_seeds < 5:
+        return [(task, (k + turn) % 5) for k, task in enumerate(tasks) for turn in range(n_seeds)]
+    return [(task, seed) for task in tasks for seed in range(n_seeds)]
 
 
 def play(settings: Settings, matches: Sequence[Match], losses: Loss | None = None) -> list[Any]:
@@ -41,7 +42,7 @@ def play(settings: Settings, matches: Sequence[Match], losses: Loss | None = Non
     for match in matches:
         n_trials = 30 if settings.quick else max(match.targets)
         runs = []
-        for task, seed in match.pairs(settings):
+        for task, seed in paired_runs(settings, match.tasks, match.n_seeds):
             key = (task.name, seed, n_trials, match.in_flight)
             if key not in ours:
                 ours[key] = run_study(EDASampler(seed=seed), task, *key[1:])
@@ -59,8 +60,6 @@ def play(settings: Settings, matches: Sequence[Match], losses: Loss | None = Non
                     "trials": int(at),
                     "target": target,
                     "won": by_task,
-                    "cpu_ratio": sum(a["cpu"] for _, a, _ in runs)
-                    / sum(b["cpu"] for *_, b in runs),
                 }
             )
     return rows
@@ -69,6 +68,12 @@ def play(settings: Settings, matches: Sequence[Match], losses: Loss | None = Non
 def share(row: dict[str, Any]) -> tuple[float, int]:
     outcomes = [won for task in row["won"].values() for won in task]
     return sum(outcomes) / len(outcomes), len(outcomes)
+
+
+def lost_tasks(rows: list[Any]) -> str:
+    """The tasks on which the peer won most pairs."""
+    lost = [name for row in rows for name, won in row["won"].items() if sum(won) < len(won) / 2]
+    return ", ".join(lost) or "no task"
 
 
 def match_table(rows: list[Any]) -> str:

@@ -6,38 +6,56 @@ from typing import Any
 
 from benchmarks._harness import Settings, verdict
 from benchmarks.samplers import _tasks as tasks
-from benchmarks.samplers._comparison import Match, match_table, play
+from benchmarks.samplers._comparison import Match, lost_tasks, match_table, play
+from benchmarks.samplers._runs import PEERS, run_study
+from edaopt.samplers import EDASampler
 
 TITLE = "EDASampler in long runs, under constraints, and against other samplers"
 
 
 def matches() -> list[Match]:
-    plain, mixed = tasks.coco("bbob", 5), tasks.coco("bbob-mixint", 10)
-    # Long runs are slow, so they take the even-numbered functions, on which no constant was tuned.
-    few_plain, few_mixed = plain[1::2], mixed[1::2]
-    sample = [*tasks.tables()[::3], *plain[1::6], *mixed[3::6]]
+    tables, plain, mixed = tasks.tables(), tasks.coco("bbob", 5), tasks.coco("bbob-mixint", 10)
     return [
-        Match("TPE", "F1-F16 with constraints", tasks.constrained(), 1, {300: 0.75}),
-        Match("TPE", "bbob, 5-D", few_plain, 1, {1000: 0.85}),
-        Match("TPE", "bbob-mixint, 10-D", few_mixed, 1, {1000: 0.85}),
-        Match("CMA-ES", "bbob, 5-D", few_plain, 1, {1000: 0.6}),
-        Match("CMA-ES with margin", "bbob-mixint, 10-D", few_mixed, 1, {1000: 0.6}),
-        Match("CatCMAwM", "bbob-mixint, 10-D", few_mixed, 1, {1000: 0.6}),
-        Match("GP", "4 each of tables, bbob and bbob-mixint", sample, 1, {100: 0.6}),
+        Match("TPE", "F1-F16 with constraints", tasks.constrained(), 2, {300: 0.75}),
+        Match("TPE", "tuning tables", tables, 4, {300: None}),
+        Match("TPE", "bbob, 5-D", plain, 2, {1000: 0.85}),
+        Match("TPE", "bbob-mixint, 10-D", mixed, 2, {1000: 0.85}),
+        Match("CMA-ES", "bbob, 5-D", plain, 2, {1000: 0.6}),
+        Match("CMA-ES with margin", "bbob-mixint, 10-D", mixed, 2, {1000: 0.6}),
+        Match("CatCMAwM", "bbob-mixint, 10-D", mixed, 2, {1000: 0.6}),
+        Match(
+            "GP", "tables, bbob, bbob-mixint", [*tables, *plain[1::2], *mixed[1::2]], 1, {100: 0.6}
+        ),
     ]
 
 
-def run(settings: Settings) -> list[Any]:
-    return play(settings, matches())
+def cpu_over_gp(n_trials: int) -> float:
+    """Never cached, because times from two machines do not compare."""
+    chosen = [tasks.tables()[0], tasks.coco("bbob", 5)[7], tasks.coco("bbob-mixint", 10)[7]]
+    run_study(PEERS["GP"](0), chosen[0], 0, 12)  # imports torch
+    ours, theirs = (
+        sum(run_study(make(seed=0), task, 0, n_trials)["cpu"] for task in chosen)
+        for make in (EDASampler, PEERS["GP"])
+    )
+    return ours / theirs
 
 
-def report(rows: list[Any]) -> str:
-    ratio = next(row["cpu_ratio"] for row in rows if row["peer"] == "GP")
+def run(settings: Settings) -> dict[str, Any]:
+    rows = play(settings, matches())
+    return {"rows": rows, "cpu_over_gp": cpu_over_gp(12 if settings.quick else 100)}
+
+
+def report(results: dict[str, Any]) -> str:
+    rows, ratio = results["rows"], results["cpu_over_gp"]
+    lost = lost_tasks([row for row in rows if row["peer"] == "CMA-ES"])
     return (
-        "One pair for each task, so the intervals are wide. The 1,000-trial rows use the "
-        "even-numbered functions, on which no constant was tuned. Under constraints the lower "
-        "total violation wins, then the lower value. GP is `GPSampler` with greenlet, and "
-        "CatCMAwM is from `cmaes`.\n\n"
+        "The 1,000-trial rows cover all 24 functions. Under constraints the lower total violation "
+        "wins, then the lower value. GP is `GPSampler` with greenlet, on the tuning tables and the "
+        "even-numbered functions. CatCMAwM is from `cmaes`.\n\n"
         f"{match_table(rows)}\n\n"
-        f"EDASampler used {ratio:.2f} of GP's CPU time (target 0.10: {verdict(ratio <= 0.1)})."
+        "A table gives one of a few noisy values for each point. TPE repeats its best points and "
+        "so draws their luckiest values, while EDASampler tries a point once. "
+        f"CMA-ES wins most pairs on: {lost}.\n\n"
+        f"On one task of each family, EDASampler used {ratio:.2f} of GP's CPU time "
+        f"(target 0.10: {verdict(ratio <= 0.1)})."
     )
