@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import subprocess
 import sys
@@ -37,6 +38,7 @@ def milliseconds(
     studies: dict[str, optuna.Study], n_trials: int, dim: int = 10
 ) -> dict[str, float]:
     """CPU per trial. The studies take turns, so that a busy machine slows them alike."""
+    gc.collect()  # or one sampler pays for sweeping the histories that were just built
     spent = dict.fromkeys(studies, 0.0)
     for _ in range(n_trials // 10):
         for name, study in studies.items():
