@@ -96,6 +96,10 @@ def run(settings: Settings) -> dict[str, Any]:
         "EDA": study_with(samplers.EDASampler(seed=0), []),
         "TPE": study_with(TPESampler(seed=0), []),
     }
+    walls = [
+        [seconds_with_threads(threads, 3 * n_timed) for threads in (None, "1")]
+        for _ in range(1 if settings.quick else 7)
+    ]
     return {
         "ms": costs,
         "resume": [sizes[-1] // 2, resume],
@@ -107,7 +111,7 @@ def run(settings: Settings) -> dict[str, Any]:
             ]
             for name in ("HistogramSampler", "EDASampler")
         },
-        "threads": [seconds_with_threads(threads, 3 * n_timed) for threads in (None, "1")],
+        "threads": np.median(walls, axis=0),
     }
 
 
@@ -141,5 +145,5 @@ def report(results: dict[str, Any]) -> str:
         f"and reaches {best['EDA']:.0f}; TPE takes {wide['TPE']:.0f} ms and reaches "
         f"{best['TPE']:.0f}.\n"
         f"- 300 trials take {results['threads'][0]:.1f} s of wall time with default BLAS threads, "
-        f"and {results['threads'][1]:.1f} s with one."
+        f"and {results['threads'][1]:.1f} s with one (medians of seven runs)."
     )
