@@ -15,10 +15,12 @@ SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "edaopt").rglob("*.py")
 }
-CORE = ["space", "problems", "models", "designs", "structure", "algorithms"]
-HOSTS = ["metrics", "estimators", "qmc", "optimize", "samplers", "plots"]
+CORE = ["space", "problems", "models", "designs", "algorithms"]
+READERS = ["_tables", "_studies", "_networks"]
+HOSTS = ["metrics", "estimators", "inspection", "qmc", "optimize", "samplers", "pruners", "plots"]
+LAYERS = [*CORE, *READERS, *HOSTS, ""]
 HOST_LIBRARIES = {"optuna", "sklearn", "pandas", "pgmpy", "matplotlib"}
-PUBLIC = ["edaopt", *(f"edaopt.{name}" for name in ("problems", *HOSTS))]
+PUBLIC = ["edaopt", *sorted({f"edaopt.{name}" for name in ("problems", *HOSTS)} & SOURCES.keys())]
 
 
 def imports_of(module):
@@ -35,7 +37,7 @@ def imports_of(module):
 def level(module):
     """Private modules at the top are helpers that every layer may use."""
     layer = module.partition(".")[2].partition(".")[0]
-    return -1 if layer.startswith("_") else [*CORE, *HOSTS, ""].index(layer)
+    return -1 if layer.startswith("_") and layer not in READERS else LAYERS.index(layer)
 
 
 def test_layers_import_only_downwards():
@@ -62,7 +64,7 @@ def test_no_import_cycle():
 def test_private_optuna_names_stay_in_one_module():
     private = re.compile(r"\b(study|trial|distribution)\._\w|optuna[\w.]*\._")
     users = [module for module, path in SOURCES.items() if private.search(path.read_text("utf-8"))]
-    assert users == ["edaopt.samplers._storage"]
+    assert users == ["edaopt._studies._storage"]
 
 
 @pytest.mark.parametrize(

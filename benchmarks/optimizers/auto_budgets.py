@@ -7,7 +7,7 @@ from unittest import mock
 from benchmarks._harness import table
 from benchmarks.optimizers._auto_runs import coco_problem, errors, run_ours
 from benchmarks.optimizers._engineering import ENGINEERING
-from edaopt.algorithms._auto import _algorithm
+from edaopt.algorithms.portfolio import _algorithm
 from edaopt.problems import F15
 
 TITLE = '"auto" on small budgets'

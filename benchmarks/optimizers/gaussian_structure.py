@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks._harness import Settings, table, timed, verdict
-from edaopt.models._gaussian import moments
-from edaopt.models._gaussian_search import climb_bic, gaussian_bic
+from edaopt.models.gaussian._normal import moments
+from edaopt.models.gaussian._search import climb_bic, gaussian_bic
 
 TITLE = "Learning a Gaussian network"
 N_ROWS = 500

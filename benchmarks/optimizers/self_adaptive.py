@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks._harness import Settings, verdict
 from edaopt import Real
-from edaopt.algorithms._self_adaptive import SelfAdaptiveSearch
+from edaopt.algorithms.papers._self_adaptive import SelfAdaptiveSearch
 from edaopt.space._space import Space
 
 TITLE = "The self-adaptive search's rate of convergence"

@@ -14,7 +14,7 @@ from scipy.stats import qmc
 import edaopt
 from benchmarks._harness import Settings, table, timed, verdict
 from edaopt import problems
-from edaopt.models import _blind_kriging
+from edaopt.models.kriging import _blind
 
 TITLE = "Offline optimization from 110 points in 10 dimensions"
 
@@ -48,14 +48,14 @@ def draw_points(sampling, half_range, seed):
 
 def sharing_fits():
     """On one data set the paper's forms repeat fits that the default has made; reuse those."""
-    fit, known = _blind_kriging._fit_from_two_starts, {}
+    fit, known = _blind._fit_from_two_starts, {}
 
     def remembered(start, *data):
         if (key := start.terms.tobytes()) not in known:
             known[key] = fit(start, *data)
         return known[key]
 
-    return mock.patch.object(_blind_kriging, "_fit_from_two_starts", remembered)
+    return mock.patch.object(_blind, "_fit_from_two_starts", remembered)
 
 
 def one_run(function, place, sampling, seed):

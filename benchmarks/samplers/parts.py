@@ -8,7 +8,7 @@ from benchmarks._harness import Settings, share_with_interval, share_won, table
 from benchmarks.samplers import _tasks as tasks
 from benchmarks.samplers._comparison import paired_runs
 from benchmarks.samplers._runs import run_study
-from edaopt.algorithms._screening._options import ScreenedOptions
+from edaopt.algorithms.screened._options import ScreenedOptions
 from edaopt.samplers import EDASampler
 
 TITLE = "What each part of EDASampler earns"

@@ -12,10 +12,10 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from edaopt._networks._json import pack, read_model, unpack, write_model
+from edaopt._tables._frames import find_column
 from edaopt._validation import check_integer
-from edaopt.estimators._frames import find_column
-from edaopt.estimators._json import pack, read_model, unpack, write_model
-from edaopt.structure._dags import Arc, arcs_of, undirected_arcs
+from edaopt.models.discrete.search._dags import Arc, arcs_of, undirected_arcs
 
 
 class NetworkEstimator(BaseEstimator):

@@ -8,8 +8,8 @@ from typing import Any
 from edaopt._validation import check_number
 from edaopt.estimators._discrete import MAX_STATES
 from edaopt.estimators._response import NetworkClassifier, Recipe
-from edaopt.structure._hep import SearchOptions
-from edaopt.structure._learn import Learner
+from edaopt.models.discrete.search._hep import SearchOptions
+from edaopt.models.discrete.search._learn import Learner
 
 # The blend gains from its networks' variety, not from the last nats of each one's score.
 _GENERATIONS = 3

@@ -10,8 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from edaopt._validation import check_choice, check_flag, check_number
 from edaopt.estimators._response import NetworkClassifier, Recipe
-from edaopt.models._discrete_posterior import WeightedNetworks
-from edaopt.structure._learn import Learner
+from edaopt.models.discrete._posterior import WeightedNetworks
+from edaopt.models.discrete.search._learn import Learner
 
 
 class _SingleNetworkClassifier(NetworkClassifier):

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from sklearn.base import DensityMixin
 
+from edaopt._tables._frames import read_weights
 from edaopt._validation import check_integer
 from edaopt.estimators._base import NetworkEstimator, make_generator
-from edaopt.estimators._frames import read_weights
 
 
 class DensityNetwork(DensityMixin, NetworkEstimator):

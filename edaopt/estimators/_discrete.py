@@ -11,19 +11,20 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from edaopt._networks._binning import learn_column
+from edaopt._networks._column_states import Column
+from edaopt._networks._named_network import NamedNetwork, encode, state_index
+from edaopt._tables._column_kinds import KINDS, infer_kind
+from edaopt._tables._frames import check_width, find_column, read_columns
 from edaopt._validation import check_choice, check_integer, check_number
 from edaopt.estimators._base import NetworkEstimator, known_directions
-from edaopt.estimators._coded import CodedNetwork, encode, state_index
-from edaopt.estimators._columns import Column
-from edaopt.estimators._frames import check_width, find_column, read_columns
-from edaopt.estimators._kinds import KINDS, infer_kind, learn_column
-from edaopt.models._discrete_network import MAX_TABLE_CELLS
-from edaopt.models._discrete_tables import fit_network
-from edaopt.models._gaussian_search import check_arc_rules
-from edaopt.structure._dags import Arc, ArcRules
-from edaopt.structure._hep import SEARCHES, SearchOptions
-from edaopt.structure._learn import Learner
-from edaopt.structure._scores import CRITERIA
+from edaopt.models.discrete._network import MAX_TABLE_CELLS
+from edaopt.models.discrete._tables import fit_network
+from edaopt.models.discrete.search._dags import Arc, ArcRules
+from edaopt.models.discrete.search._hep import SEARCHES, SearchOptions
+from edaopt.models.discrete.search._learn import Learner
+from edaopt.models.discrete.search._scores import CRITERIA
+from edaopt.models.gaussian._search import check_arc_rules
 
 MAX_STATES = 1_000
 _CHUNK_CELLS = 2**19
@@ -32,7 +33,7 @@ _MOST_PARENTS = MAX_TABLE_CELLS.bit_length()
 
 
 class DiscreteEstimator(NetworkEstimator):
-    _model: CodedNetwork
+    _model: NamedNetwork
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -104,7 +105,7 @@ class DiscreteEstimator(NetworkEstimator):
         learner: Learner,
         rng: np.random.Generator,
         class_as_parent: bool = False,
-    ) -> tuple[CodedNetwork, list[Arc], list[float]]:
+    ) -> tuple[NamedNetwork, list[Arc], list[float]]:
         """The network, the arcs that the rules direct, and the search's scores."""
         names, n_states = [c.name for c in columns], [len(c.states) for c in columns]
         required = self._read_arcs("required_arcs", names)
@@ -118,12 +119,12 @@ class DiscreteEstimator(NetworkEstimator):
             required += [(target, child) for child in range(target)]
         network = fit_network(parents, codes, weights, n_states, self.smoothing)
         return (
-            CodedNetwork(columns, network),
+            NamedNetwork(columns, network),
             known_directions(required, forbidden, parents),
             history,
         )
 
-    def _publish(self, model: CodedNetwork) -> None:
+    def _publish(self, model: NamedNetwork) -> None:
         self._model = model
         features = model.columns[: self.n_features_in_]
         self.column_kinds_ = {column.name: column.kind for column in features}

@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from edaopt._networks._json import pack, read_array, read_parents, unpack
+from edaopt._tables._cell_values import read_numbers
+from edaopt._tables._frames import check_width, drop_unweighted, read_columns, read_weights
 from edaopt._validation import check_flag, check_integer, check_number
 from edaopt.estimators._base import known_directions
-from edaopt.estimators._cells import read_numbers
 from edaopt.estimators._density import DensityNetwork
-from edaopt.estimators._frames import check_width, drop_unweighted, read_columns, read_weights
-from edaopt.estimators._json import pack, read_array, read_parents, unpack
-from edaopt.models._gaussian import Gaussian, standardize
-from edaopt.models._gaussian_network import LinearGaussianNetwork
-from edaopt.models._gaussian_polytree import conditional_information, mutual_information
-from edaopt.models._gaussian_search import check_arc_rules, climb_bic
-from edaopt.models._normal_gaps import marginal_log_density, moments_with_gaps, noise_variances
 from edaopt.models._polytree import learn_polytree, ratio_test
-from edaopt.structure._dags import Arc, Parents
+from edaopt.models.discrete.search._dags import Arc, Parents
+from edaopt.models.gaussian._gaps import marginal_log_density, moments_with_gaps, noise_variances
+from edaopt.models.gaussian._network import LinearGaussianNetwork
+from edaopt.models.gaussian._normal import Gaussian, standardize
+from edaopt.models.gaussian._polytree import conditional_information, mutual_information
+from edaopt.models.gaussian._search import check_arc_rules, climb_bic
 
 # The square of a larger number would overflow.
 _LARGEST = 1e150

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from edaopt._validation import check_choice, did_you_mean
-from edaopt.models._blind_kriging import KrigingFit
+from edaopt.models.kriging._blind import KrigingFit
 from edaopt.space._space import Array
 from edaopt.space._variables import level_key
 

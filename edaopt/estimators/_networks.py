@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from edaopt._networks._column_states import Bins
+from edaopt._networks._json import read_array
+from edaopt._networks._named_network import NamedNetwork, encode
+from edaopt._tables._frames import drop_unweighted, read_columns, read_weights
 from edaopt.estimators._base import make_generator
-from edaopt.estimators._coded import CodedNetwork, encode
-from edaopt.estimators._columns import Bins
 from edaopt.estimators._density import DensityNetwork
 from edaopt.estimators._discrete import DiscreteEstimator, chunks, warn_if_inexact
-from edaopt.estimators._frames import drop_unweighted, read_columns, read_weights
-from edaopt.estimators._json import read_array
-from edaopt.models._discrete_elimination import TooManyCellsError, posterior, sample
-from edaopt.models._discrete_network import GAP, distinct_rows
-from edaopt.structure._learn import Learner
+from edaopt.models.discrete._elimination import TooManyCellsError, posterior, sample
+from edaopt.models.discrete._network import GAP, distinct_rows
+from edaopt.models.discrete.search._learn import Learner
 
 
 class _DiscreteNetwork(DensityNetwork, DiscreteEstimator):
@@ -135,7 +135,7 @@ class _DiscreteNetwork(DensityNetwork, DiscreteEstimator):
 
     def _restore(self, content: dict[str, Any]) -> None:
         self.score_history_ = read_array(content["score_history"], (-1,), "scores")
-        self._publish(CodedNetwork.restore(content["network"], self.n_features_in_))
+        self._publish(NamedNetwork.restore(content["network"], self.n_features_in_))
 
 
 class HEPNetwork(_DiscreteNetwork):

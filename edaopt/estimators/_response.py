@@ -14,16 +14,16 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
+from edaopt._networks._column_states import Levels
+from edaopt._networks._json import read_array
+from edaopt._networks._named_network import NamedNetwork, encode
+from edaopt._tables._frames import drop_unweighted, read_columns, read_weights
 from edaopt.estimators._base import make_generator
-from edaopt.estimators._coded import CodedNetwork, encode
-from edaopt.estimators._columns import Levels
 from edaopt.estimators._discrete import MAX_STATES, DiscreteEstimator, chunks, warn_if_inexact
-from edaopt.estimators._frames import drop_unweighted, read_columns, read_weights
-from edaopt.estimators._json import read_array
-from edaopt.models._discrete_network import distinct_rows
-from edaopt.models._discrete_posterior import WeightedNetworks
-from edaopt.models._discrete_weights import TrainingRows, weigh_nodes
-from edaopt.structure._learn import Learner
+from edaopt.models.discrete._network import distinct_rows
+from edaopt.models.discrete._posterior import WeightedNetworks
+from edaopt.models.discrete._weights import TrainingRows, weigh_nodes
+from edaopt.models.discrete.search._learn import Learner
 
 
 @dataclass(frozen=True)
@@ -203,7 +203,7 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
 
     def _restore(self, content: dict[str, Any]) -> None:
         n = self.n_features_in_
-        self._members = [CodedNetwork.restore(item, n + 1) for item in content["networks"]]
+        self._members = [NamedNetwork.restore(item, n + 1) for item in content["networks"]]
         classes = self._members[0].columns[-1].states
         if any(member.columns[-1].states != classes for member in self._members):
             raise ValueError("its networks disagree about the classes")

@@ -1,6 +1,6 @@
 """SciPy-style calls, and the types that they return."""
 
-from edaopt.algorithms._learned import LearnedModel
+from edaopt.algorithms._learned_model import LearnedModel
 from edaopt.models._marginal import Marginal
 from edaopt.optimize._minimize import minimize
 from edaopt.optimize._offline import minimize_offline

@@ -7,14 +7,14 @@ from dataclasses import fields
 from typing import Any
 
 from edaopt._validation import check_choice, check_number, did_you_mean
-from edaopt.algorithms._auto._algorithm import Auto
 from edaopt.algorithms._base import Algorithm, Options
-from edaopt.algorithms._cultural import CulturalAlgorithm
-from edaopt.algorithms._emna import EMNA
-from edaopt.algorithms._gbn import GBN
-from edaopt.algorithms._histogram import HistogramEDA
-from edaopt.algorithms._polytree import PolytreeEDA
-from edaopt.algorithms._self_adaptive import SelfAdaptiveSearch
+from edaopt.algorithms.papers._cultural import CulturalAlgorithm
+from edaopt.algorithms.papers._emna import EMNA
+from edaopt.algorithms.papers._gbn import GBN
+from edaopt.algorithms.papers._histogram import HistogramEDA
+from edaopt.algorithms.papers._polytree import PolytreeEDA
+from edaopt.algorithms.papers._self_adaptive import SelfAdaptiveSearch
+from edaopt.algorithms.portfolio._algorithm import Auto
 
 METHODS: dict[str, type[Algorithm]] = {
     "auto": Auto,

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 from tqdm.auto import tqdm
 
+from edaopt._tables._bounds import read_bounds, read_starts
 from edaopt._validation import check_flag, check_integer, check_number, check_rng
 from edaopt.algorithms._base import Algorithm
-from edaopt.algorithms._learned import describe
-from edaopt.optimize._bounds import read_bounds, read_starts
+from edaopt.algorithms._learned_model import describe
 from edaopt.optimize._evaluation import Evaluator, Mapper, open_mapper
 from edaopt.optimize._methods import read_method
 from edaopt.optimize._progress import Progress, read_callback

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from edaopt._studies._past_trials import is_study, read_past
+from edaopt._tables._named_columns import is_named, is_number, warn
 from edaopt._validation import check_rng
-from edaopt.algorithms._offline._landscape import OfflineOptions
+from edaopt.algorithms.offline._landscape import OfflineOptions
 from edaopt.optimize._offline_problem import OfflineProblem, Setting
-from edaopt.optimize._past_trials import is_study, read_past
-from edaopt.optimize._tables import is_named, is_number, warn
 
 
 def minimize_offline(

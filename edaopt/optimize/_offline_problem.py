@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from edaopt._tables._named_columns import is_number
+from edaopt._tables._past_data import MAX_LEVELS, Column, PastData
 from edaopt._threads import one_blas_thread
-from edaopt.algorithms._offline._landscape import Landscape, OfflineOptions
-from edaopt.algorithms._offline._search import search
 from edaopt.algorithms._ranking import rank_order, total_violation
+from edaopt.algorithms.offline._landscape import Landscape, OfflineOptions
+from edaopt.algorithms.offline._search import search
 from edaopt.models._branches import Branches
-from edaopt.optimize._past_data import MAX_LEVELS, Column, PastData
-from edaopt.optimize._tables import is_number
 from edaopt.space._space import Array, Space
 from edaopt.space._variables import Categorical, Integer, Ordinal, Variable, level_key
 

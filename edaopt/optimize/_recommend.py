@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from edaopt._tables._named_columns import check_names, warn
+from edaopt._tables._records import RecordTable, read_decisions, read_limits, read_records
 from edaopt._validation import check_choice, check_flag, check_integer, check_number, check_rng
-from edaopt.algorithms._records._evolution import MODELS, Rules
-from edaopt.algorithms._records._patterns import Patterns
-from edaopt.algorithms._records._region import Region
-from edaopt.algorithms._records._run import NoValidSample, Run, distinct_best, run
-from edaopt.models._gaussian_search import Arc, check_arc_rules
+from edaopt.algorithms.recommend._evolution import MODELS, Rules
+from edaopt.algorithms.recommend._patterns import Patterns
+from edaopt.algorithms.recommend._region import Region
+from edaopt.algorithms.recommend._run import NoValidSample, Run, distinct_best, run
+from edaopt.models.gaussian._search import Arc, check_arc_rules
 from edaopt.optimize._costs import is_price_list, read_cost
 from edaopt.optimize._recommendation import Recommendation
-from edaopt.optimize._record_table import RecordTable, read_decisions, read_limits, read_records
-from edaopt.optimize._tables import check_names, warn
 from edaopt.space._space import Array
 
 _SELECTED_SHARE = 0.25

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from edaopt.models._gaussian_network import LinearGaussianNetwork
+from edaopt.models.gaussian._network import LinearGaussianNetwork
 
 if TYPE_CHECKING:
     import pandas as pd

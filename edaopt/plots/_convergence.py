@@ -23,7 +23,7 @@ class _Curve(NamedTuple):
 
 
 def _study_curve(study: Any) -> _Curve:
-    from edaopt.samplers._outcomes import read_constraints
+    from edaopt._studies._outcomes import read_constraints
 
     if len(study.directions) > 1:
         raise ValueError(

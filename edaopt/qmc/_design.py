@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from edaopt._tables._factors import Factors
 from edaopt._validation import check_integer, check_rng, did_you_mean
 from edaopt.designs._build import build_design
 from edaopt.designs._options import Options
-from edaopt.qmc._factors import Factors
 from edaopt.space._space import Array
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import stats
 
+from edaopt._tables._factors import Factors
 from edaopt._validation import check_integer, check_number, check_rng
 from edaopt.qmc._engine import OptimizedStratified
-from edaopt.qmc._factors import Factors
 from edaopt.space._space import Array
 
 if TYPE_CHECKING:

@@ -14,15 +14,15 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
+from edaopt._studies._outcomes import CONSTRAINTS_KEY
+from edaopt._studies._parameters import ParameterSpace
+from edaopt._studies._proposal import write_proposal
+from edaopt._studies._storage import all_trials, identity, is_shared, set_system_attr
+from edaopt._studies._study_model import StudyModel
 from edaopt._validation import check_integer
 from edaopt.algorithms._base import Algorithm, Options
-from edaopt.algorithms._learned import LearnedModel, describe
+from edaopt.algorithms._learned_model import LearnedModel, describe
 from edaopt.algorithms._untried import find_untried
-from edaopt.samplers._distributions import ParameterSpace
-from edaopt.samplers._outcomes import CONSTRAINTS_KEY
-from edaopt.samplers._proposal import write_proposal
-from edaopt.samplers._storage import all_trials, identity, is_shared, set_system_attr
-from edaopt.samplers._study_model import StudyModel
 from edaopt.space._space import Space
 
 ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]

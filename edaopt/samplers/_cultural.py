@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from edaopt.algorithms._cultural import CulturalAlgorithm, CulturalOptions
+from edaopt.algorithms.papers._cultural import CulturalAlgorithm, CulturalOptions
 from edaopt.samplers._adapter import AlgorithmSampler, ConstraintsFunc
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from edaopt.algorithms._screened import ScreenedEDA
+from edaopt.algorithms.screened._algorithm import ScreenedEDA
 from edaopt.samplers._adapter import AlgorithmSampler, ConstraintsFunc
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from edaopt.algorithms._emna import EMNA, EMNAOptions
+from edaopt.algorithms.papers._emna import EMNA, EMNAOptions
 from edaopt.samplers._adapter import AlgorithmSampler, ConstraintsFunc
 
 

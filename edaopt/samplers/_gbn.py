@@ -13,17 +13,17 @@ from optuna.distributions import BaseDistribution
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
+from edaopt._studies._outcomes import Outcomes
+from edaopt._studies._parameters import to_param, to_variable
+from edaopt._studies._storage import all_trials
+from edaopt._studies._study_model import StudyModel
 from edaopt._validation import did_you_mean
 from edaopt.algorithms._base import Algorithm
-from edaopt.algorithms._gbn import GBN, GBNOptions
 from edaopt.algorithms._ranking import rank_order, total_violation
-from edaopt.algorithms._records._guided import GuidedGBN
+from edaopt.algorithms.papers._gbn import GBN, GBNOptions
+from edaopt.algorithms.recommend._guided import GuidedGBN
 from edaopt.samplers._adapter import AlgorithmSampler, ConstraintsFunc
-from edaopt.samplers._distributions import to_param, to_variable
-from edaopt.samplers._guide import Guide
-from edaopt.samplers._outcomes import Outcomes
-from edaopt.samplers._storage import all_trials
-from edaopt.samplers._study_model import StudyModel
+from edaopt.samplers._record_guide import Guide
 from edaopt.space._space import Space
 
 _TRIALS_TO_SHOW_NAMES = 20

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from edaopt.algorithms._histogram import HistogramEDA, HistogramOptions
+from edaopt.algorithms.papers._histogram import HistogramEDA, HistogramOptions
 from edaopt.samplers._adapter import AlgorithmSampler, ConstraintsFunc
 
 

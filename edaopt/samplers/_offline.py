@@ -12,13 +12,13 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
+from edaopt._studies._parameters import to_variable
+from edaopt._studies._past_trials import direction_of, read_past
+from edaopt._studies._storage import all_trials, identity
+from edaopt._tables._named_columns import check_names, is_number, warn
 from edaopt._validation import check_integer
-from edaopt.algorithms._offline._landscape import OfflineOptions
+from edaopt.algorithms.offline._landscape import OfflineOptions
 from edaopt.optimize._offline_problem import OfflineProblem, Setting
-from edaopt.optimize._past_trials import direction_of, read_past
-from edaopt.optimize._tables import check_names, is_number, warn
-from edaopt.samplers._distributions import to_variable
-from edaopt.samplers._storage import all_trials, identity
 from edaopt.space._variables import Categorical, Integer, Real, Variable, level_key
 
 

@@ -19,10 +19,10 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
+from edaopt._studies._parameters import ParameterSpace
+from edaopt._studies._storage import all_trials, set_system_attr
 from edaopt._validation import check_integer
 from edaopt.designs._options import MAX_SEARCHED_POINTS, Options, check_size
-from edaopt.samplers._distributions import ParameterSpace
-from edaopt.samplers._storage import all_trials, set_system_attr
 from edaopt.space._space import Array
 
 _KEY = "edaopt:design"

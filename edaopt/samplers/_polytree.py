@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from edaopt.algorithms._polytree import PolytreeEDA, PolytreeOptions
+from edaopt.algorithms.papers._polytree import PolytreeEDA, PolytreeOptions
 from edaopt.samplers._adapter import AlgorithmSampler, ConstraintsFunc
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from edaopt.algorithms._self_adaptive import SelfAdaptiveOptions, SelfAdaptiveSearch
+from edaopt.algorithms.papers._self_adaptive import SelfAdaptiveOptions, SelfAdaptiveSearch
 from edaopt.samplers._adapter import AlgorithmSampler, ConstraintsFunc
 
 

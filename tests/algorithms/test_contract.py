@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 import edaopt
 from edaopt import Categorical, Integer, Ordinal, Real
-from edaopt.algorithms._learned import describe
+from edaopt.algorithms._learned_model import describe
 from edaopt.optimize._methods import METHODS
 from edaopt.space._space import Space
 

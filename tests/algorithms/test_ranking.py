@@ -3,7 +3,7 @@ from functools import cmp_to_key
 import numpy as np
 import pytest
 
-from edaopt.algorithms._early_stopping import FinalValueEstimator
+from edaopt._studies._pruned_values import FinalValueEstimator
 from edaopt.algorithms._ranking import EpsilonSchedule, rank_key, rank_order, total_violation
 
 

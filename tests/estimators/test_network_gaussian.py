@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
 
 from edaopt.estimators import GaussianNetwork, GaussianPolytree
-from edaopt.models._gaussian_network import LinearGaussianNetwork
+from edaopt.models.gaussian._network import LinearGaussianNetwork
 
 both = pytest.mark.parametrize("estimator", [GaussianNetwork, GaussianPolytree])
 ARCS = [("a", "c"), ("b", "c"), ("c", "d")]

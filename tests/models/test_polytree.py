@@ -3,14 +3,14 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from edaopt.models._gaussian import moments, standardize
-from edaopt.models._gaussian_network import LinearGaussianNetwork
-from edaopt.models._gaussian_polytree import (
+from edaopt.models._polytree import orient, spanning_forest
+from edaopt.models.gaussian._network import LinearGaussianNetwork
+from edaopt.models.gaussian._normal import moments, standardize
+from edaopt.models.gaussian._polytree import (
     bootstrap_test,
     conditional_information,
     learn_gaussian_polytree,
 )
-from edaopt.models._polytree import orient, spanning_forest
 
 # Every arc's direction follows from the head-to-head nodes 2 and 5.
 TRUTH = [(), (), (0, 1), (2,), (), (3, 4), (5,), (3,)]

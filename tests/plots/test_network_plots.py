@@ -8,10 +8,10 @@ from sklearn.pipeline import make_pipeline
 
 from edaopt.estimators import PolytreeClassifier
 from edaopt.metrics import gains_table
+from edaopt.models.discrete.search._dags import arcs_of
 from edaopt.plots import plot_gains, plot_network
-from edaopt.structure._dags import arcs_of
 from tests.estimators.customers import customers
-from tests.models.discrete_networks import random_network
+from tests.models.discrete.networks import random_network
 
 pyplot = pytest.importorskip("matplotlib.pyplot")
 

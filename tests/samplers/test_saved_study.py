@@ -8,8 +8,8 @@ import optuna
 import pytest
 from optuna.distributions import FloatDistribution
 
+from edaopt._studies._proposal import read_claim, read_note
 from edaopt.samplers import EDASampler, OSSSampler, SelfAdaptiveSampler
-from edaopt.samplers._proposal import read_claim, read_note
 from tests.samplers.studies import bowl, column, eventful, excess, n_distinct, open_storage
 
 

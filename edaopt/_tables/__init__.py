@@ -1,0 +1,1 @@
+"""The one reader of tables, and of the bounds and factors that describe their columns."""

@@ -1,0 +1,1 @@
+"""The papers' optimizers, one to a file."""

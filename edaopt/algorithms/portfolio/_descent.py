@@ -1,0 +1,209 @@
+"""Descent over cells: a cell is one choice of every discrete variable."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from edaopt.algorithms.portfolio._context import Batch, Context, Sample, Search, better
+from edaopt.algorithms.portfolio._differences import is_kinked
+from edaopt.algorithms.portfolio._gaussian import zoom
+from edaopt.algorithms.portfolio._model import LocalModel, fit_model
+from edaopt.algorithms.portfolio._quadratic import Step
+from edaopt.algorithms.portfolio._sqp import refine
+from edaopt.space._space import Array
+
+_MAX_SWITCHES = 200
+_MAX_NEIGHBOURS = 24
+_MAX_PREDICTED = 1_000_000  # outputs, over all pairs of changes
+
+
+class Descents:
+    """Local searches that remember where earlier ones have been."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._visited: dict[bytes, list[Sample]] = {}
+        self._polished = context.best
+
+    def descend(self, start: Sample) -> Search[Sample]:
+        """Move to a local optimum, or until the path joins an earlier one."""
+        context = self._context
+        here = yield from refine(context, start)
+        walk = _Walk(context)
+        while not here.failed and context.space.discrete.any() and self._is_new(here):
+            if (found := (yield from walk.improve(here))) is None:
+                break
+            here = found
+        if context.is_record(here) and here.beats(self._polished, 1e-7):
+            here = yield from self._polish(here)
+        return here
+
+    def _polish(self, here: Sample) -> Search[Sample]:
+        context = self._context
+        self._polished = here = yield from refine(context, here, precise=True)
+        if context.continuous.size and not context.noisy and (yield from is_kinked(context, here)):
+            here = better(here, (yield from zoom(context, here)))
+            self._polished = better(self._polished, here)
+        return here
+
+    def _is_new(self, here: Sample) -> bool:
+        earlier = self._visited.setdefault(self._context.cell(here.point), [])
+        if any(not here.beats(other, 1e-6) and not other.beats(here, 1e-6) for other in earlier):
+            return False
+        earlier[:] = [*earlier[-7:], here]
+        return True
+
+
+class _Walk:
+    """One path from cell to better cell, inside a trust region."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._tried: set[bytes] = set()
+        self._radius = 0.5
+
+    def improve(self, here: Sample) -> Search[Sample | None]:
+        """The refined point of a better cell, if one is found."""
+        context = self._context
+        self._tried.add(context.cell(here.point))
+        # Only a record is worth refining every neighbour for.
+        effort = _MAX_NEIGHBOURS if context.is_record(here) else 3
+        if context.unordered.size and (found := (yield from self._switch(here, effort))):
+            return found
+        if not context.lattice.columns.size:
+            return None
+        model = yield from fit_model(context, here)
+        found = yield from self._follow(model, here, effort)
+        if not found and model.measured is model.singles:
+            found = yield from self._combine(model.singles, here)
+        measured = model.measured.best()
+        if measured.beats(found or here) and self._is_untried(measured.point):
+            return (yield from refine(context, measured, hessian=model.hessian))
+        if found or effort < _MAX_NEIGHBOURS or not context.continuous.size:
+            return found
+        return (yield from self._visit_neighbours(model, here))
+
+    def _follow(self, model: LocalModel, here: Sample, effort: int) -> Search[Sample | None]:
+        """Try the cells that the model likes best, in ever smaller regions."""
+        lattice = self._context.lattice
+        levels = lattice.levels(here.point)
+        while True:
+            reach = np.maximum(np.floor(self._radius * lattice.last), 1)
+            box = np.clip([levels - reach, levels + reach], 0, lattice.last)
+            last = reach.max() == 1
+            cells = self._propose(model, here, box, 8 + 4 * effort)
+            if len(cells):
+                batch = yield cells
+                found = yield from self._first_better(batch, here, model.hessian, min(effort, 6))
+                if found:
+                    distance = np.abs(lattice.levels(found.point) - levels) / lattice.last
+                    self._radius = min(max(self._radius, 2 * distance.max()), 1.0)
+                    return found
+                reach = np.abs(lattice.levels(cells) - levels).max(axis=0)
+            if last or not len(cells) or reach.max() <= 1:
+                return None
+            self._radius = (reach / lattice.last)[reach > 1].max() / 4
+
+    def _propose(self, model: LocalModel, here: Sample, box: Array, nodes: int) -> Array:
+        if model.program is None:
+            return np.empty((0, len(here.point)))
+        found = sorted(model.program.cells(box, nodes), key=lambda cell: cell[1].change)
+        self._context.work += nodes * (1 + self._context.space.dim**2 / 500) / 4
+        return self._untried_points(here, found)
+
+    def _untried_points(self, here: Sample, cells: list[tuple[Array, Step]]) -> Array:
+        """Each cell's point, with the continuous variables where the model expects them."""
+        columns = self._context.continuous
+        if not cells:
+            return np.empty((0, len(here.point)))
+        points = self._context.lattice.place(here.point, np.array([cell for cell, _ in cells]))
+        points[:, columns] += np.array([step.move[: len(columns)] for _, step in cells])
+        return np.clip(points[[self._is_untried(point) for point in points]], 0, 1)
+
+    def _is_untried(self, point: Array) -> bool:
+        return self._context.cell(point) not in self._tried
+
+    def _first_better(
+        self, batch: Batch, here: Sample, hessian: Array | None, limit: int
+    ) -> Search[Sample | None]:
+        """Refine the first rows in turn, unless one is better as it stands."""
+        starts = [batch.best()]
+        if not starts[0].beats(here):
+            starts = [batch.sample(row) for row in range(min(limit, len(batch.values)))]
+        for start in starts:
+            self._tried.add(self._context.cell(start.point))
+            refined = yield from refine(self._context, start, hessian=hessian, rival=here)
+            if refined.beats(here):
+                return refined
+        return None
+
+    def _visit_neighbours(self, model: LocalModel, here: Sample) -> Search[Sample | None]:
+        """Refine the adjacent cells, even those that the model takes for infeasible."""
+        lattice, cells = self._context.lattice, []
+        moves = np.eye(len(lattice.columns))
+        stay = Step(np.zeros(len(here.point)), np.inf, np.empty(0))
+        adjacent = lattice.levels(here.point) + np.vstack([moves, -moves])
+        adjacent = adjacent[((adjacent >= 0) & (adjacent <= lattice.last)).all(axis=1)]
+        for cell in self._context.rng.permutation(adjacent)[: 2 * _MAX_NEIGHBOURS]:
+            step = model.program.relax(np.array([cell, cell])) if model.program else None
+            cells.append((cell, step or stay))
+        points = self._untried_points(here, sorted(cells, key=lambda cell: cell[1].change))
+        if not len(points):
+            return None
+        batch = yield points[:_MAX_NEIGHBOURS]
+        return (yield from self._first_better(batch, here, model.hessian, _MAX_NEIGHBOURS))
+
+    def _switch(self, here: Sample, effort: int) -> Search[Sample | None]:
+        """Try other categories, one variable at a time."""
+        context, space = self._context, self._context.space
+        counts = space.n_levels[context.unordered].astype(int)
+        columns = np.repeat(context.unordered, counts - 1)
+        shifts = np.concatenate([np.arange(1, count) for count in counts])
+        chosen = context.rng.permutation(len(columns))[:_MAX_SWITCHES]
+        rows, columns = np.tile(space.to_levels(here.point), (len(chosen), 1)), columns[chosen]
+        moved = np.arange(len(chosen)), columns
+        rows[moved] = (rows[moved] + shifts[chosen]) % space.n_levels[columns]
+        batch = yield space.from_levels(rows)
+        if found := (yield from self._combine(batch, here)):
+            return found
+        untried = [row for row in batch.order() if self._is_untried(batch.points[row])]
+        if not untried:
+            return None
+        return (yield from self._first_better(batch.take(np.array(untried)), here, None, effort))
+
+    def _combine(self, singles: Batch, here: Sample) -> Search[Sample | None]:
+        """Make several of the single changes at once, as if their effects added up."""
+        points = np.vstack([_stacked(singles, here), _paired(self._context, singles, here)])
+        if len(points):
+            singles = singles.join((yield points))
+        if not singles.best().beats(here):
+            return None
+        return (yield from self._first_better(singles, here, None, 1))
+
+
+def _stacked(singles: Batch, here: Sample) -> Array:
+    """Points with the best 2, 4, 8 and so on of the changes that help on their own."""
+    helpful = [row for row in singles.order() if singles.sample(row).beats(here)]
+    point, points = here.point, []
+    for count, row in enumerate(helpful, 1):
+        point = np.where(point == here.point, singles.points[row], point)
+        if count > 1 and (count.bit_count() == 1 or count == len(helpful)):
+            points.append(point)
+    return np.reshape(points, (-1, len(point)))
+
+
+def _paired(context: Context, singles: Batch, here: Sample) -> Array:
+    """Points with two changes, where one frees the room in a constraint that the other needs."""
+    if not len(context.scales):
+        return singles.points[:0]
+    most = int(np.sqrt(_MAX_PREDICTED / len(here.outputs)))
+    singles = singles.take(context.rng.permutation(len(singles.values))[:most])
+    changed = (singles.points != here.point).argmax(axis=1)
+    i, j = np.nonzero(changed[:, None] < changed)
+    outputs = singles.outputs[i] + singles.outputs[j] - here.outputs
+    violations = context.violation(outputs[:, 1:])
+    hopeful = (violations < here.violation) | ((violations == 0) & (outputs[:, 0] < here.value))
+    rows = np.flatnonzero(hopeful)
+    rows = rows[np.lexsort((outputs[rows, 0], violations[rows]))[:8]]
+    first, second = singles.points[i[rows]], singles.points[j[rows]]
+    return np.where(first == here.point, second, first)

@@ -1,0 +1,114 @@
+"""The likelihood model: what the records say the decisions look like in today's environment."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtrc
+
+from edaopt.algorithms.recommend._similar import find_similar
+from edaopt.models.gaussian._normal import Gaussian, moments
+from edaopt.space._space import Array
+
+_N_FOLDS = 5
+_SIGNIFICANCE = 0.01
+# Distant records keep a little weight, so that whatever has varied may vary today.
+_DISTANT_SHARE = 0.02
+
+
+class Patterns:
+    """A Gaussian of the decisions given the environment, fitted as locally as the records favour.
+
+    Parameters
+    ----------
+    decisions : array (n, p)
+    environment : array (n, c)
+    today : array (c,)
+
+    Attributes
+    ----------
+    similar : int array
+        The rows of today's cluster.
+    weights : array (n,)
+        Each record's part in the fit.
+    model : Gaussian
+        Of the p decisions, today.
+    """
+
+    def __init__(
+        self, decisions: Array, environment: Array, today: Array, n_clusters: int | None = None
+    ) -> None:
+        self.decisions, self.environment, self.today = decisions, environment, today
+        table = np.column_stack([decisions, environment])
+        least = max(20, 3 * table.shape[1])
+        distances, self.similar = find_similar(environment, today, least, n_clusters)
+        self.weights = _best_weights(table, decisions.shape[1], distances, self.similar)
+        wide, misfit = self._regress(decisions)
+        evidence = len(self.similar) * (wide.whiten(misfit) ** 2).sum()
+        # Where the similar records contradict the wider fit, they set the mean.
+        contradicted = chdtrc(len(misfit), evidence) < _SIGNIFICANCE
+        self.model = Gaussian(wide.mean + contradicted * misfit, wide.covariance)
+
+    def spread_today(self, column: Array) -> float:
+        """The standard deviation today of any column of the records, such as their cost."""
+        return float(np.sqrt(self._regress(column[:, None])[0].covariance[0, 0]))
+
+    def _regress(self, columns: Array) -> tuple[Gaussian, Array]:
+        """The columns' distribution today, and the mean residual of the similar records."""
+        table, k = np.column_stack([columns, self.environment]), columns.shape[1]
+        rows = np.isfinite(table).all(axis=1)
+        joint = Gaussian.fit(table[rows], self.weights[rows])
+        slopes, left = joint.regression(np.arange(k, table.shape[1]))
+        mean = joint.mean[:k] + (self.today - joint.mean[k:]) @ slopes[:, :k]
+        offset = moments(table[self.similar[rows[self.similar]]])[0] - joint.mean
+        return Gaussian(mean, left[:k, :k]), offset[:k] - offset[k:] @ slopes[:, :k]
+
+    @cached_property
+    def projection(self) -> Array:
+        """Maps offsets from the mean to the nearest that keep the records' exact relations."""
+        return self.model.whiten(np.eye(len(self.model.mean))) @ self.model.factor
+
+    def surprise(self, decisions: Array) -> Array:
+        """The squared Mahalanobis distance: twice the drop in log-likelihood from its peak."""
+        return (self.model.whiten(decisions - self.model.mean) ** 2).sum(axis=-1)
+
+    def plausibility(self, decisions: Array) -> Array:
+        """The likelihood as a share of its peak."""
+        return np.exp(-self.surprise(decisions) / 2)
+
+
+def _best_weights(table: Array, p: int, distances: Array, similar: Array) -> Array:
+    """The widest neighbourhood that predicts the similar records about as well as any."""
+    choices = list(_weightings(distances, len(similar)))
+    if len(choices) == 1:
+        return choices[0]
+    scores = np.array([_held_out_scores(table, p, weights, similar) for weights in choices])
+    shortfalls = scores[scores.mean(axis=1).argmax()] - scores
+    close = shortfalls.mean(axis=1) <= shortfalls.std(axis=1) / np.sqrt(len(similar))
+    return choices[np.flatnonzero(close)[-1]]
+
+
+def _weightings(distances: Array, count: int) -> Iterator[Array]:
+    """Weights on the nearest ``count`` records, twice as many, and so on up to all."""
+    ordered, n = np.sort(distances), len(distances)
+    while count < 0.75 * n:
+        yield np.where(distances <= ordered[count - 1], 1.0, _DISTANT_SHARE * count / n)
+        count *= 2
+    yield np.ones(n)
+
+
+def _held_out_scores(table: Array, p: int, weights: Array, similar: Array) -> Array:
+    """Each similar record's log-likelihood given its environment, when its fold is left out."""
+    given, scores = np.arange(p, table.shape[1]), []
+    for fold in range(_N_FOLDS):
+        held, rest = table[similar[fold::_N_FOLDS]], weights.copy()
+        rest[similar[fold::_N_FOLDS]] = 0.0
+        mean, covariance = moments(table, rest)
+        slopes, left = Gaussian(mean, covariance).regression(given)
+        shifted = held - (held[:, p:] - mean[p:]) @ slopes
+        # The ridge keeps an exact relation, such as a fixed total, from deciding the comparison.
+        ridge = np.diag(1e-6 * table[:, :p].var(axis=0))
+        scores.append(Gaussian(mean[:p], left[:p, :p] + ridge).log_density(shifted[:, :p]))
+    return np.concatenate(scores)

@@ -1,0 +1,1 @@
+"""Discrete Bayesian networks: their tables, queries and class probabilities."""

@@ -1,0 +1,1 @@
+"""Normal distributions and linear Gaussian networks."""

@@ -1,0 +1,272 @@
+"""Learning the arcs of a linear Gaussian network: hill climbing on the BIC."""
+
+from __future__ import annotations
+
+import copy
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from edaopt.models.gaussian._network import LinearGaussianNetwork
+from edaopt.models.gaussian._normal import standardize
+from edaopt.space._space import Array
+
+Arc = tuple[int, int]
+
+# Added to the correlations' diagonal, so that an exact linear relation has a finite score.
+_RIDGE = 1e-11
+# Gains this close are ties, so that rounding does not choose between equivalent graphs.
+_TIE = 1e-6
+# Turning every node costs about d^4, so larger graphs end with the tabu search.
+_MAX_TURNED_NODES, _MAX_SWEEPS = 100, 4
+
+
+def gaussian_bic(parents: Sequence[tuple[int, ...]], covariance: Array, n_rows: float) -> float:
+    """Log-likelihood less log(n) / 2 for each slope, intercept and variance; higher is better."""
+    mean = np.zeros(len(covariance))
+    network = LinearGaussianNetwork.from_moments(parents, mean, covariance)
+    likelihood = n_rows * (network.log_density(mean) - np.count_nonzero(network.variances) / 2)
+    return float(likelihood - math.log(n_rows) / 2 * (len(network.arcs) + 2 * len(mean)))
+
+
+def climb_bic(
+    covariance: Array,
+    n_rows: float,
+    *,
+    required: Iterable[Arc] = (),
+    forbidden: Iterable[Arc] = (),
+    max_parents: int | None = None,
+    start: Iterable[Arc] = (),
+    patience: int | None = None,
+) -> list[tuple[int, ...]]:
+    """Each node's parents, found by adding, removing and reversing one arc at a time.
+
+    Parameters
+    ----------
+    covariance : array (d, d)
+    n_rows : float
+        The count of rows behind it. No node gains more parents than half of them.
+    required, forbidden : iterable of (parent, child)
+    max_parents : int, optional
+    start : iterable of (parent, child)
+        Arcs to begin with. Those that break a rule are left out.
+    patience : int, optional
+        At a local optimum, a tabu search goes on for this many moves without a better graph.
+        At 0 this is plain hill climbing. The default is 4 d, and at least 50, after which the
+        arcs around each node in turn are reversed and the climb resumed.
+    """
+    d = len(covariance)
+    required, forbidden = list(required), list(forbidden)
+    check_arc_rules([f"variable {j}" for j in range(d)], required, forbidden, max_parents)
+    if d < 2:
+        return [()] * d
+    limit = min(d if max_parents is None else max_parents, int((n_rows - 1) // 2))
+    graph = _ScoredGraph(covariance, n_rows, required, forbidden, limit, start)
+    arcs = _search(graph, max(4 * d, 50) if patience is None else patience)
+    if patience is None and d <= _MAX_TURNED_NODES:
+        best = zip(*arcs.nonzero(), strict=True)
+        arcs = _turn_nodes(_ScoredGraph(covariance, n_rows, required, forbidden, limit, best))
+    return [tuple(np.flatnonzero(column).tolist()) for column in arcs.T]
+
+
+def check_arc_rules(
+    names: Sequence[str], required: Sequence[Arc], forbidden: Sequence[Arc], max_parents: int | None
+) -> None:
+    """Raise a ValueError if no acyclic graph can obey the rules."""
+    if not required:
+        return
+    for parent, child in sorted(set(required) & set(forbidden)):
+        raise ValueError(
+            f"The arc from {names[parent]} to {names[child]} is both required and forbidden; "
+            "drop it from one of the lists."
+        )
+    arcs = _adjacency(len(names), required)
+    if (cyclic := np.flatnonzero(_closure(arcs).diagonal())).size:
+        listed = ", ".join(names[j] for j in cyclic.tolist())
+        raise ValueError(f"The required arcs form a cycle through {listed}; drop one of them.")
+    counts = arcs.sum(axis=0)
+    if max_parents is not None and counts.max() > max_parents:
+        raise ValueError(
+            f"{names[int(counts.argmax())]} has {counts.max()} required parents, but max_parents "
+            f"is {max_parents}; raise it or require fewer arcs."
+        )
+
+
+def _adjacency(d: int, arcs: Iterable[Arc]) -> Array:
+    matrix = np.zeros((d, d), dtype=bool)
+    for arc in arcs:
+        matrix[arc[0], arc[1]] = True
+    return matrix
+
+
+def _chain(first: Array, second: Array) -> Array:
+    """The product of two boolean matrices, through BLAS."""
+    return first.astype(np.float32) @ second.astype(np.float32) > 0
+
+
+def _closure(arcs: Array) -> Array:
+    """Whether a path of one arc or more leads from each node to each other."""
+    paths = arcs
+    while True:
+        longer = paths | _chain(paths, paths)
+        if np.count_nonzero(longer) == np.count_nonzero(paths):
+            return longer
+        paths = longer
+
+
+class _ScoredGraph:
+    """A graph with ``gains[parent, child]``, the change in BIC from toggling that arc.
+
+    A child's column depends on its own parents alone, and is cached by them.
+    """
+
+    def __init__(
+        self,
+        covariance: Array,
+        n_rows: float,
+        required: Iterable[Arc],
+        forbidden: Iterable[Arc],
+        limit: int,
+        start: Iterable[Arc],
+    ) -> None:
+        d = len(covariance)
+        self._correlation = standardize(covariance)[1] + _RIDGE * np.eye(d)
+        self._half_rows, self._penalty, self._limit = (
+            n_rows / 2,
+            math.log(max(n_rows, 1)) / 2,
+            limit,
+        )
+        self._cache: dict[tuple[int, bytes], Array] = {}
+        self.score = 0.0  # relative to the starting graph
+        self.arcs = _adjacency(d, required)
+        self._fixed = self.arcs | _adjacency(d, forbidden) | np.eye(d, dtype=bool)
+        self._paths = _closure(self.arcs)
+        for parent, child in start:
+            barred = self._fixed[parent, child] or self._paths[child, parent]
+            if not barred and np.count_nonzero(self.arcs[:, child]) < limit:
+                self._add(parent, child)
+        self.gains = np.column_stack([self._column(child) for child in range(d)])
+
+    def move_gains(self) -> Array:
+        """The gain of the best legal move on each pair, from toggling [0] or reversing [1]."""
+        moves = np.empty((2, *self.gains.shape))
+        moves[0] = np.where(self._paths.T, -np.inf, self.gains)
+        reversible = self.arcs & ~_chain(self.arcs, self._paths)
+        moves[1] = np.where(reversible, self.gains + self.gains.T, -np.inf)
+        return moves
+
+    def copy(self) -> _ScoredGraph:
+        twin = copy.copy(self)  # shares the cache
+        twin.arcs, twin.gains, twin._paths = self.arcs.copy(), self.gains.copy(), self._paths.copy()
+        return twin
+
+    def can_toggle(self, parent: int, child: int) -> bool:
+        return self.gains[parent, child] > -np.inf and not self._paths[child, parent]
+
+    def apply(self, reverse: int, parent: int, child: int) -> None:
+        self.score += self.gains[parent, child] + (self.gains[child, parent] if reverse else 0)
+        if self.arcs[parent, child]:
+            self.arcs[parent, child], self.arcs[child, parent] = False, reverse
+            self._paths = _closure(self.arcs)
+        else:
+            self._add(parent, child)
+        for node in (child, parent) if reverse else (child,):
+            self.gains[:, node] = self._column(node)
+
+    def _add(self, parent: int, child: int) -> None:
+        self.arcs[parent, child] = True
+        above, below = self._paths[:, parent].copy(), self._paths[child].copy()
+        above[parent] = below[child] = True
+        self._paths |= above[:, None] & below
+
+    def _column(self, child: int) -> Array:
+        family = self.arcs[:, child].nonzero()[0]
+        key = child, family.tobytes()
+        if key not in self._cache:
+            self._cache[key] = self._toggle_gains(child, family)
+        return self._cache[key]
+
+    def _toggle_gains(self, child: int, family: Array) -> Array:
+        shared, left = self._correlation[child], self._correlation.diagonal()
+        if family.size:
+            rows = self._correlation[family]
+            whitener = _inverse_root(rows[:, family])
+            explained = whitener @ rows
+            shared = shared - explained[:, child] @ explained
+            left = np.maximum(left - (explained * explained).sum(axis=0), _RIDGE)
+        # The child's noise variance after each toggle, as a multiple of what it is now.
+        ratios = np.maximum(1 - shared * shared / (left * left[child]), _RIDGE / left[child])
+        if family.size:
+            slopes = explained[:, child] @ whitener
+            ratios[family] = 1 + slopes * slopes / ((whitener * whitener).sum(axis=0) * left[child])
+        gains = -self._half_rows * np.log(ratios) - self._penalty
+        removals = gains[family] + 2 * self._penalty
+        if family.size >= self._limit:
+            gains[:] = -np.inf
+        gains[family] = removals
+        gains[self._fixed[:, child]] = -np.inf
+        return gains
+
+
+def _inverse_root(matrix: Array) -> Array:
+    """A matrix W for which W.T @ W is the inverse."""
+    root, failed = dpotrf(matrix, lower=True)
+    if not failed:
+        return dtrtri(root, lower=True)[0]
+    spectrum, axes = np.linalg.eigh(matrix)
+    return (axes / np.sqrt(np.maximum(spectrum, _RIDGE))).T
+
+
+def _search(graph: _ScoredGraph, patience: int) -> Array:
+    """Take the best move again and again, and return the best graph met."""
+    d = len(graph.arcs)
+    best, behind, idle = graph.arcs.copy(), 0.0, 0
+    free_from = np.zeros((d, d), dtype=int)
+    tenure = max(d // 2, 3)
+    # Near-singular correlations make scores inexact, so a cycle of moves could seem to gain.
+    for step in range(10 * (d * d + patience)):
+        moves = graph.move_gains()
+        if patience:
+            moves[(free_from > step) & (moves <= behind + _TIE)] = -np.inf
+        gain = moves.max()
+        improves = gain > behind + _TIE
+        if gain == -np.inf or (not improves and idle >= patience):
+            break
+        reverse, cell = divmod(int((moves >= gain - _TIE / 2).argmax()), d * d)
+        parent, child = divmod(cell, d)
+        graph.apply(reverse, parent, child)
+        if improves:
+            best, behind, idle = graph.arcs.copy(), 0.0, 0
+        else:
+            behind, idle = behind - gain, idle + 1
+            free_from[parent, child] = free_from[child, parent] = step + 1 + tenure
+    return best
+
+
+def _turn_nodes(graph: _ScoredGraph) -> Array:
+    """Reverse all arcs into a node, or out of it, climb again, and keep what scores better.
+
+    A wrongly directed node needs extra arcs among its neighbours, and no single move undoes that.
+    """
+    d = len(graph.arcs)
+    for _ in range(_MAX_SWEEPS):
+        before = graph.score
+        for node, inward in itertools.product(range(d), (True, False)):
+            others = np.flatnonzero(graph.arcs[:, node] if inward else graph.arcs[node]).tolist()
+            if not others:
+                continue
+            trial = graph.copy()
+            arcs = [(other, node) if inward else (node, other) for other in others]
+            among = [(a, b) for a in others for b in others if graph.arcs[a, b]]
+            for parent, child in [*arcs, *among, *(arc[::-1] for arc in arcs)]:
+                if trial.can_toggle(parent, child):
+                    trial.apply(0, parent, child)
+            _search(trial, 0)
+            if trial.score > graph.score + _TIE:
+                graph = trial
+        if graph.score == before:
+            break
+    return graph.arcs

@@ -1,0 +1,1 @@
+"""Kriging, or Gaussian process regression, on mixed inputs."""

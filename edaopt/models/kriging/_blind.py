@@ -1,0 +1,194 @@
+"""Ordinary and blind kriging for regression: scaling, fitting and the choice of trend terms."""
+
+from __future__ import annotations
+
+import copy
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from edaopt.models.kriging._inputs import InputFrame
+from edaopt.models.kriging._process import (
+    N_SOFT_TRENDS,
+    Kernel,
+    Kriging,
+    Prior,
+    fit_kernel,
+    prior_kernel,
+)
+from edaopt.space._space import Array
+
+MAX_POINTS = 5000
+_MAX_FITTING_POINTS = 400
+_MAX_TERMS = 100
+_MAX_FEATURES_FOR_PRODUCTS = 40
+_POLYNOMIAL_PRIOR = Prior(
+    length=1.0, length_spread=0.3, noise=1.0, trends=(3.0, 3.0, 1.0, 30.0, 1.0), trend_spread=4.0
+)
+
+
+class _PolynomialKernel(Kernel):
+    """Two more soft trends: one curvature for all variables, which few points can pin down, and
+    each variable's Legendre polynomials of degree 3 and 4.
+    """
+
+    def _further_terms(self, features: Array) -> tuple[Array, Array]:
+        x = features[:, : len(self.frame.ordered)]
+        squares = x * x
+        higher = x * (5 * squares - 0.75), squares * (17.5 * squares - 3.75) + 3 / 32
+        return squares.sum(axis=1, keepdims=True), np.concatenate(higher, axis=1)
+
+    def soft_trends(self, a: Array, b: Array) -> list[Array]:
+        pairs = zip(self._further_terms(a), self._further_terms(b), strict=True)
+        return super().soft_trends(a, b) + [left @ right.T for left, right in pairs]
+
+    def own_covariance(self, features: Array) -> Array:
+        sizes = [(terms * terms).sum(axis=1) for terms in self._further_terms(features)]
+        return super().own_covariance(features) + self.trends[N_SOFT_TRENDS:] @ sizes
+
+
+def candidate_terms(frame: InputFrame) -> Array:
+    """Each feature, each square of an ordered one and, in few dimensions, their products."""
+    k = len(frame.ordered)
+    terms = [(i, -1) for i in range(len(frame.owners))] + [(i, i) for i in range(k)]
+    if k <= _MAX_FEATURES_FOR_PRODUCTS:
+        terms += [(i, j) for i in range(k) for j in range(i)]
+    return np.array(terms, dtype=int).reshape(-1, 2)
+
+
+def select_terms(model: Kriging) -> Array:
+    """Add terms one by one, the best-fitting first, and keep as many as extended BIC prefers."""
+    candidates, n = candidate_terms(model.kernel.frame), len(model.points)
+    columns, values = model.kernel.basis(model.features, candidates)[:, 1:], model.values[:, 0]
+    precision = model.precision()
+    pulled, weights = precision @ columns, precision @ values
+    first_sizes = (columns * pulled).sum(axis=0)
+    least = 1e-12 * (error := max(float(values @ weights), 1e-300))
+    price = math.log(n) + math.log(len(candidates))
+    chosen: list[int] = []
+    scores = [n * math.log(error)]
+    for _ in range(min(n // 2 - 1, _MAX_TERMS)):
+        sizes, fits = (columns * pulled).sum(axis=0), weights @ columns
+        usable = sizes > np.maximum(1e-8 * first_sizes, 1e-10)  # not a blend of chosen terms
+        if not usable.any() or error <= least:
+            break
+        best = int(np.argmax(np.where(usable, fits**2 / np.where(usable, sizes, 1.0), -1.0)))
+        direction = pulled[:, best] / sizes[best]
+        weights = weights - direction * fits[best]
+        pulled = pulled - np.outer(direction, columns[:, best] @ pulled)
+        error = max(error - fits[best] ** 2 / sizes[best], least)
+        chosen.append(best)
+        scores.append(n * math.log(error) + price * len(chosen))
+    return candidates[chosen[: int(np.argmin(scores))]]
+
+
+class KrigingFit:
+    """Kriging on raw inputs and values, with a constant trend or, if ``blind``, a chosen one.
+
+    ``points`` holds categorical columns as numeric labels. The kernel is fitted on at most 400
+    evenly spaced rows, and predictions use every row. ``polynomial`` adds a random polynomial
+    in which each kind of term is shrunk as far as the data allow, and keeps the lengths alike.
+    """
+
+    def __init__(
+        self,
+        points: Array,
+        values: Array,
+        categorical: Array,
+        *,
+        blind: bool,
+        polynomial: bool = False,
+    ) -> None:
+        if len(points) > MAX_POINTS:
+            raise ValueError(
+                f"Kriging takes at most {MAX_POINTS} rows, got {len(points)}; its memory grows "
+                "with the square of the rows. Use a subsample."
+            )
+        # Dividing by the largest size first keeps the squares of huge outliers finite.
+        largest = float(np.abs(values).max()) or 1.0
+        self._offset = float(np.mean(values / largest)) * largest
+        spread = float(np.std(values / largest))
+        self._scale = spread * largest if spread > 1e-15 else 0.0
+        scaled = (values / largest - self._offset / largest) / (spread if self._scale else np.inf)
+
+        frame = InputFrame(points, categorical)
+        prior = Prior(length=0.5 * math.sqrt(frame.dim), length_spread=1.5, noise_spread=5.0)
+        self._start, self._prior = prior_kernel(frame, prior), prior
+        rows = _fitting_rows(len(points))
+        sample = points[rows], scaled[rows, None]
+        if polynomial:
+            prior = replace(_POLYNOMIAL_PRIOR, length=prior.length)
+            start = _PolynomialKernel(**vars(prior_kernel(frame, prior)))
+            kernel = fit_kernel(start, *sample, prior)[0]
+        else:
+            kernel = _fit_from_two_starts(self._start, *sample, prior)
+        self._condition(kernel, points, scaled[:, None], blind)
+
+    def _condition(self, kernel: Kernel, points: Array, values: Array, blind: bool) -> None:
+        if blind:
+            rows = _fitting_rows(len(points))
+            kernel = _add_trend(kernel, self._start, points[rows], values[rows], self._prior)
+        self.model = Kriging(kernel, points, values)
+
+    def made_blind(self) -> KrigingFit:
+        """What ``blind=True`` would have given, without repeating the ordinary fit."""
+        blind = copy.copy(self)
+        blind._condition(self.model.kernel, self.model.points, self.model.values, True)
+        return blind
+
+    def cross_validate(self, n_folds: int = 10) -> tuple[Array, Array, Array]:
+        """Up to 400 rows, with the mean and noisy deviation predicted for each without its fold.
+
+        Trend terms are chosen anew in each fold: leave-one-out errors flatter a chosen trend.
+        """
+        rows, kernel = _fitting_rows(len(self.model.points)), self.model.kernel
+        points, values = self.model.points[rows], self.model.values[rows]
+        folds, mean, variance = np.arange(len(rows)) % n_folds, *np.empty((2, len(rows)))
+        for held in (folds == fold for fold in np.unique(folds)):
+            rest = points[~held], values[~held]
+            model = Kriging(replace(kernel, terms=kernel.terms[:0]), *rest)
+            if len(kernel.terms):
+                model = Kriging(replace(kernel, terms=select_terms(model)), *rest)
+            mean[held], spread = (column[:, 0] for column in model.predict(points[held]))
+            variance[held] = spread**2 + kernel.noise * model.variances[0]
+        return rows, self._offset + self._scale * mean, self._scale * np.sqrt(variance)
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        """Mean and standard deviation of the noise-free value."""
+        n_chunks = 1 + len(points) * len(self.model.points) // 2_000_000
+        parts = [self.model.predict(chunk) for chunk in np.array_split(points, n_chunks)]
+        mean, spread = (np.concatenate(column)[:, 0] for column in zip(*parts, strict=True))
+        return self._offset + self._scale * mean, self._scale * spread
+
+    def leave_one_out_errors(self) -> Array:
+        return self._scale * self.model.leave_one_out_errors()[:, 0]
+
+    @property
+    def noise_spread(self) -> float:
+        return self._scale * math.sqrt(self.model.kernel.noise * self.model.variances[0])
+
+
+def _fitting_rows(n: int) -> Array:
+    return np.linspace(0, n - 1, min(n, _MAX_FITTING_POINTS)).astype(int)
+
+
+def _fit_from_two_starts(start: Kernel, points: Array, values: Array, prior: Prior) -> Kernel:
+    # The same data often read both as smooth and noisy, and as rough and exact.
+    starts = replace(start, noise=0.1), replace(start, lengths=start.lengths / 3, noise=1e-4)
+    return min((fit_kernel(s, points, values, prior) for s in starts), key=lambda fit: fit[1])[0]
+
+
+def _add_trend(
+    ordinary: Kernel, start: Kernel, points: Array, values: Array, prior: Prior
+) -> Kernel:
+    """The kernel with the lowest leave-one-out error, with or without trend terms."""
+    kernels = [ordinary]
+    # A fitted correlation can absorb the trend and hide it, so select without one as well.
+    for guide in (ordinary, replace(start, noise=1e3)):
+        terms = select_terms(Kriging(guide, points, values))
+        if all({*map(tuple, terms)} != {*map(tuple, kernel.terms)} for kernel in kernels):
+            kernels.append(_fit_from_two_starts(replace(start, terms=terms), points, values, prior))
+    return min(
+        kernels, key=lambda k: (Kriging(k, points, values).leave_one_out_errors() ** 2).sum()
+    )
