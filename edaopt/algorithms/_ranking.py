@@ -1,4 +1,4 @@
-"""Ranking under constraints: the feasibility rules and the epsilon method."""
+"""Ranking points: the feasibility rules, the epsilon method, and weights by rank."""
 
 from __future__ import annotations
 
@@ -32,6 +32,12 @@ def rank_key(value: float, violation: float) -> tuple[bool, float, float]:
     """A key that orders single points as `rank_order` does at epsilon 0."""
     failed = bool(value != value)
     return failed, float(violation), 0.0 if failed else float(value)
+
+
+def rank_weights(count: int) -> Array:
+    """Weights in proportion to ln(count + 1) - ln(rank), which sum to 1."""
+    weights = np.log((count + 1) / np.arange(1, count + 1))
+    return weights / weights.sum()
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ import numpy as np
 
 from edaopt._validation import check_choice, check_number
 from edaopt.algorithms._base import Population
+from edaopt.algorithms._ranking import rank_weights
 from edaopt.algorithms.papers._restarting import RestartingAlgorithm, RestartOptions
 from edaopt.models._histogram import LevelHistogram
 from edaopt.models.gaussian._normal import Gaussian, moments
@@ -39,12 +40,6 @@ class EMNAOptions(RestartOptions):
         check_choice("estimate", self.estimate, _SELECTION_SHARES)
         if self.selection_share is not None:
             check_number("selection_share", self.selection_share, 0, 1, strict=True)
-
-
-def rank_weights(count: int) -> Array:
-    """Weights in proportion to ln(count + 1) - ln(rank), which sum to 1."""
-    weights = np.log((count + 1) / np.arange(1, count + 1))
-    return weights / weights.sum()
 
 
 def weighted_estimate(ranked: Array, count: int) -> tuple[Array, Array]:
