@@ -1,9 +1,11 @@
-"""Argument checks shared by every layer. Each error names the argument and the remedy."""
+"""Argument checks and warnings shared by every layer. Each names the cause and the remedy."""
 
 from __future__ import annotations
 
 import difflib
 import math
+import sys
+import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -11,15 +13,30 @@ from typing import Any, TypeVar
 import numpy as np
 
 T = TypeVar("T")
+# Libraries that call us on the user's behalf, as a pipeline or a study does.
+_INTERMEDIARIES = frozenset({"edaopt", "sklearn", "joblib", "optuna", "contextlib", "functools"})
+
+
+def warn(message: str) -> None:
+    """A UserWarning that points at the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in _INTERMEDIARIES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def is_number(value: Any) -> bool:
+    """Whether this is a real number of any type. A bool is not, and neither is text."""
+    return isinstance(value, Real) and not isinstance(value, (bool, np.timedelta64))
 
 
 def check_integer(name: str, value: Any, minimum: int | None = None) -> int:
     """Return ``value`` as an int. A whole float such as ``1e4`` counts; a bool does not."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if not is_number(value):
         raise TypeError(f"{name} must be an integer, got {value!r}.")
     if not isinstance(value, Integral) and not float(value).is_integer():
         raise ValueError(f"{name} must be a whole number, got {value!r}.")
-    whole = int(value)  # type: ignore[call-overload]
+    whole = int(value)
     if minimum is not None and whole < minimum:
         raise ValueError(f"{name} must be at least {minimum}, got {value!r}.")
     return whole
@@ -29,7 +46,7 @@ def check_number(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
 ) -> float:
     """Return ``value`` as a finite float in ``[low, high]``, or above ``low`` if ``strict``."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if not is_number(value):
         raise TypeError(f"{name} must be a number, got {value!r}.")
     number = float(value)
     if not math.isfinite(number):

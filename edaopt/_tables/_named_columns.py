@@ -3,27 +3,14 @@
 from __future__ import annotations
 
 import math
-import sys
-import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from edaopt._validation import did_you_mean
+from edaopt._validation import did_you_mean, is_number, warn
 from edaopt.space._space import Array
-
-_PACKAGE = str(Path(__file__).parents[1])
-
-
-def warn(message: str) -> None:
-    """A UserWarning that points at the first caller outside edaopt."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
 
 
 def is_named(table: Any) -> bool:
@@ -94,10 +81,6 @@ def _is_gap(cell: Any) -> bool:
     if isinstance(cell, (float, np.floating)):
         return math.isnan(cell)
     return cell is None or type(cell).__name__ in ("NAType", "NaTType")
-
-
-def is_number(cell: Any) -> bool:
-    return isinstance(cell, (int, float, np.integer, np.floating)) and not isinstance(cell, bool)
 
 
 def parse_number(cell: Any) -> float | None:
