@@ -5,6 +5,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from edaopt._stored._old_names import answer_for_old_names
+from edaopt._stored._state import publish
 from edaopt.space import Categorical, Integer, Ordinal, Real
 
 if TYPE_CHECKING:
@@ -15,6 +17,9 @@ __all__ = ["Categorical", "Integer", "Ordinal", "Real", "minimize", "minimize_of
 
 # Loaded on first use, so that `import edaopt` costs no more than NumPy.
 _SUBMODULES = ("estimators", "metrics", "optimize", "plots", "problems", "qmc", "samplers")
+
+publish(__name__, [Categorical, Integer, Ordinal, Real])
+answer_for_old_names()
 
 
 def __getattr__(name: str) -> Any:

@@ -9,6 +9,7 @@ import uuid
 from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ import pandas as pd
 from edaopt.models.discrete.search._dags import order_by_priority
 
 FORMAT = "edaopt-network"
-VERSION = 1
+VERSION = 2
 
 
 def _zoned(stamp: Any) -> list[Any]:
@@ -48,7 +49,10 @@ _TAGS: dict[str, tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]] = {
 
 
 def pack(value: Any) -> Any:
-    """A label or an option as JSON data. Types that JSON lacks become ``{tag: plain form}``."""
+    """A label or an option as JSON data. Types that JSON lacks become ``{tag: plain form}``.
+
+    Any other object is wrapped as it is, which a pickle can hold and `write_model` refuses.
+    """
     if isinstance(value, (np.ndarray, np.generic)):
         value = value.tolist()
     if (
@@ -62,10 +66,7 @@ def pack(value: Any) -> Any:
     for tag, (kind, plain, _) in _TAGS.items():
         if isinstance(value, kind):
             return {tag: pack(plain(value))}
-    raise TypeError(
-        f"The {type(value).__name__} {value!r} cannot be saved as JSON. Convert such values to "
-        "text before fitting, or use pickle."
-    )
+    return SimpleNamespace(value=value)
 
 
 def unpack(data: Any) -> Any:
@@ -74,12 +75,21 @@ def unpack(data: Any) -> Any:
     if isinstance(data, dict):
         ((tag, plain),) = data.items()
         return _TAGS[tag][2](unpack(plain))
-    return data
+    return data.value if isinstance(data, SimpleNamespace) else data
+
+
+def _refuse(wrapped: Any) -> None:
+    value = unpack(wrapped)
+    raise TypeError(
+        f"The {type(value).__name__} {value!r} cannot be saved as JSON. Convert such values to "
+        "text before fitting, or use pickle."
+    )
 
 
 def write_model(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
     """Write ASCII, which reads the same in any locale. A failure leaves ``path`` as it was."""
-    text = json.dumps({"format": FORMAT, "version": VERSION, **content}, allow_nan=False)
+    content = {"format": FORMAT, "version": VERSION, **content}
+    text = json.dumps(content, allow_nan=False, default=_refuse)
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot save to {path}: its folder does not exist.")

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from edaopt._stored._state import Stored, publish
 from edaopt.algorithms._base import Algorithm
 from edaopt.models._marginal import Marginal
 
 
 @dataclass(frozen=True)
-class LearnedModel:
+class LearnedModel(Stored):
     """The distribution that an optimizer now draws from.
 
     Get one from a sampler's ``learned_model(study)`` or as ``minimize(...).model``, and draw
@@ -32,6 +33,10 @@ class LearnedModel:
 
     histograms: dict[str, Marginal]
     arcs: list[tuple[str, str]]
+
+
+# Samplers return these too, whether or not edaopt.optimize has been imported.
+publish("edaopt.optimize", [LearnedModel, Marginal])
 
 
 def describe(algorithm: Algorithm) -> LearnedModel:

@@ -1,5 +1,6 @@
 """scikit-learn estimators: Bayesian networks as classifiers and density models, and kriging."""
 
+from edaopt._stored._state import publish
 from edaopt.estimators._blend import NetworkBlendClassifier
 from edaopt.estimators._classifiers import HEPClassifier, PolytreeClassifier
 from edaopt.estimators._gaussian import GaussianNetwork, GaussianPolytree
@@ -16,3 +17,4 @@ __all__ = [
     "PolytreeClassifier",
     "PolytreeNetwork",
 ]
+publish(__name__, map(globals().get, __all__))

@@ -2,23 +2,41 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 from collections.abc import Hashable, Mapping, Sequence
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from edaopt._networks._json import pack, read_model, unpack, write_model
+from edaopt._networks._json import VERSION, pack, read_model, unpack, write_model
+from edaopt._stored._state import Stored, public_class
 from edaopt._tables._frames import find_column
 from edaopt._validation import check_integer
 from edaopt.models.discrete.search._dags import Arc, arcs_of, undirected_arcs
 
 
-class NetworkEstimator(BaseEstimator):
+class StoredEstimator(Stored, BaseEstimator):
+    def _from_plain(self, plain: dict[str, Any]) -> None:
+        """Options that are newer than the pickle take their defaults."""
+        for name, option in inspect.signature(public_class(type(self))).parameters.items():
+            vars(self).setdefault(name, option.default)
+
+
+class NetworkEstimator(StoredEstimator):
+    _state_version = VERSION
+    _rebuilt: ClassVar[tuple[str, ...]] = (
+        "_known_arcs",
+        "_model",
+        "_members",
+        "_posterior",
+        "_network",
+    )
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
@@ -43,9 +61,8 @@ class NetworkEstimator(BaseEstimator):
             "options": {name: pack(value) for name, value in options.items()},
             "feature_names": pack(getattr(self, "feature_names_in_", None)),
             "n_features": self.n_features_in_,
-            "known_arcs": self._known_arcs,
         }
-        write_model(path, content | self._dump())
+        write_model(path, content | self._to_plain())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -68,8 +85,7 @@ class NetworkEstimator(BaseEstimator):
             if content["feature_names"] is not None:
                 names = np.array(content["feature_names"], dtype=object)
                 model.feature_names_in_ = names.reshape(model.n_features_in_)
-            model._known_arcs = [(parent, child) for parent, child in content["known_arcs"]]
-            model._restore(content)
+            model._read_fit(content)
             if content["feature_names"] not in (None, model.nodes_[: model.n_features_in_]):
                 raise ValueError("its feature_names are not the names of its columns")
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -80,6 +96,20 @@ class NetworkEstimator(BaseEstimator):
     def _store_options(self, arguments: dict[str, Any]) -> None:
         """Keep a constructor's arguments as they are, which is all that scikit-learn lets it do."""
         self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
+
+    def _to_plain(self) -> dict[str, Any]:
+        if not self.__sklearn_is_fitted__():
+            return {}
+        return {"known_arcs": self._known_arcs, **self._dump()}
+
+    def _from_plain(self, plain: dict[str, Any]) -> None:
+        super()._from_plain(plain)
+        if "known_arcs" in plain and self.__sklearn_is_fitted__():
+            self._read_fit(plain)
+
+    def _read_fit(self, content: dict[str, Any]) -> None:
+        self._known_arcs = [(parent, child) for parent, child in content["known_arcs"]]
+        self._restore(content)
 
     def _dump(self) -> dict[str, Any]:
         raise NotImplementedError
@@ -135,7 +165,7 @@ class NetworkEstimator(BaseEstimator):
 
 def _saved_name(cls: type) -> str:
     """The name of the public class, so that a user's subclass reads and writes the same files."""
-    return next(base.__name__ for base in cls.__mro__ if base.__module__.startswith("edaopt."))
+    return public_class(cls).__name__
 
 
 def known_directions(required: Sequence[Arc], forbidden: Sequence[Arc], parents: Any) -> list[Arc]:

@@ -5,10 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from edaopt._validation import check_choice, did_you_mean
+from edaopt.estimators._base import StoredEstimator
 from edaopt.models.kriging._blind import KrigingFit
 from edaopt.space._space import Array
 from edaopt.space._variables import level_key
@@ -16,7 +17,7 @@ from edaopt.space._variables import level_key
 _TRENDS = ("ordinary", "blind")
 
 
-class KrigingRegressor(RegressorMixin, BaseEstimator):
+class KrigingRegressor(RegressorMixin, StoredEstimator):
     """Gaussian-process regression that needs no kernel, scaling or encoding from you.
 
     The correlation is Matern 5/2 with a fitted length for each feature, and the noise is fitted
@@ -54,6 +55,8 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
     (array([1.]), array([0.]))
     """
 
+    _rebuilt = ("_labels", "_fit")
+
     def __init__(self, *, trend: str = "ordinary", categorical_features: Any = None) -> None:
         self.trend = trend
         self.categorical_features = categorical_features
@@ -87,6 +90,19 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         X = validate_data(self, _cells(X, has_labels), reset=False, **_checks(has_labels))
         mean, spread = self._fit.predict(self._encode(X))
         return (mean, spread) if return_std else mean
+
+    def _to_plain(self) -> dict[str, Any]:
+        if not hasattr(self, "_fit"):
+            return {}
+        labels = {column: list(codes) for column, codes in self._labels.items()}
+        return {"labels": labels, "fit": self._fit.dump()}
+
+    def _from_plain(self, plain: dict[str, Any]) -> None:
+        super()._from_plain(plain)
+        if "fit" in plain:
+            labels = plain["labels"]
+            self._labels = {j: {key: k for k, key in enumerate(labels[j])} for j in labels}
+            self._fit = KrigingFit.restore(plain["fit"], list(labels))
 
     def _categorical_mask(self, labelled: list[bool]) -> Array:
         chosen, mask = self.categorical_features, np.zeros(self.n_features_in_, dtype=bool)

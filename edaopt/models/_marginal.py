@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from edaopt._stored._state import Stored
 from edaopt.space._space import Array, Space
 from edaopt.space._variables import Categorical, Integer, Ordinal
 
@@ -14,7 +15,7 @@ _MAX_LISTED_LEVELS = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Marginal:
+class Marginal(Stored):
     """A histogram over the levels of a variable, or over bins of its range.
 
     Attributes

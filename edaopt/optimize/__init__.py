@@ -1,5 +1,6 @@
 """SciPy-style calls, and the types that they return."""
 
+from edaopt._stored._state import publish
 from edaopt.algorithms._learned_model import LearnedModel
 from edaopt.models._marginal import Marginal
 from edaopt.optimize._minimize import minimize
@@ -15,3 +16,4 @@ __all__ = [
     "minimize_offline",
     "recommend",
 ]
+publish(__name__, map(globals().get, __all__))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from edaopt._stored._state import Stored
 from edaopt.models.gaussian._network import LinearGaussianNetwork
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Recommendation:
+class Recommendation(Stored):
     """The result of `edaopt.recommend`.
 
     Attributes
@@ -66,6 +67,16 @@ class Recommendation:
     _network: LinearGaussianNetwork
     _nodes: list[Hashable]
     _arc_rules: dict[str, Any] = field(default_factory=dict)
+
+    _rebuilt = ("_network",)
+
+    def _to_plain(self) -> dict[str, Any]:
+        fields = ("parents", "mean", "coefficients", "variances")
+        return {"network": {name: getattr(self._network, name) for name in fields}}
+
+    def _from_plain(self, plain: dict[str, Any]) -> None:
+        parents = [tuple(family) for family in plain["network"]["parents"]]
+        vars(self)["_network"] = LinearGaussianNetwork(**plain["network"] | {"parents": parents})
 
     @cached_property
     def network(self) -> GaussianNetwork:

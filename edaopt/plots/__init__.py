@@ -1,5 +1,6 @@
 """Plots of runs, models and designs. Each takes ``ax=`` and returns the axes."""
 
+from edaopt._stored._state import publish
 from edaopt.plots._convergence import plot_convergence
 from edaopt.plots._design import plot_design
 from edaopt.plots._gains import plot_gains
@@ -15,3 +16,4 @@ __all__ = [
     "plot_network",
     "plot_tradeoff",
 ]
+publish(__name__, map(globals().get, __all__))

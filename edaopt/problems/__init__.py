@@ -5,6 +5,7 @@ The lower-case names are functions that return a continuous `Problem`, and ``CON
 nine from ``sphere`` to ``sharp_ridge`` that the polytree paper uses.
 """
 
+from edaopt._stored._state import publish
 from edaopt.problems._constrained import g01, g04, g08, g12
 from edaopt.problems._continuous import (
     CONVEX,
@@ -83,3 +84,4 @@ __all__ = [
     "two_axes",
     "weighted_sphere",
 ]
+publish(__name__, map(globals().get, __all__))

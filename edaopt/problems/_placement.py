@@ -103,7 +103,6 @@ def factory(
         )
 
     make.__name__ = make.__qualname__ = name
-    make.__module__ = formula.__module__
     summary = inspect.getdoc(formula)
     make.__doc__ = _DOCSTRING.format(summary=summary, bounds=default_bounds, name=name)
     return make

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import qmc
 
+from edaopt._stored._state import Stored, public_class
 from edaopt._validation import check_integer, check_rng
 from edaopt.designs._build import build_design
 from edaopt.designs._options import Options
@@ -15,7 +16,7 @@ from edaopt.space._space import Array, Space
 from edaopt.space._variables import Real
 
 
-class OptimizedStratified(qmc.QMCEngine):
+class OptimizedStratified(Stored, qmc.QMCEngine):
     """Latin hypercubes whose points are also spread evenly through the cube.
 
     Each call of `random` returns a whole new design. Use `extend` to add to one.
@@ -65,6 +66,8 @@ class OptimizedStratified(qmc.QMCEngine):
     True
     """
 
+    _rebuilt = ("_options", "_space", "_init_quad")
+
     def __init__(
         self,
         d: int,
@@ -92,6 +95,13 @@ class OptimizedStratified(qmc.QMCEngine):
         # SciPy reads these two when it builds fresh engines, in `sample` and in `qmc_quad`.
         self.scramble = scramble
         self._init_quad = {"d": d, "criterion": criterion, "scramble": True, "effort": effort}
+
+    def _to_plain(self) -> dict[str, Any]:
+        options = {key: getattr(self._options, key) for key in ("criterion", "effort", "scramble")}
+        return {"arguments": {"d": self.d, **options}}
+
+    def _from_plain(self, plain: dict[str, Any]) -> None:
+        public_class(type(self)).__init__(self, **plain["arguments"])
 
     def _stream(self, n: int) -> np.random.Generator:
         """The generator of the next design. One draw per design lets `fast_forward` be free."""

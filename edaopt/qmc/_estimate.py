@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import stats
 
+from edaopt._stored._state import Stored
 from edaopt._tables._factors import Factors
 from edaopt._validation import check_integer, check_number, check_rng
 from edaopt.qmc._engine import OptimizedStratified
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class MeanEstimate:
+class MeanEstimate(Stored):
     """The result of `estimate_mean`.
 
     Attributes

@@ -1,5 +1,6 @@
 """Optuna samplers. `EDASampler` is the one to pick; the others are the papers' algorithms."""
 
+from edaopt._stored._state import publish
 from edaopt.samplers._cultural import CulturalSampler
 from edaopt.samplers._default import EDASampler
 from edaopt.samplers._emna import EMNASampler
@@ -21,3 +22,4 @@ __all__ = [
     "PolytreeSampler",
     "SelfAdaptiveSampler",
 ]
+publish(__name__, map(globals().get, __all__))

@@ -12,10 +12,12 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
+from edaopt._stored._state import Stored
 from edaopt._studies._parameters import to_variable
 from edaopt._studies._past_trials import direction_of, read_past
 from edaopt._studies._storage import all_trials, identity
 from edaopt._tables._named_columns import check_names, is_number, warn
+from edaopt._tables._past_data import Column, PastData
 from edaopt._validation import check_integer
 from edaopt.algorithms.offline._landscape import OfflineOptions
 from edaopt.optimize._offline_problem import OfflineProblem, Setting
@@ -34,7 +36,7 @@ class _Plan(NamedTuple):
         )
 
 
-class OfflineSampler(BaseSampler):
+class OfflineSampler(Stored, BaseSampler):
     """Proposes the best points that past data suggest, without learning from new trials.
 
     The first trial gets the point that `edaopt.minimize_offline` would propose. Each later one
@@ -65,6 +67,8 @@ class OfflineSampler(BaseSampler):
     183
     """
 
+    _rebuilt = ("_seed", "_options", "_data", "_problems", "_lock", "_plans")
+
     def __init__(
         self,
         X: Any,
@@ -77,17 +81,24 @@ class OfflineSampler(BaseSampler):
     ) -> None:
         options = OfflineOptions(kriging=kriging, guard=guard, omega=omega)
         entropy = None if seed is None else check_integer("seed", seed, 0)
-        self._seed = int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0])
-        self._data = read_past(X, y, None)
+        stream = int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0])
+        self._start(read_past(X, y, None), options, stream)
+
+    def _start(self, data: PastData, options: OfflineOptions, stream: int) -> None:
+        self._data, self._options, self._seed = data, options, stream
         self._problems = {sign: OfflineProblem(self._data, options, sign) for sign in (1, -1)}
         self._lock = threading.Lock()
         self._plans: dict[tuple[Any, int], _Plan] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_lock": None, "_plans": {}}
+    def _to_plain(self) -> dict[str, Any]:
+        columns = {name: vars(column) for name, column in self._data.columns.items()}
+        data = vars(self._data) | {"columns": columns}
+        return {"options": vars(self._options), "data": data, "stream": self._seed}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock())
+    def _from_plain(self, plain: dict[str, Any]) -> None:
+        columns = {name: Column(**fields) for name, fields in plain["data"]["columns"].items()}
+        data = PastData(**plain["data"] | {"columns": columns})
+        self._start(data, OfflineOptions(**plain["options"]), plain["stream"])
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial

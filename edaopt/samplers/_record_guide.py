@@ -47,6 +47,16 @@ class Guide:
         if self.decisions or self.environment:
             self._whole = read_records(self._columns, self.decisions, self.environment, self.total)
 
+    def arguments(self) -> dict[str, Any]:
+        """The sampler's arguments that give this guide."""
+        return {
+            "records": self._columns,
+            "environment": self.environment,
+            "alpha": self._alpha,
+            "decisions": self.decisions or None,
+            "total": self.total,
+        }
+
     def algorithm(self, space: Space, options: GBNOptions, seed: int) -> GuidedGBN:
         table, patterns = self._fit(space.names, space.variables)
         nodes = [*space.names, *table.environment_names, "cost"]

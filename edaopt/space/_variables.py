@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from edaopt._stored._state import Stored
 from edaopt._validation import check_flag, check_integer, check_number
 
 
@@ -22,7 +23,7 @@ def _check_range(low: float, high: float, log: bool) -> None:
 
 
 @dataclass(frozen=True)
-class Real:
+class Real(Stored):
     """A real number in a closed range.
 
     Parameters
@@ -57,7 +58,7 @@ class Real:
 
 
 @dataclass(frozen=True)
-class Integer:
+class Integer(Stored):
     """A whole number in a closed range.
 
     Parameters
@@ -91,7 +92,7 @@ class Integer:
 
 
 @dataclass(frozen=True, init=False)
-class _Listed:
+class _Listed(Stored):
     values: tuple[Any, ...]
 
     def __init__(self, values: Iterable[Any]) -> None:

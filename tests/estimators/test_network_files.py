@@ -86,7 +86,7 @@ def test_a_file_resaved_by_an_editor_loads(encoding, tmp_path):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda c: c.update(version=2), "version 2.*Upgrade"),
+        (lambda c: c.update(version=99), "version 99.*Upgrade"),
         (lambda c: c.update(format="other"), "not a saved model"),
         (lambda c: c.update(estimator="HEPNetwork"), "use HEPNetwork.load"),
         (lambda c: c["feature_names"].reverse(), "not the names of its columns"),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -130,6 +131,22 @@ class KrigingFit:
             rows = _fitting_rows(len(points))
             kernel = _add_trend(kernel, self._start, points[rows], values[rows], self._prior)
         self.model = Kriging(kernel, points, values)
+
+    def dump(self) -> dict[str, Any]:
+        """What `restore` needs to predict again, for a fit that is not ``polynomial``."""
+        model = self.model
+        kernel = {key: getattr(model.kernel, key) for key in ("lengths", "noise", "terms")}
+        data = {"points": model.points, "values": model.values}
+        return {**data, "offset": self._offset, "scale": self._scale, **kernel}
+
+    @classmethod
+    def restore(cls, plain: dict[str, Any], categorical: list[int]) -> KrigingFit:
+        fit, points = cls.__new__(cls), plain["points"]
+        frame = InputFrame(points, np.isin(np.arange(points.shape[1]), categorical))
+        kernel = Kernel(frame, plain["lengths"], plain["noise"], np.empty(0), plain["terms"])
+        fit.model = Kriging(kernel, points, plain["values"])
+        fit._offset, fit._scale = plain["offset"], plain["scale"]
+        return fit
 
     def made_blind(self) -> KrigingFit:
         """What ``blind=True`` would have given, without repeating the ordinary fit."""

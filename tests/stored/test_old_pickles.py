@@ -1,0 +1,98 @@
+"""Pickles of release 0.1.0 give the answers they gave.
+
+Never regenerate these files: they stand for the ones that users have. The second folder holds
+those that contain other libraries' objects, made again under the oldest versions that we allow.
+"""
+
+import json
+import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from edaopt._stored._state import Stored
+from edaopt.samplers import EDASampler, EMNASampler
+from tests.stored.cases import answer
+
+HERE = Path(__file__).parent
+RECORDED = {
+    f"{path.parent.name}/{name}": recorded
+    for path in sorted(HERE.glob("*/answers.json"))
+    for name, recorded in json.loads(path.read_bytes()).items()
+    if name != "versions"
+}
+HOLDS_OBJECTS_OF = {
+    "study": "optuna",
+    "pipeline": "scikit-learn",
+    "minimize_offline": "pandas",
+    "recommend": "pandas",
+    "recommend-network": "pandas",
+}
+OURS = [key for key in RECORDED if key.split("/")[1] not in HOLDS_OBJECTS_OF.values()]
+
+
+def wait_for_samplers(name):
+    waiting = name == "study" or ("Sampler" in name and "Offline" not in name)
+    if waiting and not issubclass(EMNASampler, Stored):
+        pytest.xfail("this sampler does not derive from Stored yet")
+
+
+@pytest.fixture(scope="module")
+def answers(tmp_path_factory):
+    path = tmp_path_factory.mktemp("stored") / "answers.json"
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(HERE.parents[1]), *sys.path])}
+    subprocess.run([sys.executable, HERE / "replay.py", path], env=environment, check=True)
+    return json.loads(path.read_bytes())
+
+
+def assert_alike(given, expected, tolerance, where):
+    """Everything that was answered is answered alike; a dict may have gained entries."""
+    if isinstance(expected, dict):
+        for key, item in expected.items():
+            assert_alike(given[key], item, tolerance, f"{where}[{key!r}]")
+    elif isinstance(expected, list):
+        assert len(given) == len(expected), where
+        for i, item in enumerate(expected):
+            assert_alike(given[i], item, tolerance, f"{where}[{i}]")
+    elif isinstance(expected, float):
+        assert given == pytest.approx(expected, rel=tolerance, abs=1e-12, nan_ok=True), where
+    else:
+        assert given == expected, where
+
+
+@pytest.mark.parametrize("key", OURS)
+def test_an_old_pickle_gives_its_answers(key, answers):
+    folder, name = key.split("/")
+    wait_for_samplers(name)
+    library = HOLDS_OBJECTS_OF.get(name)
+    if library and "failure" in answers[f"{folder}/{library}"]:
+        pytest.skip(f"this {library} cannot read its own pickles of that version")
+    assert "failure" not in answers[key], answers[key]["failure"]
+    # The default sampler promises its seed, and its algorithm may improve.
+    expected = answer(name, EDASampler(seed=3)) if name == "EDASampler" else RECORDED[key]
+    # OfflineSampler fits its model again, and an optimizer's last digits depend on the machine.
+    assert_alike(answers[key], expected, 1e-3 if "Offline" in name else 1e-8, name)
+
+
+def test_a_name_that_leaves_its_module_is_still_found(monkeypatch):
+    from edaopt.designs import _options
+    from edaopt.qmc import _engine
+
+    monkeypatch.delattr(_options, "Options")
+    monkeypatch.delattr(_engine, "OptimizedStratified")
+    engine = pickle.loads((HERE / "0.1.0" / "OptimizedStratified.pickle").read_bytes())
+    assert answer("OptimizedStratified", engine) == RECORDED["0.1.0/OptimizedStratified"]
+
+
+def test_only_old_names_are_answered_for():
+    with pytest.raises(ImportError, match="Spaces"):
+        from edaopt.space._space import Spaces  # noqa: F401
+    with pytest.raises(ModuleNotFoundError):
+        import edaopt.models._never_was  # noqa: F401
+    from edaopt.models._kriging import Kernel
+
+    with pytest.raises(TypeError, match="only reads old pickles"):
+        Kernel()
