@@ -1,4 +1,4 @@
-"""SciPy's ways to state bounds, read into a Space."""
+"""Bounds, in SciPy's forms or as a dict of factors, read into a Space."""
 
 from __future__ import annotations
 
@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
+from edaopt._tables._factors import Factors, errors_about, read_factor
+from edaopt._tables._named_columns import is_number, warn
 from edaopt.space._space import Array, Space
-from edaopt.space._variables import Integer, Real, Variable
+from edaopt.space._variables import Integer, Ordinal, Real, Variable
 
 _FORMS = "a (low, high) pair, or a Real, Integer, Ordinal or Categorical"
 
@@ -25,10 +27,34 @@ def read_variable(name: str, item: Any) -> Variable:
         raise ValueError(f"{name} must be {_FORMS}; got {item!r}.") from None
     if low is None or high is None:
         raise ValueError(f"{name} is {item!r}, but the search needs finite bounds on both sides.")
-    try:
+    with errors_about(name):
         return Real(low, high)
-    except (TypeError, ValueError) as error:
-        raise type(error)(f"{name}: {error}") from None
+
+
+def is_range(item: Any) -> bool:
+    """Whether an item of bounds is two numbers, of which either may be left open as None."""
+    is_sequence = isinstance(item, (tuple, list)) or getattr(item, "shape", None) == (2,)
+    return is_sequence and len(item) == 2 and all(end is None or is_number(end) for end in item)
+
+
+def read_named_bound(name: str, item: Any, recorded: Array | None = None) -> Variable:
+    """A variable from a dict of bounds for records, which may be `design`'s dict of factors.
+
+    The two differ on a list of two numbers: in bounds it is a range, and to `design` two levels.
+    It is read as levels only if the ``recorded`` numbers take those two values and no other.
+    """
+    if not is_range(item):
+        return read_factor(name, item)
+    if isinstance(item, tuple) or recorded is None or set(recorded[~np.isnan(recorded)]) != {*item}:
+        return read_variable(name, item)
+    low, high = sorted(item)
+    if low == high:
+        return Real(low, high)
+    warn(
+        f"{name} is read as two levels, because the records hold no other value. To say which "
+        f"you mean, write Ordinal([{low}, {high}]), or ({low}, {high}) for the range."
+    )
+    return Ordinal([low, high])
 
 
 def _as_integer(name: str, variable: Variable) -> Variable:
@@ -46,11 +72,19 @@ def _as_integer(name: str, variable: Variable) -> Variable:
 
 
 def read_bounds(bounds: Any, integrality: Any = None) -> Space:
+    """From a list of items, a `Bounds`, or a dict of factors, whose order is kept."""
     if isinstance(bounds, Bounds):
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub)).tolist()
-    if isinstance(bounds, (str, Mapping)) or not isinstance(bounds, Iterable):
-        raise TypeError(f"bounds must be a list in which each item is {_FORMS}; got {bounds!r}.")
-    variables = [read_variable(f"bounds[{j}]", item) for j, item in enumerate(bounds)]
+    if isinstance(bounds, str) or not isinstance(bounds, Iterable):
+        raise TypeError(
+            f"bounds must be a list in which each item is {_FORMS}, or a dict of factors; got "
+            f"{bounds!r}."
+        )
+    if isinstance(bounds, Mapping):
+        space = Factors(bounds, bounded=True).space
+    else:
+        space = Space([read_variable(f"bounds[{j}]", item) for j, item in enumerate(bounds)])
+    variables = list(space.variables)
     if not variables:
         raise ValueError("bounds is empty; give a range for at least one variable.")
     if integrality is not None:
@@ -62,8 +96,9 @@ def read_bounds(bounds: Any, integrality: Any = None) -> Space:
                 f"{len(variables)} variables."
             ) from None
         for j in np.flatnonzero(marks):
-            variables[j] = _as_integer(f"bounds[{j}]", variables[j])
-    return Space(variables)
+            key = space.names[j] if isinstance(bounds, Mapping) else j
+            variables[j] = _as_integer(f"bounds[{key}]", variables[j])
+    return Space(variables, space.names)
 
 
 def read_starts(x0: Any, space: Space) -> Array:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-import numbers
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from edaopt._tables._factor_cells import place_cells
+from edaopt._tables._named_columns import is_number, named_columns, read_numbers
 from edaopt._validation import did_you_mean
 from edaopt.space._space import Array, Space
 from edaopt.space._variables import Categorical, Integer, Ordinal, Real, Variable
@@ -16,15 +18,23 @@ from edaopt.space._variables import Categorical, Integer, Ordinal, Real, Variabl
 if TYPE_CHECKING:
     import pandas as pd
 
+# A search needs bounds, so it leaves out this much of each endless tail of a distribution.
+_TAIL = 0.001
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+class Run(dict[Any, Any]):
+    """One run, read like a row of a DataFrame: ``run["x"]`` or ``run.x``."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(f"There is no factor {name!r}.{did_you_mean(name, self)}")
+        return self[name]
 
 
 def _as_variable(spec: Any) -> Variable:
     if isinstance(spec, Variable):
         return spec
-    if isinstance(spec, tuple) and spec and all(map(_is_number, spec)):
+    if isinstance(spec, tuple) and spec and all(map(is_number, spec)):
         if len(spec) != 2:
             raise ValueError(f"a range is (low, high), got {spec!r}; write levels as a list.")
         return Real(*spec)
@@ -34,12 +44,12 @@ def _as_variable(spec: Any) -> Variable:
             f"distribution; got {spec!r}."
         )
     levels = Categorical(spec).values
-    return Ordinal(sorted(levels)) if all(map(_is_number, levels)) else Categorical(levels)
+    return Ordinal(sorted(levels)) if all(map(is_number, levels)) else Categorical(levels)
 
 
 def _level_table(levels: tuple[Any, ...]) -> Array:
     """The levels as an array, of objects unless a plain dtype keeps them as they are."""
-    if all(map(_is_number, levels)) or all(isinstance(level, bool) for level in levels):
+    if all(map(is_number, levels)) or all(isinstance(level, bool) for level in levels):
         return np.array(levels)
     return np.fromiter(levels, dtype=object, count=len(levels))
 
@@ -48,7 +58,8 @@ class _Bounded:
     """A factor that is one of the four variables."""
 
     def __init__(self, name: Hashable, variable: Variable) -> None:
-        self.variable = variable
+        self._name = name
+        self.variable = self.bounded = variable
         self._space = Space([variable], [repr(name)])
         listed = isinstance(variable, (Ordinal, Categorical))
         self._levels = _level_table(variable.values) if listed else None  # type: ignore[union-attr]
@@ -66,12 +77,8 @@ class _Bounded:
             return np.clip(rounded, variable.low, variable.high)
         return values
 
-    def encode(self, column: pd.Series) -> Array:
-        values = column.tolist()
-        if self._levels is not None and any(level is None for level in self._levels):
-            blanks = column.isna().tolist()  # pandas reads None back as NaN.
-            values = [None if blank else value for value, blank in zip(values, blanks, strict=True)]
-        return self._space.from_values([[value] for value in values], "existing")[:, 0]
+    def encode(self, column: Any, argument: str) -> Array:
+        return place_cells(argument, self._name, column, self._space)
 
 
 class _Distributed:
@@ -97,44 +104,80 @@ class _Distributed:
         whole = self._has_atoms and (values == np.rint(values)).all()
         return values.astype(np.int64) if whole else values
 
-    def encode(self, column: pd.Series) -> Array:
-        low, high = self._distribution.support()
-        for value in column.tolist():
-            if not (_is_number(value) and low <= value <= high):
-                raise ValueError(
-                    f"existing holds {value!r} for {self._name!r}, which must be a number from "
-                    f"{low} to {high}."
-                )
-        values = column.to_numpy(dtype=float)
+    def encode(self, column: Any, argument: str) -> Array:
+        values, (low, high) = read_numbers(self._name, column), self._distribution.support()
         own_mass = self._distribution.pmf(values) if self._has_atoms else 0.0
-        return np.clip(self._distribution.cdf(values) - own_mass / 2, 0.0, 1.0)
+        unit = np.clip(self._distribution.cdf(values) - own_mass / 2, 0.0, 1.0)
+        return np.select([values < low, values > high], [-np.inf, np.inf], unit)
+
+    @property
+    def bounded(self) -> Variable:
+        support, tails = self._distribution.support(), self.decode(np.array([_TAIL, 1 - _TAIL]))
+        low, high = np.where(np.isfinite(support), support, tails).tolist()
+        return Integer(low, high) if tails.dtype.kind == "i" else Real(low, high)
+
+
+@contextmanager
+def errors_about(label: str) -> Iterator[None]:
+    """Start the message of an error in a variable's description with the variable's label."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"{label}: {error}") from None
 
 
 def _factor(name: Hashable, spec: Any) -> _Bounded | _Distributed:
-    try:
-        if hasattr(spec, "ppf") or hasattr(spec, "icdf"):
-            return _Distributed(name, spec)
-        return _Bounded(name, _as_variable(spec))
-    except (TypeError, ValueError) as error:
-        kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(f"Factor {name!r}: {error}") from None
+    if hasattr(spec, "ppf") or hasattr(spec, "icdf"):
+        return _Distributed(name, spec)
+    return _Bounded(name, _as_variable(spec))
+
+
+def read_factor(label: str, spec: Any) -> Variable:
+    """One factor as a variable to search. A distribution gives the range that it covers."""
+    with errors_about(label):
+        return _factor(label, spec).bounded
 
 
 class Factors:
-    """A user's dict of factors, checked."""
+    """A user's dict of factors, checked.
 
-    def __init__(self, factors: Mapping[Any, Any]) -> None:
+    With ``bounded``, as a search needs, a distribution stands for the range that it covers.
+    Otherwise its unit coordinate is a probability, and its name is in ``distributed``.
+    """
+
+    def __init__(self, factors: Mapping[Any, Any], *, bounded: bool = False) -> None:
         if not isinstance(factors, Mapping):
             raise TypeError(
                 "factors must be a dict such as {'time': (5, 30), 'alloy': ['A', 'B']}; "
                 f"got {factors!r}."
             )
-        self._factors = {name: _factor(name, spec) for name, spec in factors.items()}
-        self.space = Space([factor.variable for factor in self._factors.values()])
+        self._factors: dict[Any, _Bounded | _Distributed] = {}
+        for name, spec in factors.items():
+            with errors_about(f"Factor {name!r}"):
+                factor = _factor(name, spec)
+                self._factors[name] = _Bounded(name, factor.bounded) if bounded else factor
+        self.names = list(self._factors)
+        self.variables = {name: factor.variable for name, factor in self._factors.items()}
+        self.distributed = [k for k, f in self._factors.items() if isinstance(f, _Distributed)]
+        self.space = Space(list(self.variables.values()), list(map(repr, self.names)))
+        self._pinned: dict[Any, tuple[Array, Array]] = {}
 
     def columns(self, unit: Array) -> dict[Any, Array]:
-        items = zip(self._factors.items(), unit.T, strict=True)
-        return {name: factor.decode(column) for (name, factor), column in items}
+        """The values of unit points: floats, integers or levels, as each factor has them."""
+        return {name: self._decode(name, x) for name, x in zip(self.names, unit.T, strict=True)}
+
+    def _decode(self, name: Hashable, unit: Array) -> Array:
+        values = self._factors[name].decode(unit)
+        if name not in self._pinned:
+            return values
+        places, exact = self._pinned[name]
+        index = np.minimum(np.searchsorted(places, unit), len(places) - 1)
+        return np.where(places[index] == unit, exact[index], values).astype(values.dtype)
+
+    def runs(self, unit: Array) -> list[Run]:
+        rows = zip(*(column.tolist() for column in self.columns(unit).values()), strict=True)
+        return [Run(zip(self.names, row, strict=True)) for row in rows]
 
     def table(self, unit: Array) -> pd.DataFrame:
         import pandas as pd
@@ -146,15 +189,30 @@ class Factors:
         }
         return pd.DataFrame(columns, index=pd.RangeIndex(len(unit)))
 
-    def encode(self, existing: pd.DataFrame) -> Array:
-        unit = np.empty((len(existing), self.space.dim))
-        for k, (name, factor) in enumerate(self._factors.items()):
-            count = list(existing.columns).count(name)
-            if count != 1:
-                hint = "" if count else did_you_mean(name, existing.columns)
-                raise ValueError(f"existing needs one column {name!r}, and has {count}.{hint}")
-            unit[:, k] = factor.encode(existing[name])
-        return unit
+    def encode(self, table: Any, argument: str) -> Array:
+        """A unit point for each row, as `place_cells` gives it. Other columns are ignored."""
+        columns = pick_columns(argument, table, self.names)
+        placed = [self._factors[name].encode(column, argument) for name, column in columns.items()]
+        return np.column_stack(placed) if placed else np.empty((len(table), 0))
+
+    def pin(self, table: Any, unit: Array, argument: str) -> None:
+        """Decode these unit points to the table's own numbers, free of rounding errors."""
+        columns = pick_columns(argument, table, self.names)
+        for j in np.flatnonzero(~self.space.discrete):
+            name, (places, rows) = self.names[j], np.unique(unit[:, j], return_index=True)
+            self._pinned[name] = places, read_numbers(name, columns[name])[rows]
+
+
+def pick_columns(argument: str, table: Any, names: list[Any]) -> dict[Any, Any]:
+    """These columns of a table. Whatever is wrong with the others does not matter."""
+    if hasattr(table, "loc") and hasattr(table, "columns"):
+        table = table.loc[:, ~table.columns.duplicated() | table.columns.isin(names)]
+    columns = named_columns(argument, table)
+    for name in names:
+        if name not in columns:
+            hint = did_you_mean(name, [other for other in columns if other not in names])
+            raise ValueError(f"{argument} needs one column {name!r}, and has none.{hint}")
+    return {name: columns[name] for name in names}
 
 
 def _has_none(values: Array) -> bool:

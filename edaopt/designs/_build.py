@@ -7,10 +7,11 @@ import numpy as np
 from edaopt.designs._lattice import lattice_ranks, usable_multipliers
 from edaopt.designs._options import MAX_SEARCHED_POINTS, Options, check_size
 from edaopt.designs._periodic import periodic_ranks
-from edaopt.designs._search import Feasible, Search, move_cost
+from edaopt.designs._search import Search, move_cost
 from edaopt.designs._selection import select_points
 from edaopt.designs._spacing import N_CHILDREN, N_GENERATIONS, Evolution
 from edaopt.designs._strata import uniform_strata
+from edaopt.space._region import Region
 from edaopt.space._space import Array, Space
 
 MOVES_PER_COORDINATE = 200
@@ -31,18 +32,19 @@ def build_design(
     options: Options,
     rng: np.random.Generator,
     fixed: Array | None = None,
-    feasible: Feasible | None = None,
+    region: Region | None = None,
 ) -> Array:
     """n new points of the unit cube, snapped and in random order, that complement ``fixed``."""
     if not n or not space.dim:
         return np.empty((n, space.dim))
     fixed = np.empty((0, space.dim)) if fixed is None else fixed
-    restricted = feasible is not None or bool(space.discrete.all())
+    region = Region(space) if region is None else region
+    restricted = region.restricted or bool(space.discrete.all())
     plain = not (restricted or len(fixed))
     lattice_suffices = plain and options.criterion == "wraparound"
     check_size(n + len(fixed), space.dim, searched=not lattice_suffices)
     if restricted:
-        points = _restricted_design(space, n, options, rng, fixed, feasible)
+        points = _restricted_design(region, n, options, rng, fixed)
     else:
         points = _latin_design(space, n, options, rng, fixed)
     return rng.permutation(points)
@@ -54,14 +56,10 @@ def _normal_moves(n: int, n_total: int, d: int) -> int:
 
 
 def _restricted_design(
-    space: Space,
-    n: int,
-    options: Options,
-    rng: np.random.Generator,
-    fixed: Array,
-    feasible: Feasible | None,
+    region: Region, n: int, options: Options, rng: np.random.Generator, fixed: Array
 ) -> Array:
-    forced, free, avoid = select_points(space, n, fixed, feasible, rng)
+    space, feasible = region.space, region.contains if region.restricted else None
+    forced, free, avoid = select_points(region, n, fixed, options.criterion, rng)
     if len(free) > 1 and space.dim > 1:
         if options.criterion == "spacing":
             children = options.moves(N_GENERATIONS * N_CHILDREN)

@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
 from edaopt.designs import _kernels
 from edaopt.designs._kernels import LANES, MAXIMIN, MAXPRO, WRAPAROUND, Ranking, Record, State
+from edaopt.space._region import Feasible
 from edaopt.space._space import Array, Space
-
-# Takes points (m, d) in the unit cube and says which are allowed.
-Feasible: TypeAlias = Callable[[Array], Array]
 
 KINDS = {"maximin": MAXIMIN, "wraparound": WRAPAROUND, "maxpro": MAXPRO}
 CATEGORY_GAP = 0.5

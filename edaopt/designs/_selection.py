@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edaopt.designs._candidates import can_list, listed_points, sampled_points
-from edaopt.designs._search import Feasible
+from edaopt.designs._exchange import exchange_points, with_extreme_blends
 from edaopt.designs._strata import Strata, sampled_strata, uniform_strata
-from edaopt.space._space import Array, Space
+from edaopt.space._region import MAX_LISTED, Region
+from edaopt.space._space import Array
 
 # Candidates' coordinates that are looked at in all, while picking and again while exchanging.
 PICKING_WORK = 2 * 10**7
@@ -24,29 +24,39 @@ class Selection(NamedTuple):
 
 
 def select_points(
-    space: Space, n: int, fixed: Array, feasible: Feasible | None, rng: np.random.Generator
+    region: Region, n: int, fixed: Array, criterion: str, rng: np.random.Generator
 ) -> Selection:
-    """Choose n new points. One repeats only when no feasible point has been used less often."""
-    n_total = n + len(fixed)
-    if can_list(space, n_total):
-        sample = listed_points(space, feasible)
-        weights = space.cell_widths(sample).prod(axis=1)
+    """Choose n new points. One repeats only when no allowed point has been used less often."""
+    space, n_total = region.space, n + len(fixed)
+    sample = region.listed(max(MAX_LISTED, 4 * n_total))
+    on_grid = sample is not None and region.candidates is None
+    if sample is not None:
         forced, pool, avoid = _use_up(sample, fixed, n)
     else:
-        sample = sampled_points(space, n_total, feasible, rng)
-        weights = np.ones(len(sample))
-        forced, pool, avoid = fixed[:0], _unused(sample, fixed, n), fixed
+        sample = pool = region.sample(n_total, rng)
+        if region.mixture is not None and criterion != "wraparound":
+            pool = with_extreme_blends(region, sample)
+        forced, pool, avoid = fixed[:0], _unused(pool, fixed, n), fixed
     n -= len(forced)
     if not n:
         return Selection(forced, pool[:0], avoid)
-    if feasible is None:
-        strata = [uniform_strata(space, k, n_total, rng.random()) for k in range(space.dim)]
-    else:
-        strata = [sampled_strata(space, k, n_total, v, weights) for k, v in enumerate(sample.T)]
+    weights = space.cell_widths(sample).prod(axis=1) if on_grid else np.ones(len(sample))
+    parts = [] if region.mixture is None else region.mixture.parts.tolist()
+    all_tied = region.feasible is not None or region.candidates is not None
+    strata = [
+        sampled_strata(space, k, n_total, values, weights)
+        if all_tied or k in parts
+        else uniform_strata(space, k, n_total, rng.random())
+        for k, values in enumerate(sample.T)
+    ]
     taken = np.vstack([fixed, forced])
     wanted = [column.allot(n, taken[:, k], rng.random()) for k, column in enumerate(strata)]
-    free = _pick(rng.permutation(pool), strata, wanted, rng)
-    _repair(free, avoid, strata, wanted, feasible, rng)
+    if parts or region.candidates is not None:  # Swaps within a column could not spread these.
+        free = exchange_points(space, rng.permutation(pool), n, taken, criterion == "wraparound")
+    else:
+        free = _pick(rng.permutation(pool), strata, wanted, rng)
+    movable = {k: column for k, column in enumerate(strata) if k not in parts}
+    _repair(free, avoid, movable, wanted, region, rng)
     return Selection(forced, free, avoid)
 
 
@@ -110,9 +120,9 @@ def _pick(
 def _repair(
     points: Array,
     avoid: Array,
-    strata: list[Strata],
+    strata: dict[int, Strata],
     wanted: list[Array],
-    feasible: Feasible | None,
+    region: Region,
     rng: np.random.Generator,
 ) -> None:
     """Move single coordinates from strata with too many points to those with too few.
@@ -122,7 +132,7 @@ def _repair(
     """
     used = {point.tobytes() for point in np.vstack([avoid, points])}
     for _ in range(REPAIR_ROUNDS):
-        for k, column in enumerate(strata):
+        for k, column in strata.items():
             cells = column.locate(points[:, k])
             need = wanted[k] - np.bincount(cells, minlength=len(wanted[k]))
             rows, empty = np.flatnonzero(need[cells] < 0), np.flatnonzero(need > 0)
@@ -132,7 +142,7 @@ def _repair(
             row, cell = np.divmod(rng.choice(count, min(count, REPAIR_TRIES), False), len(empty))
             moved = points[rows[row]]
             moved[:, k] = column.places[empty[cell]]
-            allowed = np.ones(len(moved), dtype=bool) if feasible is None else feasible(moved)
+            allowed = region.contains(moved)
             for i, to, point in zip(
                 rows[row][allowed], empty[cell][allowed], moved[allowed], strict=True
             ):

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from edaopt._jit import kernel
-from edaopt.designs._search import Feasible, gap_rules
+from edaopt.designs._search import gap_rules
+from edaopt.space._region import Feasible
 from edaopt.space._space import Array, Space
 
 # Table 3

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from edaopt._tables._allowed_runs import read_region
 from edaopt._tables._factors import Factors
-from edaopt._validation import check_integer, check_rng, did_you_mean
+from edaopt._validation import check_integer, check_rng
 from edaopt.designs._build import build_design
 from edaopt.designs._options import Options
 from edaopt.space._space import Array
 
 if TYPE_CHECKING:
     import pandas as pd
-
-PROBED_RUNS = 1000
 
 
 def design(
@@ -26,6 +25,9 @@ def design(
     *,
     criterion: str = "wraparound",
     constraint: Callable[[Any], Any] | None = None,
+    mixture: Sequence[Any] | None = None,
+    total: float = 1,
+    candidates: Any = None,
     existing: pd.DataFrame | None = None,
     scramble: bool = True,
     effort: str | int = "normal",
@@ -53,10 +55,19 @@ def design(
         True for the runs that are allowed, as in ``lambda run: run.x + run.y <= 1``. It is tried
         on a DataFrame of many runs; if that fails or changes its answers, it gets one run at a
         time. Strata and levels follow each factor's distribution within the feasible region.
+    mixture : list, optional
+        The names of the factors that must sum to ``total``. Each keeps its own range or levels.
+        By default the blends represent all that are possible; any other ``criterion`` keeps them
+        far apart, which favours the extreme ones.
+    total : float, default 1
+    candidates : table, optional
+        The only runs that can be made, with a column per factor. They are chosen as blends are.
     existing : pandas.DataFrame, optional
         Runs already made, with a column per factor. The new runs fill the gaps that they leave.
+        They may lie between today's levels, or outside today's ranges.
     scramble : bool, default True
-        If False, continuous factors take the centres of their strata. Ignored under a constraint.
+        If False, continuous factors take the centres of their strata. Ignored under a constraint,
+        a mixture or candidates.
     effort : {"low", "normal", "high"} or int, default "normal"
         See `OptimizedStratified`.
     rng : int or numpy.random.Generator, optional
@@ -85,20 +96,37 @@ def design(
 
     checked, n = Factors(factors), check_integer("n", n, 0)
     options, generator = Options(criterion, effort, scramble), check_rng("rng", rng)
-    feasible = None if constraint is None else _Constraint(constraint, checked)
+    region = read_region(
+        checked, constraint=constraint, mixture=mixture, total=total, candidates=candidates
+    )
     if existing is not None and not isinstance(existing, pd.DataFrame):
         raise TypeError(
             f"existing must be a pandas DataFrame with a column per factor, got a "
             f"{type(existing).__name__}."
         )
-    fixed = np.empty((0, checked.space.dim)) if existing is None else checked.encode(existing)
-    points = build_design(checked.space, n, options, generator, fixed, feasible)
+    fixed = np.empty((0, checked.space.dim)) if existing is None else _inside(checked, existing)
+    if region.candidates is not None:
+        fixed = region.match(fixed)
+        region.unused(fixed, n)
+    points = build_design(checked.space, n, options, generator, fixed, region)
     if checked.space.dim and checked.space.discrete.all():
         _warn_of_repeats(fixed, points)
     runs = checked.table(points)
     if existing is None or not len(existing):
         return runs
     return pd.concat([existing, runs] if n else [existing], ignore_index=True)
+
+
+def _inside(factors: Factors, existing: pd.DataFrame) -> Array:
+    """The existing runs within today's ranges; the others fill no gap there."""
+    points = factors.encode(existing, "existing")
+    if len(gaps := np.argwhere(np.isnan(points))):
+        row, name = gaps[0, 0], factors.names[gaps[0, 1]]
+        raise ValueError(
+            f"existing holds {existing[name].tolist()[row]!r} for {name!r} at position {row}. "
+            "Fill it in, or drop the row."
+        )
+    return points[((points >= 0) & (points <= 1)).all(axis=1)]
 
 
 def _warn_of_repeats(fixed: Array, points: Array) -> None:
@@ -109,61 +137,3 @@ def _warn_of_repeats(fixed: Array, points: Array) -> None:
             f"the {len(points)} new runs are replicates. Lower n to avoid them.",
             stacklevel=3,
         )
-
-
-class _Run(dict[Any, Any]):
-    """One run, read like a DataFrame: ``run["x"]`` or ``run.x``."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in self:
-            raise AttributeError(f"There is no factor {name!r}.{did_you_mean(name, self)}")
-        return self[name]
-
-
-class _Constraint:
-    """A user's constraint as a function of unit points."""
-
-    def __init__(self, function: Callable[[Any], Any], factors: Factors) -> None:
-        if not callable(function):
-            raise TypeError(f"constraint must be a function of a run, got {function!r}.")
-        self._function, self._factors = function, factors
-        self._takes_tables: bool | None = None
-
-    def __call__(self, unit: Array) -> Array:
-        if not len(unit):
-            return np.zeros(0, dtype=bool)
-        if self._takes_tables is None:
-            self._takes_tables = self._works_on_tables(unit)
-        answers = self._for_table(unit) if self._takes_tables else self._for_each_run(unit)
-        if answers.dtype != bool or answers.shape != (len(unit),):
-            raise TypeError(
-                f"constraint must return True or False for each run, got {answers.flat[0]!r}. "
-                "Write a comparison, such as `lambda run: run.x + run.y <= 1`."
-            )
-        return answers
-
-    def _for_table(self, unit: Array) -> Array:
-        return np.asarray(self._function(self._factors.table(unit)))
-
-    def _for_each_run(self, unit: Array) -> Array:
-        columns = self._factors.columns(unit)
-        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-        return np.array([self._function(_Run(zip(columns, row, strict=True))) for row in rows])
-
-    def _works_on_tables(self, unit: Array) -> bool:
-        """A function of one run may accept a table and mean something else: `np.max([a, b])`."""
-        try:
-            together = self._for_table(unit)
-        except Exception:  # Written for one run; a real fault is raised again from there.
-            return False
-        if together.shape != (len(unit),):
-            return False
-        probes = slice(None, None, 1 + len(unit) // PROBED_RUNS)
-        try:
-            with warnings.catch_warnings():
-                # `~` is right for a table, but deprecated for the bool of a single run.
-                warnings.simplefilter("ignore", DeprecationWarning)
-                alone = self._for_each_run(unit[probes])
-        except Exception:  # Written for tables only.
-            return True
-        return alone.dtype != bool or np.array_equal(alone, together[probes])

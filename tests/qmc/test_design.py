@@ -208,8 +208,8 @@ def test_a_fault_in_the_constraint_is_not_hidden():
         (SQUARE, {"constraint": lambda r: r.x < 1, "n": 10**5}, "10,000 points"),
         (SQUARE, {"existing": [[0, 0]]}, "existing must be a pandas DataFrame"),
         (SQUARE, {"existing": pd.DataFrame({"x": [0]})}, "needs one column 'y'"),
-        (SQUARE, {"existing": pd.DataFrame({"x": [0], "y": [3]})}, "holds 3 for 'y'"),
-        ({"a": ["p"]}, {"existing": pd.DataFrame({"a": ["z"]})}, "holds 'z' for 'a'"),
+        (SQUARE, {"existing": pd.DataFrame({"x": [0], "y": ["hot"]})}, "'y' .*holds 'hot'"),
+        ({"a": ["p"]}, {"existing": pd.DataFrame({"a": [" "]})}, "holds ' ' for 'a'"),
         ({"a": stats.expon()}, {"existing": pd.DataFrame({"a": [np.nan]})}, "holds nan for 'a'"),
     ],
 )

@@ -1,0 +1,167 @@
+"""The arguments ``constraint``, ``mixture``, ``total`` and ``candidates``, read into a Region."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from edaopt._tables._factors import Factors
+from edaopt._tables._named_columns import check_names, is_number, warn
+from edaopt._validation import check_number
+from edaopt.space._mixture import Mixture
+from edaopt.space._region import Region
+from edaopt.space._space import Array
+from edaopt.space._variables import Integer, Ordinal, Real
+
+_PROBED_RUNS = 1000
+# A table rounds its amounts, so a candidate's parts may miss the total by this share of it.
+_ROUNDED_TOTAL = 0.015
+
+
+def read_region(
+    factors: Factors,
+    *,
+    constraint: Any = None,
+    mixture: Any = None,
+    total: Any = 1,
+    candidates: Any = None,
+) -> Region:
+    """The allowed runs. From then on, ``factors`` gives each candidate's values digit for digit."""
+    feasible = None if constraint is None else _Constraint(constraint, factors)
+    region = Region(factors.space, feasible, _read_mixture(factors, mixture, total))
+    if candidates is None:
+        return region
+    return Region(
+        factors.space, None, region.mixture, _read_candidates(factors, candidates, region)
+    )
+
+
+def _read_mixture(factors: Factors, mixture: Any, total: Any) -> Mixture | None:
+    total = check_number("total", total)
+    if mixture is None:
+        if total != 1:
+            raise ValueError(f"total={total:g} needs mixture, the factors that sum to it.")
+        return None
+    if isinstance(mixture, str) or not isinstance(mixture, Iterable):
+        raise TypeError(
+            f"mixture must be a list of the factors that sum to total; got {mixture!r}."
+        )
+    names = list(mixture)
+    check_names("mixture", names, factors.names, "a factor")
+    if len(names) < 2:
+        raise ValueError(f"mixture must name at least two factors, got {names}.")
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        raise ValueError(f"mixture names {name!r} {count} times; remove the repeat.")
+    for name in names:
+        if name in factors.distributed or not _holds_amounts(factors.variables[name]):
+            raise ValueError(
+                f"mixture names {name!r}, which must then be a range or a list of amounts."
+            )
+    blend = Mixture(factors.space, sorted(map(factors.names.index, names)), total)
+    least, most = blend.low.sum(), blend.high.sum()
+    if not least - blend.tolerance <= total <= most + blend.tolerance:
+        raise ValueError(
+            f"Within their ranges the mixture's parts sum to between {least:g} and {most:g}, "
+            f"never to total={total:g}. Change the total, or widen the ranges."
+        )
+    if total == 1 and (blend.high - blend.low).min() > total:
+        warn(
+            "Every part of the mixture has a range wider than total=1. If the parts are "
+            "percentages, pass total=100."
+        )
+    return blend
+
+
+def _holds_amounts(variable: Any) -> bool:
+    if isinstance(variable, Ordinal):
+        return all(map(is_number, variable.values)) and bool((np.diff(variable.values) > 0).all())
+    return isinstance(variable, (Real, Integer))
+
+
+def _read_candidates(factors: Factors, table: Any, region: Region) -> Array:
+    """The distinct candidates that obey the factors, the mixture and the constraint."""
+    points = factors.encode(table, "candidates")
+    n_rows = len(points)
+    if not n_rows:
+        raise ValueError("candidates has no rows; list the runs that can be made.")
+    fits = points == factors.space.snap(points)
+    factors.pin(table, points, "candidates")
+    where = ", ".join(
+        repr(name) for name, ok in zip(factors.names, fits.T, strict=True) if not ok.all()
+    )
+    points = _keep(
+        points, fits.all(axis=1), f"are blank, off the levels or out of range in {where}", n_rows
+    )
+    if (mixture := region.mixture) is not None:
+        misses = np.abs(mixture.amounts(points).sum(axis=1) - mixture.total)
+        reach = misses <= max(_ROUNDED_TOTAL * abs(mixture.total), mixture.tolerance)
+        points = _keep(points, reach, f"do not sum to total={mixture.total:g}", n_rows)
+    if region.feasible is not None:
+        points = points[region.feasible(points)]
+        if not len(points):
+            raise ValueError(
+                f"constraint rejects all {n_rows:,} candidates. It must return True for the runs "
+                "that are allowed."
+            )
+    return np.unique(points, axis=0)
+
+
+def _keep(points: Array, kept: Array, fault: str, n_rows: int) -> Array:
+    if not kept.any():
+        raise ValueError(f"No candidate is left, because they {fault}. Check the factors.")
+    if not kept.all():
+        warn(f"Left out {np.count_nonzero(~kept)} of the {n_rows} candidates, which {fault}.")
+    return points[kept]
+
+
+class _Constraint:
+    """A user's constraint as a function of unit points."""
+
+    def __init__(self, function: Callable[[Any], Any], factors: Factors) -> None:
+        if not callable(function):
+            raise TypeError(f"constraint must be a function of a run, got {function!r}.")
+        self._function, self._factors = function, factors
+        self._takes_tables, self._n_probed = True, 0
+
+    def __call__(self, unit: Array) -> Array:
+        if not len(unit):
+            return np.zeros(0, dtype=bool)
+        if self._n_probed < _PROBED_RUNS and self._takes_tables:  # A few runs may agree by chance.
+            self._takes_tables = self._works_on_tables(unit)
+            self._n_probed += len(unit)
+        answers = self._for_table(unit) if self._takes_tables else self._for_each_run(unit)
+        if answers.dtype != bool or answers.shape != (len(unit),):
+            raise TypeError(
+                f"constraint must return True or False for each run, got {answers.flat[0]!r}. "
+                "Write a comparison, such as `lambda run: run.x + run.y <= 1`."
+            )
+        return answers
+
+    def _for_table(self, unit: Array) -> Array:
+        return np.asarray(self._function(self._factors.table(unit)))
+
+    def _for_each_run(self, unit: Array) -> Array:
+        return np.array([self._function(run) for run in self._factors.runs(unit)])
+
+    def _works_on_tables(self, unit: Array) -> bool:
+        """A function of one run may accept a table and mean something else: `np.max([a, b])`."""
+        try:
+            together = self._for_table(unit)
+        except Exception:  # Written for one run; a real fault is raised again from there.
+            return False
+        if together.shape != (len(unit),):
+            return False
+        probes = slice(None, None, 1 + len(unit) // _PROBED_RUNS)
+        try:
+            with warnings.catch_warnings():
+                # `~` is right for a table, but deprecated for the bool of a single run.
+                warnings.simplefilter("ignore", DeprecationWarning)
+                alone = self._for_each_run(unit[probes])
+        except Exception:  # Written for tables only.
+            return True
+        return alone.dtype != bool or np.array_equal(alone, together[probes])

@@ -1,0 +1,129 @@
+"""Variables that are the parts of a mixture, and so add up to a total."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edaopt.space._space import Array, Space
+from edaopt.space._variables import Ordinal
+
+# A sum this close to the total, relative to the amounts, differs from it only by rounding.
+_ROUNDING = 1e-10
+
+
+class Mixture:
+    """The ``parts`` of a space, by position, whose amounts sum to ``total``.
+
+    A part is a range, with or without steps, or an `Ordinal` of increasing numbers.
+    """
+
+    def __init__(self, space: Space, parts: Sequence[int], total: float) -> None:
+        self.parts, self.total = np.array(parts), total
+        self._space = Space([space.variables[j] for j in parts])
+        self._levels = {
+            k: np.array(variable.values, dtype=float)
+            for k, variable in enumerate(self._space.variables)
+            if isinstance(variable, Ordinal)
+        }
+        self.low, self.high = self._amounts(np.array([self._space.low, self._space.high]))
+        self.tolerance = _ROUNDING * max(abs(total), np.abs(self.low).max()) or _ROUNDING
+
+    def amounts(self, unit: Array) -> Array:
+        """The amount of each part, in the user's units, at points of the whole space."""
+        return self._amounts(self._space.to_numbers(unit[:, self.parts]))
+
+    def contains(self, unit: Array) -> Array:
+        return np.abs(self._shortfall(self.amounts(unit))) <= self.tolerance
+
+    def repair(self, unit: Array) -> Array:
+        """Nearby points that reach the total, unless their parts' levels stand in the way."""
+        discrete = self._space.discrete
+        amounts = self._share_out(self.amounts(unit), np.ones_like(discrete))
+        if discrete.any():
+            amounts = self._share_out(self._nearest(amounts), ~discrete)
+            amounts = self._share_out(self._step_to_total(amounts), ~discrete)
+        return self._with_amounts(unit, amounts)
+
+    def fold(self, cube: Array) -> Array:
+        """Uniform mixtures, made from uniform points of the cube; some points give none.
+
+        Independent exponential amounts with one rate are uniform once their sum is given. So all
+        parts but one are drawn that way, and the last takes the rest and decides on acceptance.
+        Bounds only truncate the exponentials, so narrow ones cost nothing.
+        """
+        space, draws = self._space, cube[:, self.parts]
+        widths = self.high - self.low
+        half_step = np.where(space.n_levels > 1, widths / np.maximum(space.n_levels - 1, 1) / 2, 0)
+        low, high = self.low - half_step, self.high + half_step
+        # Measure from whichever side is nearer to the total, so that the rate is positive.
+        start, sign = (low, 1) if self.total <= (low + high).sum() / 2 else (high, -1)
+        rate = _rate_for_sum(high - low, abs(self.total - start.sum()))
+        drawn = -np.log1p(draws * np.expm1(-rate * (high - low))) / rate
+        amounts = self._nearest(start + sign * drawn)
+        last = np.lexsort((-widths, half_step, widths == 0))[0]  # the finest, then the widest
+        amounts[:, last] += self._shortfall(amounts)
+        amounts = self._nearest(amounts)
+        accepted = draws[:, last] <= np.exp(-rate * np.abs(amounts[:, last] - start[last]))
+        accepted &= np.abs(self._shortfall(amounts)) <= self.tolerance / 2
+        return self._with_amounts(cube[accepted], amounts[accepted])
+
+    def _shortfall(self, amounts: Array) -> Array:
+        return self.total - amounts.sum(axis=1)
+
+    def _amounts(self, numbers: Array) -> Array:
+        for k, levels in self._levels.items():
+            numbers[:, k] = levels[numbers[:, k].astype(np.int64)]
+        return numbers
+
+    def _unit(self, amounts: Array) -> Array:
+        numbers = np.clip(amounts, self.low, self.high)
+        for k, levels in self._levels.items():
+            numbers[:, k] = np.interp(numbers[:, k], levels, np.arange(len(levels)))
+        return self._space.snap(self._space.to_unit(numbers))
+
+    def _nearest(self, amounts: Array) -> Array:
+        return self._amounts(self._space.to_numbers(self._unit(amounts)))
+
+    def _with_amounts(self, unit: Array, amounts: Array) -> Array:
+        points = unit.copy()
+        points[:, self.parts] = self._unit(amounts)
+        return points
+
+    def _share_out(self, amounts: Array, movable: Array) -> Array:
+        """Spread the shortfall over the movable parts that have room, by their ranges."""
+        for _ in range(int(movable.sum())):
+            shortfall = self._shortfall(amounts)[:, None]
+            has_room = np.where(shortfall > 0, amounts < self.high, amounts > self.low)
+            weights = has_room * movable * (self.high - self.low)
+            sums = weights.sum(axis=1, keepdims=True)
+            moved = amounts + shortfall * weights / np.where(sums > 0, sums, 1.0)
+            amounts = np.clip(moved, self.low, self.high)
+            if np.array_equal(amounts, moved):
+                break
+        return amounts
+
+    def _step_to_total(self, amounts: Array) -> Array:
+        """Move one part at a time to the level that leaves the least shortfall."""
+        for _ in self.parts:
+            rows = np.flatnonzero(np.abs(self._shortfall(amounts)) > self.tolerance)
+            if not len(rows):
+                break
+            wanted = amounts[rows] + self._shortfall(amounts[rows])[:, None]
+            reached = self._nearest(wanted)
+            # Among parts that serve equally well, the largest is changed least in proportion.
+            misses = np.round(np.abs(wanted - reached) / self.tolerance)
+            best = np.lexsort((-amounts[rows], misses), axis=1)[:, 0]
+            amounts[rows, best] = reached[np.arange(len(rows)), best]
+        return amounts
+
+
+def _rate_for_sum(widths: Array, target: float) -> float:
+    """The rate at which exponentials, cut off at these widths, sum to about the target."""
+    widest = widths.max() or 1.0
+    rates = np.geomspace(1e-3, 1e13, 800) / widest
+    # The cap keeps expm1 finite; the term that it enters has vanished long before.
+    scaled = np.minimum(rates[:, None] * widths[widths > 0], 100.0)
+    sums = (1 - scaled / np.expm1(scaled)).sum(axis=1) / rates
+    return float(rates[np.abs(sums - target).argmin()])
