@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from edaopt._tables._factors import Factors, errors_about, read_factor
-from edaopt._tables._named_columns import is_number, warn
+from edaopt._validation import is_number, warn
 from edaopt.space._space import Array, Space
 from edaopt.space._variables import Integer, Ordinal, Real, Variable
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from edaopt._tables._named_columns import is_number, parse_number, read_numbers, warn
-from edaopt._validation import did_you_mean
+from edaopt._tables._named_columns import read_numbers
+from edaopt._validation import did_you_mean, is_number, warn
 from edaopt.space._space import Array, Space
 from edaopt.space._variables import Categorical, Ordinal, level_key
 
@@ -85,8 +85,10 @@ def _level_indices(
 def _spelling(label: Any) -> Any:
     """What is left of a label after a trip through a file, which forgets its type."""
     text = str(label).strip()
-    number = {"true": 1.0, "false": 0.0}.get(text.lower(), parse_number(text))
-    return text if number is None else number
+    try:
+        return float({"true": "1", "false": "0"}.get(text.lower(), text))
+    except ValueError:
+        return text
 
 
 def _is_blank(cell: Any) -> bool:

@@ -20,6 +20,11 @@ _EXCHANGE_WORK = 5 * 10**7
 _STEEPNESS = 16
 # Nearer than this share of the spacing, repulsion stops growing, or sums would lose all digits.
 _CLOSEST = 0.25
+# How much it counts, beside the repulsion, to match the pool's distribution or only its mean.
+_ENERGY_WEIGHT, _MEAN_WEIGHT = 3.0, 0.1
+# Typical points repel only well within the widest spacing, so that they stay off the corners.
+_TYPICAL_REACH = 0.75
+# Pushed this many times as far from the centre, most blends land on a face.
 _STRETCH = 3.0
 
 
@@ -27,7 +32,8 @@ def exchange_points(space: Space, pool: Array, n: int, fixed: Array, typical: bo
     """n points of a shuffled pool that go well with the fixed ones.
 
     ``typical`` points are distributed like the pool: they have a low energy distance to it, as in
-    Mak and Joseph's "Support points". Otherwise the points keep as far apart as they can.
+    Mak and Joseph's "Support points", and no close pairs. Otherwise the points keep as far apart
+    as they can, with their mean near the pool's.
     """
     pool = pool[: max(_POOL_SIZE, 2 * n)]
     features = _features(space, np.vstack([pool, fixed]), len(pool))
@@ -37,19 +43,19 @@ def exchange_points(space: Space, pool: Array, n: int, fixed: Array, typical: bo
         return cdist(point[None], places)[0]
 
     chosen, spacing = _farthest_first(distances, places, taken, n)
-    if typical:
-        references = places[:_N_REFERENCES]
-        chunks = np.array_split(places, 1 + len(places) // 512)
-        remoteness = np.concatenate([cdist(chunk, references).mean(axis=1) for chunk in chunks])
-        loads, chosen = (n + len(fixed)) * remoteness, np.arange(n)
-    else:
-        loads = np.zeros(len(pool))
+    # With squared distances, the energy distance compares only the means.
+    power, weight, reach = (1, _ENERGY_WEIGHT, _TYPICAL_REACH) if typical else (2, _MEAN_WEIGHT, 1)
+
+    def attraction(gaps: Array) -> Array:
+        return weight * (gaps / spacing) ** power
 
     def push(point: Array) -> Array:
-        if typical:
-            return -distances(point)
-        return np.maximum(distances(point) / spacing, _CLOSEST) ** -_STEEPNESS
+        gaps = distances(point)
+        return np.maximum(gaps / (reach * spacing), _CLOSEST) ** -_STEEPNESS - attraction(gaps)
 
+    references, chunks = places[:_N_REFERENCES], np.array_split(places, 1 + len(places) // 512)
+    loads = np.concatenate([attraction(cdist(chunk, references)).mean(axis=1) for chunk in chunks])
+    loads *= n + len(fixed)
     for point in (*taken, *places[chosen]):
         loads += push(point)
     blocked = np.zeros(len(pool))

@@ -15,6 +15,7 @@ from edaopt.space._space import Array
 PICKING_WORK = 2 * 10**7
 REPAIR_ROUNDS = 12
 REPAIR_TRIES = 2**13
+_PROBED_SWAPS, _THIN_SHARE = 2**11, 0.05
 
 
 class Selection(NamedTuple):
@@ -51,13 +52,24 @@ def select_points(
     ]
     taken = np.vstack([fixed, forced])
     wanted = [column.allot(n, taken[:, k], rng.random()) for k, column in enumerate(strata)]
-    if parts or region.candidates is not None:  # Swaps within a column could not spread these.
-        free = exchange_points(space, rng.permutation(pool), n, taken, criterion == "wraparound")
+    pool = rng.permutation(pool)
+    if parts or region.candidates is not None or (not on_grid and _is_thin(region, pool)):
+        free = exchange_points(space, pool, n, taken, criterion == "wraparound")
     else:
-        free = _pick(rng.permutation(pool), strata, wanted, rng)
+        free = _pick(pool, strata, wanted, rng)
     movable = {k: column for k, column in enumerate(strata) if k not in parts}
     _repair(free, avoid, movable, wanted, region, rng)
     return Selection(forced, free, avoid)
+
+
+def _is_thin(region: Region, pool: Array) -> bool:
+    """Whether a swap within a column nearly always leaves the region, and so can spread nothing."""
+    swapped = pool[:_PROBED_SWAPS].copy()
+    rows = np.arange(len(swapped))
+    columns = rows % region.space.dim
+    swapped[rows, columns] = pool[rows - 1, columns]
+    allowed = region.contains(swapped)
+    return bool((np.bincount(columns, allowed) < _THIN_SHARE * np.bincount(columns)).any())
 
 
 def _use_up(points: Array, fixed: Array, n: int) -> tuple[Array, Array, Array]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from edaopt._tables._allowed_runs import read_region
 from edaopt._tables._factors import Factors
-from edaopt._validation import check_integer, check_rng
+from edaopt._validation import check_integer, check_rng, warn
 from edaopt.designs._build import build_design
 from edaopt.designs._options import Options
 from edaopt.space._space import Array
@@ -132,8 +131,7 @@ def _inside(factors: Factors, existing: pd.DataFrame) -> Array:
 def _warn_of_repeats(fixed: Array, points: Array) -> None:
     novel = len(np.unique(np.vstack([fixed, points]), axis=0)) - len(np.unique(fixed, axis=0))
     if novel < len(points):
-        warnings.warn(
+        warn(
             f"Only {novel} unused combinations of levels are allowed, so {len(points) - novel} of "
-            f"the {len(points)} new runs are replicates. Lower n to avoid them.",
-            stacklevel=3,
+            f"the {len(points)} new runs are replicates. Lower n to avoid them."
         )

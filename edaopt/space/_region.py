@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TypeAlias
@@ -12,6 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from edaopt._validation import warn
 from edaopt.space._mixture import Mixture
 from edaopt.space._space import Array, Space
 from edaopt.space._walk import Walk
@@ -197,6 +197,5 @@ def _cover(walk: Walk, seeds: Array, n: int, count: int) -> Array:
             f"{found}, and the region is too thin to spread {n} runs evenly. {_THIN_ADVICE}"
         )
     if len(seeds) < _FEW_SEEDS:
-        message = f"{found}, so separate pieces of the region may be missed. {_THIN_ADVICE}"
-        warnings.warn(message, stacklevel=2)
+        warn(f"{found}, so separate pieces of the region may be missed. {_THIN_ADVICE}")
     return points

@@ -18,6 +18,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from edaopt._validation import is_number
 from edaopt.space._variables import Categorical, Integer, Ordinal, Real, Variable, level_key
 
 Array: TypeAlias = NDArray[Any]
@@ -36,10 +37,6 @@ def _grid(variable: Variable) -> tuple[float, float, float, float]:
     first, last, spacing = (Decimal(str(number)) for number in (low, high, step))
     steps = math.floor((last - first) / spacing + Decimal("1e-9"))
     return low, min(float(first + steps * spacing), high), step, steps + 1
-
-
-def _is_number(level: Any) -> bool:
-    return isinstance(level, (int, float, np.number)) and not isinstance(level, bool)
 
 
 class Space:
@@ -70,7 +67,7 @@ class Space:
         self._listed = {
             j: v.values for j, v in enumerate(self.variables) if not isinstance(v, (Real, Integer))
         }
-        self._numeric = all(_is_number(x) for levels in self._listed.values() for x in levels)
+        self._numeric = all(is_number(x) for levels in self._listed.values() for x in levels)
         self._log = np.flatnonzero([getattr(v, "log", False) for v in self.variables])
         self._any_discrete = bool(self.discrete.any())
         self._step = np.where(self.discrete, step, 1.0)
@@ -161,7 +158,7 @@ class Space:
             expected = f"one of {list(self._listed[j])}"
         else:
             low, high = self.variables[j].low, self.variables[j].high  # type: ignore[union-attr]
-            numbers = [v if _is_number(v) and low <= v <= high else None for v in column]
+            numbers = [v if is_number(v) and low <= v <= high else None for v in column]
             expected = f"a number from {low} to {high}"
         if None in numbers:
             value = column[numbers.index(None)]
