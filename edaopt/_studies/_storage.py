@@ -14,6 +14,17 @@ def all_trials(study: Study) -> list[FrozenTrial]:
     return study._storage.get_all_trials(study._study_id, deepcopy=False)
 
 
+def trial_numbered(study: Study, number: int) -> FrozenTrial | None:
+    """One trial, read-only, at a cost that does not grow with the study. None if there is none."""
+    storage = study._storage
+    try:
+        return storage.get_trial(
+            storage.get_trial_id_from_study_id_trial_number(study._study_id, number)
+        )
+    except KeyError:
+        return None
+
+
 def set_system_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
 

@@ -22,12 +22,16 @@ from edaopt.space._space import Array, Space
 
 
 class Population(NamedTuple):
-    """Evaluated points, with each one's total violation and note (NaN if it has none)."""
+    """Evaluated points, with each one's total violation and step size (NaN if it has none)."""
 
     points: Array
     values: Array
     violations: Array
-    notes: Array
+    step_sizes: Array
+
+    @property
+    def notes(self) -> Array:
+        return self.step_sizes
 
     @property
     def size(self) -> int:
@@ -35,7 +39,7 @@ class Population(NamedTuple):
 
     def take(self, rows: Array | slice) -> Population:
         return Population(
-            self.points[rows], self.values[rows], self.violations[rows], self.notes[rows]
+            self.points[rows], self.values[rows], self.violations[rows], self.step_sizes[rows]
         )
 
     def join(self, *others: Population) -> Population:
@@ -65,7 +69,7 @@ class Algorithm(ABC):
     """
 
     options_type: ClassVar[type[Options]] = Options
-    max_objectives: ClassVar[int] = 1
+    max_objectives: ClassVar[float] = 1
 
     def __init__(self, space: Space, options: Any = None, *, budget: int, seed: int = 0) -> None:
         self.space = space
@@ -88,8 +92,14 @@ class Algorithm(ABC):
     def ask(self, n: int, rng: np.random.Generator) -> Array:
         """Propose ``n`` snapped points, shape (n, d)."""
 
+    def ask_with_step_sizes(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Points, and the step size that made each, to hand back to `tell`.
+
+        Only the self-adaptive search has step sizes; every other algorithm gives NaN.
+        """
+        return self.ask_with_notes(n, rng)
+
     def ask_with_notes(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Points, and a hidden number for each (such as its step size) to hand back to `tell`."""
         return self.ask(n, rng), np.full(n, np.nan)
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
@@ -97,12 +107,12 @@ class Algorithm(ABC):
         return self.ask(n, rng)
 
     def ask_untried(self, situation: Situation, rng: np.random.Generator) -> tuple[Array, float]:
-        """One point and its note. It repeats no tried or pending point while others remain."""
+        """One point and its step size. No tried or pending point repeats while others remain."""
         for n in (1, 32):
-            points, notes = self.ask_with_notes(n, rng)
+            points, step_sizes = self.ask_with_step_sizes(n, rng)
             points = situation.apply_fixed(points)
             if (row := situation.first_untried(points)) is not None:
-                return points[row], float(notes[row])
+                return points[row], float(step_sizes[row])
         return find_untried(situation, points, rng), np.nan
 
     def tell(
@@ -110,7 +120,7 @@ class Algorithm(ABC):
         points: Array,
         values: Array,
         violations: Array | None = None,
-        notes: Array | None = None,
+        step_sizes: Array | None = None,
     ) -> None:
         """Learn from evaluated points, whoever proposed them.
 
@@ -123,8 +133,8 @@ class Algorithm(ABC):
         violations : array (n,) or (n, m), optional
             Signed constraint values, feasible when all are at most 0. NaN marks an unknown
             value, which counts as infeasible, and -inf a constraint that does not apply.
-        notes : array (n,), optional
-            From `ask_with_notes`; NaN where there is none.
+        step_sizes : array (n,), optional
+            From `ask_with_step_sizes`; NaN where there is none.
         """
         # Copies, so that the caller may go on using its arrays.
         points, values = np.array(points, dtype=float), np.array(values, dtype=float)
@@ -140,9 +150,9 @@ class Algorithm(ABC):
         if len(constraints) != n:
             raise ValueError(f"violations has {len(constraints)} rows; give one for each value.")
         constraints = constraints[:, None] if constraints.ndim == 1 else constraints
-        notes = np.full(n, np.nan) if notes is None else np.array(notes, dtype=float)
+        steps = np.full(n, np.nan) if step_sizes is None else np.array(step_sizes, dtype=float)
         self.n_told += n
-        self._learn(Population(points, values, total_violation(constraints), notes), constraints)
+        self._learn(Population(points, values, total_violation(constraints), steps), constraints)
 
     @abstractmethod
     def _learn(self, told: Population, constraints: Array) -> None: ...

@@ -17,7 +17,8 @@ class SelfAdaptiveSampler(AlgorithmSampler):
     seed : int, optional
         Makes the study repeatable, also across a restart.
     n_trials : int, optional
-        The planned length of the study; 200 by default. The sampler goes on past it.
+        Has no effect, since this search has no schedule to scale. It is accepted so that the
+        papers' samplers can be swapped for one another.
     constraints_func : callable, optional
         Maps a trial to values that are at most 0 when it is feasible. From Optuna 5 on, call
         ``trial.set_constraint`` instead.
