@@ -1,10 +1,13 @@
-"""How a column's values map to the states of a discrete node, and back."""
+"""How a column's values map to the states of a discrete node, and back.
+
+A column without a ``reading`` comes from a model saved in format 1, or is the class. It matches
+values only as such models always did, so that their answers stay the same.
+"""
 
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,102 +15,220 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from edaopt._networks._json import pack, read_array, unpack
+from edaopt._tables._cell_rules import as_number, is_gap_word, spelling
 from edaopt._tables._cell_values import (
-    as_number,
+    as_dates,
     as_seconds,
     distinct_labels,
     infinity_error,
     read_numbers,
+    report_unread,
 )
+from edaopt._tables._column_kinds import KINDS
+from edaopt._tables._number_text import read_number_text
+from edaopt._tables._reading import Reading
+from edaopt._tables._spellings import warn_of_merges
+from edaopt._validation import check_choice, check_flag, warn
 from edaopt.models.discrete._network import GAP
 
 _DAY = 86_400
+_MISSING = "(missing)"
+_NAMED_IN_GROUP = 3
+# The share of unseen levels, beyond what the training rows foretold, that deserves a warning.
+_MUCH_UNSEEN = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """A categorical column: a state for each level, and a last one shared by ``rare`` levels.
+    """A categorical column.
 
-    With no levels at all the column is ignored, and has one state that every value takes.
+    Its states are the levels, or the ``groups`` that give each level's state; then one shared by
+    the ``rare`` levels, if there are any; then the gap's, if it has one. With no levels at all
+    the column is ignored, and has one state that every value takes.
     """
 
     name: Hashable
     levels: list[Any]
     rare: list[Any]
+    groups: list[int] | None = None
+    gap_state: bool = False
+    reading: Reading | None = None
 
     @property
     def kind(self) -> str:
         return "categorical" if self.levels else "ignored"
 
+    @property
+    def gap_code(self) -> int:
+        return len(self.states) - 1 if self.gap_state and self.levels else GAP
+
+    @property
+    def folds(self) -> bool:
+        """Whether a level matches in any case and spacing."""
+        return self.reading is not None and not self.reading.exact
+
+    @cached_property
+    def members(self) -> list[list[Any]]:
+        """The levels in each state but the gap's."""
+        groups = range(len(self.levels)) if self.groups is None else self.groups
+        members: list[list[Any]] = [[] for _ in range(max(groups, default=-1) + 1)]
+        for level, group in zip(self.levels, groups, strict=True):
+            members[group].append(level)
+        return [*members, self.rare] if self.rare else members
+
     @cached_property
     def states(self) -> list[Any]:
         if not self.levels:
             return ["(ignored)"]
-        other = "(other)"
-        while other in self.levels:
-            other = f"({other})"
-        return [*self.levels, other] if self.rare else self.levels
+        taken = {*self.levels}
+        states = [
+            group[0] if len(group) == 1 else _new_name(_group_name(group), taken)
+            for group in self.members[: -1 if self.rare else None]
+        ]
+        extra = ["(other)"] * bool(self.rare) + [_MISSING] * self.gap_state
+        return states + [_new_name(name, taken) for name in extra]
 
     @cached_property
-    def _codes(self) -> dict[Any, int]:
-        codes = dict.fromkeys(self.rare, len(self.levels))
+    def codes(self) -> dict[Any, int]:
+        """The state of each value that fit saw, and of each state's own name."""
+        codes = {level: code for code, group in enumerate(self.members) for level in group}
+        merged = self.reading.merged if self.reading else {}
+        codes |= {old: codes[new] for old, new in merged.items() if new in codes}
         return codes | {state: code for code, state in enumerate(self.states)}
 
     @cached_property
+    def codes_by_spelling(self) -> dict[str, int]:
+        return {spelling(text): code for text, code in self.codes.items() if isinstance(text, str)}
+
+    @cached_property
+    def counts(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """For a column of counts, its sorted values and their states."""
+        if not (self.reading and self.reading.counts):
+            return None
+        levels = [*self.levels, *self.rare]
+        values = read_number_text(levels, self.reading.number_form).values
+        order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+        return values[order], np.array([self.codes[level] for level in levels])[order]
+
+    @cached_property
     def _codes_by_meaning(self) -> dict[Any, int]:
-        labels = list(self._codes)
-        return dict(zip(_meanings(labels), self._codes.values(), strict=True))
+        return dict(zip(self._meanings(list(self.codes)), self.codes.values(), strict=True))
 
     def encode(self, column: pd.Series, strict: bool) -> np.ndarray:
         if not self.levels:
             return np.zeros(len(column), dtype=np.int16)
         positions, labels = distinct_labels(column)
-        codes = np.array([*(self._codes.get(v, GAP) for v in labels), GAP], dtype=np.int16)
-        if len(unseen := np.flatnonzero(codes[:-1] == GAP)):
-            unseen = np.intersect1d(unseen, positions)
-            for i, meaning in zip(unseen, _meanings([labels[i] for i in unseen]), strict=True):
-                if isinstance(labels[i], float) and math.isinf(labels[i]):
-                    raise infinity_error(self.name)
-                codes[i] = self._codes_by_meaning.get(meaning, GAP)
-                if strict and codes[i] == GAP:
-                    known = ", ".join(map(repr, self.levels[:20])) + ", ..." * (
-                        len(self.levels) > 20
-                    )
-                    raise ValueError(
-                        f"Column {self.name!r} has the unknown value {labels[i]!r}; "
-                        f"the known values are {known}."
-                    )
+        codes = np.array([*(self.codes.get(v, GAP) for v in labels), self.gap_code], dtype=np.int16)
+        if len(new := np.flatnonzero(codes[:-1] == GAP)):
+            n_rows = np.bincount(positions + 1, minlength=len(labels) + 1)[1:]
+            new = new[n_rows[new] > 0]
+            codes[new] = self._encode_new(
+                [labels[i] for i in new], n_rows[new] / max(n_rows.sum(), 1), strict
+            )
         return codes[positions]
+
+    def _encode_new(self, labels: list[Any], shares: np.ndarray, strict: bool) -> np.ndarray:
+        """The states of values that fit did not see, given the share of rows that holds each."""
+        if any(isinstance(label, float) and math.isinf(label) for label in labels):
+            raise infinity_error(self.name)
+        meanings = self._meanings(labels)
+        codes = np.array([self._codes_by_meaning.get(key, GAP) for key in meanings], dtype=int)
+        unseen, respelt = [], {}
+        for i in np.flatnonzero(codes == GAP):
+            foldable = self.folds and isinstance(labels[i], str)
+            if foldable and (key := spelling(labels[i])) in self.codes_by_spelling:
+                codes[i] = code = self.codes_by_spelling[key]
+                respelt[labels[i]] = self._level_spelt(key, code)
+            elif foldable and is_gap_word(labels[i]):
+                codes[i] = self.gap_code
+            else:
+                unseen.append(i)
+        remedy = f"To match levels only as spelt, fit with column_kinds={{{self.name!r}: 'exact'}}."
+        warn_of_merges(f"Column {self.name!r}", respelt, remedy)
+        if not unseen:
+            return codes
+        example = max(unseen, key=shares.__getitem__)
+        known = ", ".join(map(repr, self.levels[:20])) + ", ..." * (len(self.levels) > 20)
+        if strict:
+            raise ValueError(
+                f"Column {self.name!r} has the unknown value {labels[example]!r}; "
+                f"the known values are {known}."
+            )
+        if self.counts is not None:
+            values, states = self.counts
+            for i in unseen:
+                if isinstance(meanings[i], float):
+                    codes[i] = states[
+                        np.searchsorted(values[:-1] / 2 + values[1:] / 2, meanings[i])
+                    ]
+        expected = self.reading.novelty if self.reading else 0.0
+        if (share := shares[unseen].sum()) > expected + _MUCH_UNSEEN:
+            fate = "say nothing" if codes[example] == GAP else "take the nearest known value"
+            warn(
+                f"In column {self.name!r}, {share:.0%} of the values were not seen in fit, such as "
+                f"{labels[example]!r}; they {fate}. The known values are {known}."
+            )
+        return codes
+
+    def _level_spelt(self, key: str, code: int) -> Any:
+        group = self.members[code] if code < len(self.members) else []
+        return next((level for level in group if spelling(str(level)) == key), self.states[code])
+
+    def _meanings(self, labels: list[Any]) -> list[Any]:
+        """Keys under which 7, "7" and " 7.0" agree, as files read twice often make them differ."""
+        if self.reading and self.reading.from_text:
+            numbers = read_number_text(labels, self.reading.number_form).values.tolist()
+        else:
+            numbers = [as_number(label) for label in labels]
+        keys: list[Any] = []
+        for label, number, seconds in zip(labels, numbers, as_seconds(labels), strict=True):
+            if abs(number) < 2**53:
+                keys.append(number)
+            elif not math.isnan(seconds):
+                keys.append(("date", seconds))
+            else:
+                text = str(label) if self.reading and self.reading.exact else str(label).strip()
+                keys.append({"true": 1.0, "false": 0.0}.get(text.lower(), text))
+        return keys
 
     def decode(self, codes: np.ndarray, rng: np.random.Generator) -> pd.Series:
         if not self.levels:
             return pd.Series(np.full(len(codes), np.nan))
-        picks = codes + (codes == len(self.levels)) * rng.integers(
-            len(self.rare) or 1, size=len(codes)
-        )
-        return pd.Series([*self.levels, *self.rare]).take(picks).reset_index(drop=True)
-
-
-def _meanings(labels: list[Any]) -> list[Any]:
-    """Keys under which 7, "7" and " 7.0" agree, as files read twice often make them differ."""
-    keys: list[Any] = []
-    for label, seconds in zip(labels, as_seconds(labels), strict=True):
-        if not math.isnan(number := as_number(label)) and abs(number) < 2**53:
-            keys.append(number)
-        elif not math.isnan(seconds):
-            keys.append(("date", seconds))
+        sizes = np.array([*map(len, self.members), 1])
+        if self.groups is None:
+            within = rng.integers(len(self.rare) or 1, size=len(codes)) * (
+                codes == len(self.levels)
+            )
         else:
-            text = str(label).strip()
-            keys.append({"true": 1.0, "false": 0.0}.get(text.lower(), text))
-    return keys
+            within = rng.integers(sizes[codes])
+        picks = np.where(codes == self.gap_code, -1, (sizes.cumsum() - sizes)[codes] + within)
+        levels = pd.Series([level for group in self.members for level in group])
+        return levels.reindex(picks).reset_index(drop=True)
+
+    def dump(self) -> dict[str, Any]:
+        return _dump(self, "levels", "rare", "groups")
+
+
+def _group_name(group: Sequence[Any]) -> str:
+    more = len(group) - _NAMED_IN_GROUP
+    return ", ".join(map(str, group[:_NAMED_IN_GROUP])) + f" and {more:,} more" * (more > 0)
+
+
+def _new_name(name: str, taken: set[Any]) -> str:
+    while name in taken:
+        name = f"({name})"
+    taken.add(name)
+    return name
 
 
 @dataclass(frozen=True, eq=False)
 class Bins:
     """A numeric or datetime column, with the lowest and highest training value of each bin.
 
-    Bins meet halfway between their values. Dates are held as seconds since 1970, and ``step``
-    is the grid on which the training values lie, or 0.
+    Its states are the bins, which meet halfway between their values; then one for each of the
+    ``specials``; then the gap's, if it has one. Dates are held as seconds since 1970, and
+    ``step`` is the grid on which the training values lie, or 0.
     """
 
     name: Hashable
@@ -116,6 +237,13 @@ class Bins:
     highs: np.ndarray
     step: int
     time_zone: str | None = None
+    specials: Sequence[float] = ()
+    gap_state: bool = False
+    reading: Reading | None = None
+
+    @property
+    def gap_code(self) -> int:
+        return len(self.lows) + len(self.specials) if self.gap_state else GAP
 
     @cached_property
     def cuts(self) -> np.ndarray:
@@ -124,7 +252,8 @@ class Bins:
 
     @cached_property
     def states(self) -> list[Any]:
-        ends = np.union1d(self.lows, self.highs)
+        lows, highs = np.append(self.lows, self.specials), np.append(self.highs, self.specials)
+        ends = np.union1d(lows, highs)
         if self.kind == "datetime":
             dates = self._dates(ends)
             spellings = [list(map(str, dates.dt.date if self.step == _DAY else dates))]
@@ -137,39 +266,53 @@ class Bins:
         text = dict(zip(ends, shortest, strict=True))
         return [
             text[low] if low == high else f"{text[low]} to {text[high]}"
-            for low, high in zip(self.lows, self.highs, strict=True)
-        ]
+            for low, high in zip(lows, highs, strict=True)
+        ] + [_MISSING] * self.gap_state
 
-    def encode(self, column: pd.Series, strict: bool) -> np.ndarray:
-        numbers, unread = read_numbers(column, self.name, dates=self.kind == "datetime")
+    def numbers(self, column: pd.Series, strict: bool) -> np.ndarray:
+        """The column's values, with NaN at gaps and where a cell holds the name of a bin."""
+        return self._read(column, strict)[0]
+
+    def states_of(self, numbers: np.ndarray) -> np.ndarray:
         codes = np.zeros(len(numbers), dtype=np.int16)
         for cut in self.cuts:
             codes += numbers > cut
-        codes[np.isnan(numbers)] = GAP
-        for code, state in enumerate(self.states if unread else ()):
-            if state in unread:
-                codes[column.isin([state]).to_numpy()] = code
-                unread.remove(state)
-        if unread:
-            problem = f"Column {self.name!r} is {self.kind}, but holds {unread[0]!r}"
-            if strict:
-                raise ValueError(f"{problem}. Correct the value, or leave the cell empty.")
-            warnings.warn(f"{problem}; such values count as gaps.", stacklevel=2)
+        for code, special in enumerate(self.specials, len(self.lows)):
+            codes[numbers == special] = code
+        codes[np.isnan(numbers)] = self.gap_code
         return codes
 
+    def encode(self, column: pd.Series, strict: bool) -> np.ndarray:
+        numbers, named = self._read(column, strict)
+        codes = self.states_of(numbers)
+        for state in named:
+            codes[column.isin([state]).to_numpy()] = self.states.index(state)
+        return codes
+
+    def _read(self, column: pd.Series, strict: bool) -> tuple[np.ndarray, list[Any]]:
+        """The numbers, and the names of bins among the cells, as `discretize` writes them."""
+        numbers, words = read_numbers(column, self.name, self.kind == "datetime", self.reading)
+        if unread := [word for word in words if word not in self.states]:
+            report_unread(self.name, self.kind, unread[0], strict)
+        return numbers, [word for word in words if word in self.states]
+
     def decode(self, codes: np.ndarray, rng: np.random.Generator) -> pd.Series:
-        low, high, share = self.lows[codes], self.highs[codes], rng.random(len(codes))
+        low, high = (np.r_[ends, self.specials, np.nan][codes] for ends in (self.lows, self.highs))
+        share = rng.random(len(codes))
         if self.step:
             values = low + np.floor(share * ((high - low) / self.step + 1)) * self.step
         else:
             values = (low * (1 - share) + high * share).clip(low, high)
         if self.kind == "datetime":
             return self._dates(values)
-        return pd.Series(values.astype(np.int64) if self.step else values)
+        return pd.Series(values.astype(np.int64) if self.step and not self.gap_state else values)
 
     def _dates(self, seconds: np.ndarray) -> pd.Series:
-        dates = pd.Series(np.rint(seconds * 1e6).astype(np.int64).view("datetime64[us]"))
-        return dates.dt.tz_localize("UTC").dt.tz_convert(self.time_zone)
+        return pd.Series(as_dates(seconds)).dt.tz_localize("UTC").dt.tz_convert(self.time_zone)
+
+    def dump(self) -> dict[str, Any]:
+        specials = [float(special) for special in self.specials]
+        return _dump(self, "lows", "highs", "step", "time_zone") | {"specials": specials}
 
 
 def _rounded(number: float, digits: int) -> str:
@@ -177,7 +320,43 @@ def _rounded(number: float, digits: int) -> str:
     return f"{number:.0f}" if whole else f"{number:.{digits}g}"
 
 
+def grid_step(values: np.ndarray, kind: str) -> int:
+    """The `Bins.step` of these values."""
+    steps = (_DAY, 1) if kind == "datetime" else (1,)
+    exact = np.abs(values).max() < 2**53
+    return next((step for step in steps if exact and not (values % step).any()), 0)
+
+
 Column = Levels | Bins
+
+
+def _dump(column: Column, *fields: str) -> dict[str, Any]:
+    item = {field: pack(getattr(column, field)) for field in ("name", "kind", *fields, "gap_state")}
+    if column.reading:
+        item["reading"] = column.reading.dump() | {"merged": pack(column.reading.merged)}
+    return item
+
+
+def restore_column(item: dict[str, Any]) -> Column:
+    """The column that ``dump`` described. Format 1 lacks the keys that have defaults here."""
+    name, kind = unpack(item["name"]), check_choice("a column's kind", item["kind"], KINDS)
+    gap_state, saved = check_flag("gap_state", item.get("gap_state", False)), item.get("reading")
+    reading = Reading.restore(saved, unpack(saved["merged"])) if saved else None
+    if kind in ("categorical", "ignored"):
+        levels, rare, groups = unpack(item["levels"]), unpack(item["rare"]), item.get("groups")
+        if len({*levels, *rare}) != len(levels + rare):
+            raise ValueError(f"the levels of {name!r} repeat")
+        if groups is not None and (
+            len(groups) != len(levels) or set(groups) != set(range(len(set(groups))))
+        ):
+            raise ValueError(f"the groups of {name!r} do not match its levels")
+        return Levels(name, levels, rare, groups, gap_state, reading)
+    ends = read_array([item["lows"], item["highs"]], (2, -1), "the ends of bins")
+    if (np.diff(ends.T.ravel()) < 0).any():
+        raise ValueError(f"the bins of {name!r} are out of order")
+    specials = read_array(item.get("specials", []), (-1,), "special values").tolist()
+    step, zone = int(item["step"]), item["time_zone"]
+    return Bins(name, kind, ends[0], ends[1], step, zone, specials, gap_state, reading)
 
 
 def make_bins(
@@ -190,9 +369,7 @@ def make_bins(
 ) -> Bins:
     """At most ``n_bins`` bins over sorted distinct values with these weights."""
     last = _bin_ends(weights, n_bins)
-    steps = (_DAY, 1) if kind == "datetime" else (1,)
-    exact = np.abs(values).max() < 2**53
-    step = next((step for step in steps if exact and not (values % step).any()), 0)
+    step = grid_step(values, kind)
     return Bins(name, kind, values[np.append(0, last[:-1] + 1)], values[last], step, zone)
 
 

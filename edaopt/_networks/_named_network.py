@@ -11,10 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from edaopt._networks._column_states import Bins, Column, Levels
-from edaopt._networks._json import pack, read_array, read_parents, unpack
-from edaopt._tables._column_kinds import KINDS
-from edaopt._validation import check_choice
+from edaopt._networks._column_states import Column, restore_column
+from edaopt._networks._json import read_array, read_parents
 from edaopt.models.discrete._elimination import posterior
 from edaopt.models.discrete._network import GAP, DiscreteNetwork
 
@@ -73,14 +71,14 @@ class NamedNetwork:
 
     def dump(self) -> dict[str, Any]:
         return {
-            "columns": [_dump_column(column) for column in self.columns],
+            "columns": [column.dump() for column in self.columns],
             "parents": self.network.parents,
             "tables": [table.ravel().tolist() for table in self.network.tables],
         }
 
     @classmethod
     def restore(cls, content: dict[str, Any], n_nodes: int) -> NamedNetwork:
-        columns = [_restore_column(item) for item in content["columns"]]
+        columns = [restore_column(item) for item in content["columns"]]
         if len(columns) != n_nodes:
             raise ValueError(f"it describes {len(columns)} columns where {n_nodes} are expected")
         parents, tables = read_parents(content["parents"], n_nodes), []
@@ -90,26 +88,6 @@ class NamedNetwork:
             if tables[-1].min() <= 0 or not np.allclose(tables[-1].sum(axis=-1), 1.0):
                 raise ValueError(f"the table of {column.name!r} does not hold probabilities")
         return cls(columns, DiscreteNetwork(parents, tables))
-
-
-def _dump_column(column: Column) -> dict[str, Any]:
-    fields = (
-        ("levels", "rare") if isinstance(column, Levels) else ("lows", "highs", "step", "time_zone")
-    )
-    return {field: pack(getattr(column, field)) for field in ("name", "kind", *fields)}
-
-
-def _restore_column(item: dict[str, Any]) -> Column:
-    name, kind = unpack(item["name"]), check_choice("a column's kind", item["kind"], KINDS)
-    if kind in ("categorical", "ignored"):
-        levels, rare = unpack(item["levels"]), unpack(item["rare"])
-        if len({*levels, *rare}) != len(levels + rare):
-            raise ValueError(f"the levels of {name!r} repeat")
-        return Levels(name, levels, rare)
-    ends = read_array([item["lows"], item["highs"]], (2, -1), "the ends of bins")
-    if (np.diff(ends.T.ravel()) < 0).any():
-        raise ValueError(f"the bins of {name!r} are out of order")
-    return Bins(name, kind, ends[0], ends[1], int(item["step"]), item["time_zone"])
 
 
 def _plain_names(labels: Iterable[Any]) -> list[Any]:

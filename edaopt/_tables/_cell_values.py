@@ -1,19 +1,22 @@
-"""What the cells of a column mean: labels, numbers, dates or gaps."""
+"""The cells of a pandas column as labels, numbers or dates."""
 
 from __future__ import annotations
 
 import datetime
 import re
 from collections.abc import Hashable
-from decimal import Decimal
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-# Text that stands for a gap among numbers or dates. Among labels it is a label.
-_GAP_WORDS = frozenset({"na", "n/a", "#n/a", "nan", "nat", "null", "none", "?", "-", "."})
+from edaopt._tables._cell_rules import as_number, is_gap, is_gap_word
+from edaopt._tables._date_text import DateForm, DateText, read_date_text
+from edaopt._tables._number_text import read_number_text
+from edaopt._tables._reading import Reading, are_fractions, warn_of_doubts
+from edaopt._tables._units import currency
+from edaopt._validation import warn
+
 _ISO_DATE = re.compile(r"\s*\d{4}[-/]\d\d?[-/]\d\d?(\s*$|[T ])")
 
 
@@ -31,7 +34,7 @@ def distinct_labels(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
             cells = [v if pd.api.types.is_hashable(v) else repr(v) for v in column.tolist()]
             codes, values = pd.factorize(pd.Series(cells, dtype=object))
     labels = [_plain(value) for value in values.tolist()]
-    kept = np.array([not isinstance(v, str) or bool(v.strip()) for v in labels], dtype=bool)
+    kept = np.array([not is_gap(label) for label in labels], dtype=bool)
     if kept.all():
         return codes, labels
     renumbered = np.append(np.where(kept, kept.cumsum() - 1, -1), -1)
@@ -50,22 +53,6 @@ def has_number_dtype(column: pd.Series) -> bool:
 
 def has_date_dtype(column: pd.Series) -> bool:
     return column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype)
-
-
-def is_gap_word(label: Any) -> bool:
-    return isinstance(label, str) and label.strip().lower() in _GAP_WORDS
-
-
-def as_number(label: Any) -> float:
-    """The number that a label stands for, or NaN."""
-    if isinstance(label, datetime.timedelta):
-        return label.total_seconds()
-    if isinstance(label, (Real, Decimal)) or (isinstance(label, str) and "_" not in label):
-        try:
-            return float(label)
-        except (ValueError, OverflowError):
-            pass
-    return np.nan
 
 
 def as_seconds(labels: list[Any]) -> np.ndarray:
@@ -91,23 +78,81 @@ def _seconds(dates: pd.Series) -> np.ndarray:
     return np.where(stamps.isna(), np.nan, whole + part / per_second)
 
 
-def read_numbers(column: pd.Series, name: Hashable, dates: bool) -> tuple[np.ndarray, list[Any]]:
-    """The column as floats with NaN at gaps, and the values that could not be read."""
+def read_dates(labels: list[Any], known: DateForm | None = None) -> DateText:
+    """Dates of any type, and text in any form."""
+    seconds = as_seconds(labels)
+    others = np.flatnonzero(np.isnan(seconds))
+    text = read_date_text([labels[i] for i in others], known)
+    seconds[others] = text.values
+    return text._replace(values=seconds)
+
+
+def as_dates(seconds: np.ndarray) -> np.ndarray:
+    micros = np.rint(np.nan_to_num(seconds) * 1e6).astype(np.int64).view("datetime64[us]")
+    return np.where(np.isnan(seconds), np.datetime64("NaT", "us"), micros)
+
+
+def read_numbers(
+    column: pd.Series, name: Hashable, dates: bool, reading: Reading | None = None
+) -> tuple[np.ndarray, list[Any]]:
+    """The column as floats with NaN at gaps, and the values that could not be read.
+
+    Without a ``reading``, text counts only in Python's own forms.
+    """
     unread = []
     if dates and has_date_dtype(column):
         numbers = _seconds(column)
     elif not dates and has_number_dtype(column):
         plain = column.dt.total_seconds() if column.dtype.kind == "m" else column
         numbers = plain.to_numpy(dtype=float, na_value=np.nan)
+        if reading:
+            warn_of_doubts(name, _doubt_of_bare_numbers(numbers, reading))
     else:
         codes, labels = distinct_labels(column)
-        parsed = as_seconds(labels) if dates else np.array([as_number(v) for v in labels])
+        if reading:
+            parsed = _read_as_before(name, labels, dates, reading)
+        else:
+            parsed = as_seconds(labels) if dates else np.array([as_number(v) for v in labels])
         failed = np.intersect1d(np.flatnonzero(np.isnan(parsed)), codes)
         unread = [labels[i] for i in failed if not is_gap_word(labels[i])]
         numbers = np.append(parsed, np.nan)[codes]
     if np.isinf(numbers).any():
         raise infinity_error(name)
     return numbers, unread
+
+
+def _read_as_before(name: Hashable, labels: list[Any], dates: bool, reading: Reading) -> np.ndarray:
+    if dates:
+        seconds, _, doubts = read_dates(labels, reading.date_form)
+        warn_of_doubts(name, doubts, dates=True)
+        return seconds
+    numbers, form, doubts, units = read_number_text(labels, reading.number_form)
+    if not units:
+        doubts += _doubt_of_bare_numbers(numbers, reading)
+    elif not reading.number_form.unit:
+        if form.unit == "%" and reading.fractions:
+            numbers = np.where(["%" in str(label) for label in labels], numbers / 100, numbers)
+            doubts.append("fit saw no number above 1, so 12% is taken for 0.12")
+        elif form.unit != "%" and not currency(form.unit):
+            doubts.append(
+                f"the numbers that fit saw had no unit, and are taken to be in {form.unit!r}"
+            )
+    warn_of_doubts(name, doubts)
+    return numbers
+
+
+def _doubt_of_bare_numbers(numbers: np.ndarray, reading: Reading) -> list[str]:
+    had_percentages = reading.number_form.unit == "%" and not reading.fractions
+    if had_percentages and are_fractions(numbers) and (np.abs(numbers) > 0).any():
+        return ["fit saw percentages, so 0.12 is taken for 0.12% and not for 12%"]
+    return []
+
+
+def report_unread(name: Hashable, kind: str, example: Any, strict: bool = False) -> None:
+    problem = f"Column {name!r} is {kind}, but holds {example!r}"
+    if strict:
+        raise ValueError(f"{problem}. Correct the value, or leave the cell empty.")
+    warn(f"{problem}; such values count as gaps.")
 
 
 def infinity_error(name: Hashable) -> ValueError:

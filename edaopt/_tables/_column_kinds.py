@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from edaopt._tables._cell_rules import as_number, is_gap_word
 from edaopt._tables._cell_values import (
-    as_number,
     as_seconds,
     distinct_labels,
     has_date_dtype,
     has_number_dtype,
     infinity_error,
-    is_gap_word,
     read_numbers,
 )
 
