@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -11,12 +12,15 @@ from scipy import stats
 
 from edaopt._stored._state import Stored
 from edaopt._tables._factors import Factors
-from edaopt._validation import check_integer, check_number, check_rng
+from edaopt._validation import check_integer, check_number, check_rng, warn
 from edaopt.qmc._engine import OptimizedStratified
 from edaopt.space._space import Array
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Designs whose means differ by this share of the results' range have the same results, reordered.
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +87,15 @@ def estimate_mean(
     Returns
     -------
     MeanEstimate
-        Its interval is Student's. If ``fun`` returns booleans it is Korn and Graubard's, which
-        stays in [0, 1] and has a positive upper end even when nothing failed.
+        Its interval is Student's. If the results take few values, as booleans do, or are mostly
+        one value, it is Korn and Graubard's, which never shrinks to a point. For a probability
+        that stays in [0, 1], and has a positive upper end even when nothing failed.
+
+    Warns
+    -----
+    UserWarning
+        If every run gave the same number. Zeros or ones are then taken for a probability's
+        outcomes. Any other constant says nothing of a rare run's size, so the interval is infinite.
 
     Examples
     --------
@@ -104,19 +115,12 @@ def estimate_mean(
     # Levels come from a continuous design: forbidding repeats could change their probabilities.
     seed = check_rng("rng", rng).integers(2**63, size=2)
     engine = OptimizedStratified(checked.space.dim, effort=effort, rng=seed)
-    estimates, is_probability = np.empty(replicates), True
-    for replicate in range(replicates):
-        values = _evaluate(fun, checked.table(engine.random(n)))
-        estimates[replicate] = values.mean(dtype=float)
-        is_probability &= values.dtype == bool
-
+    values = np.array([_evaluate(fun, checked.table(engine.random(n))) for _ in range(replicates)])
+    estimates = values.mean(axis=1, dtype=float)
     mean, error = float(estimates.mean()), float(stats.sem(estimates - estimates[0]))
     tail = (1 - confidence) / 2
     radius = float(stats.t.isf(tail, replicates - 1)) * error
-    interval = (mean - radius, mean + radius)
-    if is_probability:
-        interval = _probability_interval(mean, radius, tail, n * replicates)
-    return MeanEstimate(mean, error, interval, n * replicates, estimates)
+    return MeanEstimate(mean, error, _interval(values, mean, radius, tail), values.size, estimates)
 
 
 def _evaluate(fun: Callable[[pd.DataFrame], Any], runs: pd.DataFrame) -> Array:
@@ -136,9 +140,47 @@ def _evaluate(fun: Callable[[pd.DataFrame], Any], runs: pd.DataFrame) -> Array:
     return values
 
 
-def _probability_interval(p: float, radius: float, tail: float, nfev: int) -> tuple[float, float]:
-    """Clopper and Pearson's interval for as many independent runs as would be this precise."""
-    size = p * (1 - p) * (stats.norm.isf(tail) / radius) ** 2 if radius else nfev
+def _interval(values: Array, mean: float, radius: float, tail: float) -> tuple[float, float]:
+    """Student's interval, unless ties are so common that the designs could agree by chance."""
+    levels, counts = np.unique(values.astype(float), return_counts=True)
+    binary = np.isin(levels, (0, 1)).all()
+    if len(levels) == 1 and values.dtype != bool:
+        reading = (
+            "The interval takes the results to be 0 or 1; return booleans to say so."
+            if binary
+            else "Nothing shows how far a rarer run may differ, so the interval is infinite."
+        )
+        warn(f"fun returned {levels[0]:g} for all {values.size:,} runs. {reading}")
+    if binary:
+        levels = np.array([0.0, 1.0])
+    elif len(levels) == 1:
+        return -math.inf, math.inf
+    elif counts[counts > 1].sum() < values.size / 2:
+        return mean - radius, mean + radius
+    least, span = levels[0], levels[-1] - levels[0]
+    # Beside a value that most runs share, a single run can differ by the whole span.
+    step = 1.0 if counts.max() > values.size / 2 else np.diff(levels).max() / span
+    share = float(np.mean((values - least) / span))
+    low, high = _share_interval(share, radius / span, step, values.size, tail)
+    return float(least + span * low), float(least + span * high)
+
+
+def _share_interval(
+    p: float, radius: float, step: float, nfev: int, tail: float
+) -> tuple[float, float]:
+    """Clopper and Pearson's interval for as many independent 0/1 runs as would be this precise.
+
+    p is the mean of results in [0, 1], of which one can change by ``step``.
+    """
+    size = float(nfev)
+    if radius > _ROUNDING:
+        # The designs can all miss a step that a few runs in their total should have taken.
+        unseen = -math.log(tail) * step / nfev
+        measured, cautious = (
+            p * (1 - p) * (stats.norm.isf(tail) / r) ** 2
+            for r in (radius, math.hypot(radius, unseen))
+        )
+        size = max(cautious, min(measured, size))
     low = stats.beta.ppf(tail, size * p, size * (1 - p) + 1) if p > 0 else 0.0
     high = stats.beta.isf(tail, size * p + 1, size * (1 - p)) if p < 1 else 1.0
-    return float(low), float(high)
+    return low, high

@@ -38,6 +38,37 @@ def test_no_failure_still_bounds_the_probability():
     assert result.interval == pytest.approx(tuple(stats.binomtest(0, 1000).proportion_ci()))
 
 
+@pytest.mark.parametrize(
+    ("fun", "truth"),
+    [
+        (lambda r: np.where(r.x > 0.9897, 1, 0), 0.0103),
+        (lambda r: r.x < 103.3 / 131, 103.3 / 131),
+        (lambda r: np.where(r.x > 0.9897, -40.0, 2.5), 2.5 - 42.5 * 0.0103),
+        (lambda r: 0.1 * (r.x > 0.5045) + 0.7 * (r.y > 0.2375), 0.04955 + 0.7 * 0.7625),
+        (lambda r: np.maximum(r.x + r.y - 1.9, 0), 0.1**3 / 6),
+    ],
+    ids=["0 or 1", "boolean", "two amounts", "four amounts", "mostly zero"],
+)
+def test_intervals_of_tied_results_cover_the_truth(fun, truth):
+    low, high = np.array([estimate_mean(fun, SQUARE, 131, rng=s).interval for s in range(40)]).T
+    assert np.mean((low <= truth) & (truth <= high)) >= 0.92
+    assert (low < high).all()
+
+
+def test_many_levels_keep_the_precision_of_the_designs():
+    result = estimate_mean(lambda runs: np.floor(300 * runs.x), SQUARE, 200, rng=0)
+    assert result.interval == pytest.approx((149.5, 149.5), abs=0.05)
+
+
+def test_constant_results_are_not_taken_for_certain():
+    with pytest.warns(UserWarning, match="returned 0 for all 2,000 runs"):
+        result = estimate_mean(lambda runs: np.where(runs.x > 2, 1, 0), SQUARE, 200, rng=0)
+    assert result.interval == pytest.approx(tuple(stats.binomtest(0, 2000).proportion_ci()))
+    with pytest.warns(UserWarning, match="interval is infinite"):
+        result = estimate_mean(lambda runs: np.where(runs.x > 2, 9.0, 5.0), SQUARE, 200, rng=0)
+    assert (result.mean, result.interval) == (5, (-np.inf, np.inf))
+
+
 def test_levels_keep_their_probabilities():
     factors = {"die": range(1, 7), "coin": stats.bernoulli(0.1)}
     result = estimate_mean(lambda runs: runs.die * runs.coin, factors, 300, rng=0)
