@@ -189,6 +189,15 @@ class Factors:
         }
         return pd.DataFrame(columns, index=pd.RangeIndex(len(unit)))
 
+    def label_order(self) -> dict[str, list[str]]:
+        """The levels of each factor whose order the values do not show, all as text."""
+        return {
+            str(name): list(map(str, variable.values))
+            for name, variable in self.variables.items()
+            if isinstance(variable, (Ordinal, Categorical))
+            and not all(map(is_number, variable.values))
+        }
+
     def encode(self, table: Any, argument: str) -> Array:
         """A unit point for each row, as `place_cells` gives it. Other columns are ignored."""
         columns = pick_columns(argument, table, self.names)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from edaopt._tables._factors import Factors
 from edaopt._validation import check_integer, did_you_mean
 from edaopt.plots._axes import get_axes, plain_text, wrap
 from edaopt.space._space import Array
@@ -31,7 +32,7 @@ class _Column(NamedTuple):
 def plot_design(
     design: Any,
     *,
-    columns: Sequence[Any] | None = None,
+    columns: Sequence[Any] | Mapping[Any, Any] | None = None,
     n_existing: int = 0,
     ax: Axes | None = None,
 ) -> Axes:
@@ -42,8 +43,10 @@ def plot_design(
     Parameters
     ----------
     design : pandas.DataFrame or array_like of shape (n, d)
-    columns : sequence, optional
+    columns : sequence or dict, optional
         Up to eight factors to show, by name or, for an array, by index. The first eight by default.
+        Labels keep the order that `design` or a pandas categorical gave them. A file forgets
+        it; pass the dict of factors here to restore it.
     n_existing : int, default 0
         Draw this many leading rows in grey, to show what an extension added.
     ax : matplotlib.axes.Axes, optional
@@ -62,7 +65,8 @@ def plot_design(
     'flour'
     """
     table = _table(design)
-    shown = [_column(name, table[name]) for name in _chosen(table, columns)]
+    names = _chosen(table, columns)
+    shown = [_column(name, table[name], _label_order(design, name, columns)) for name in names]
     n = len(shown[0].values)
     if check_integer("n_existing", n_existing, 0) > n:
         raise ValueError(f"n_existing is {n_existing}, but the design has only {n} rows.")
@@ -98,7 +102,7 @@ def _table(design: Any) -> dict[Any, Array]:
     return dict(enumerate(array.T))
 
 
-def _chosen(table: dict[Any, Array], columns: Sequence[Any] | None) -> list[Any]:
+def _chosen(table: dict[Any, Array], columns: Any) -> list[Any]:
     names = list(table)[:MAX_FACTORS] if columns is None else columns
     names = [names] if isinstance(names, str) else list(names)
     if not 1 <= len(names) <= MAX_FACTORS:
@@ -109,10 +113,23 @@ def _chosen(table: dict[Any, Array], columns: Sequence[Any] | None) -> list[Any]
     return names
 
 
-def _column(key: Any, values: Array) -> _Column:
+def _label_order(design: Any, name: Any, columns: Any) -> list[str]:
+    """The declared order of a column's labels; empty if there is none."""
+    if isinstance(columns, Mapping):
+        return Factors({name: columns[name]}).label_order().get(str(name), [])
+    if hasattr(design, "columns") and hasattr(design[name].dtype, "categories"):
+        return [str(label) for label in design[name].dtype.categories]
+    return getattr(design, "attrs", {}).get("levels", {}).get(str(name), [])
+
+
+def _column(key: Any, values: Array, order: list[str]) -> _Column:
     name = f"x{key}" if isinstance(key, int) else plain_text("\n".join(wrap(key)))
     if values.dtype.kind not in "iuf":
-        labels, codes = np.unique([str(value) for value in values], return_inverse=True)
+        cells = [str(value) for value in values]
+        present = set(cells)
+        labels = [label for label in dict.fromkeys([*order, *sorted(present)]) if label in present]
+        places = {label: place for place, label in enumerate(labels)}
+        codes = np.array([places[cell] for cell in cells])
         named = enumerate(labels if len(labels) <= MAX_NAMED_LEVELS else [])
         return _Column(name, codes.astype(float), {i: _tick(label) for i, label in named})
     values = values.astype(float)

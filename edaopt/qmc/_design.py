@@ -111,9 +111,11 @@ def design(
     if checked.space.dim and checked.space.discrete.all():
         _warn_of_repeats(fixed, points)
     runs = checked.table(points)
-    if existing is None or not len(existing):
-        return runs
-    return pd.concat([existing, runs] if n else [existing], ignore_index=True)
+    if existing is not None and len(existing):
+        runs = pd.concat([existing, runs] if n else [existing], ignore_index=True)
+    if order := checked.label_order():
+        runs.attrs["levels"] = order  # For plot_design; a categorical dtype would change the data.
+    return runs
 
 
 def _inside(factors: Factors, existing: pd.DataFrame) -> Array:

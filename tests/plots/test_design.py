@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 
+from edaopt import Ordinal
 from edaopt.plots import plot_design
+from edaopt.qmc import design
 
 RUNS = pd.DataFrame(
     {
@@ -27,6 +29,18 @@ def test_two_factors_go_on_the_given_axes():
     assert plot_design(points, ax=ax) is ax
     np.testing.assert_array_equal(ax.collections[0].get_offsets(), points)
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("x0", "x1")
+
+
+def test_levels_are_drawn_in_their_order():
+    levels = ["low", "mid", "high"]
+    factors = {"x": (0, 1), "grade": Ordinal(levels)}
+    runs = design(factors, 3, existing=design(factors, 3, rng=0), rng=0)
+    plain = pd.DataFrame(runs.to_dict("list"))
+    typed = plain.astype({"grade": pd.CategoricalDtype(levels, ordered=True)})
+    for ax in (plot_design(runs), plot_design(plain, columns=factors), plot_design(typed)):
+        assert [tick.get_text() for tick in ax.get_yticklabels()] == levels
+        drawn = dict(ax.collections[0].get_offsets().tolist())
+        assert [levels[int(drawn[x])] for x in runs.x] == runs.grade.tolist()
 
 
 def test_a_panel_for_each_pair_with_labels_as_text():
