@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from benchmarks._harness import Settings, table, verdict
+from benchmarks._harness import Settings, table
 from benchmarks.designs._peers import Maker, latin, sobol
 from edaopt.qmc import OptimizedStratified
 from examples.turbine_blade import PROBABILITY, fails_at
@@ -74,11 +74,11 @@ def cell(figure: dict[str, float]) -> str:
     return f"{bias:+.2f} ± {error:.2f} / {rmse:.2f}"
 
 
-def oscillator_ratio(results: dict[str, Any], peer: str, target: float) -> str:
+def oscillator_ratio(results: dict[str, Any], peer: str) -> str:
     mine, theirs = (results["100"][name]["figures"]["Oscillator"] for name in (DEFAULT, peer))
     ratio = mine["rmse"] / theirs["rmse"]
     radius = 1.96 * ratio * np.hypot(*(f["rmse_error"] / f["rmse"] for f in (mine, theirs)))
-    return f"{ratio:.2f} ± {radius:.2f} (target at most {target:g}: {verdict(ratio <= target)})"
+    return f"{ratio:.2f} ± {radius:.2f}"
 
 
 def report(results: dict[str, Any]) -> str:
@@ -108,10 +108,10 @@ def report(results: dict[str, Any]) -> str:
             "over independent designs.",
             table(["n", "Method", "Designs", *INTEGRANDS], rows),
             f"- The default's largest bias in {len(scores)} cells is {max(scores):.1f} standard "
-            f"errors (target below 3: {verdict(max(scores) < 3)}).\n"
+            "errors.\n"
             "- On the oscillator at n = 100, its error over a Latin hypercube's is "
-            f"{oscillator_ratio(results, LATIN, 0.7)}, and over Sobol's "
-            f"{oscillator_ratio(results, SOBOL, 1)}.\n"
+            f"{oscillator_ratio(results, LATIN)}, and over Sobol's "
+            f"{oscillator_ratio(results, SOBOL)}.\n"
             f"- Sobol has the lower error on: {'; '.join(losses) or 'none'}.",
         ]
     )

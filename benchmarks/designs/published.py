@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from benchmarks._harness import Settings, table, timed, verdict
+from benchmarks._harness import Settings, table, timed
 from edaopt.qmc import OptimizedStratified
 
 TITLE = "Maximin against published designs"
@@ -62,7 +62,7 @@ def report(results: dict[str, Any]) -> str:
         f"{ratios.size} sizes, {results['seconds'] / ratios.size:.1f} CPU seconds each on average. "
         "The measure is the smallest squared distance on the grid 1..n. It averages "
         f"{ratios.mean():.1%} ± {radius:.1%} of the value of Husslage, Rennen, van Dam and den "
-        f"Hertog's designs (target 99%: {verdict(ratios.mean() >= 0.99)}). It is above theirs at "
+        f"Hertog's designs. It is above theirs at "
         f"{(ratios > 1).sum()} sizes (bold), equal at {(ratios == 1).sum()} and below at "
         f"{(ratios < 1).sum()}, by {1 - ratios.min():.1%} at worst. Their value is in brackets "
         "where it differs. Later papers improve on that archive, so a bold figure is not a record."

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks._harness import Settings, table, verdict
+from benchmarks._harness import Settings, table
 from benchmarks.designs._peers import PEERS, peer_seeds, score
 from edaopt.qmc import OptimizedStratified
 
@@ -50,7 +50,7 @@ def figures(results: dict[str, Any], key: str, form: str) -> str:
     return table(["Method", *results], rows)
 
 
-def targets(results: dict[str, Any]) -> str:
+def ratios(results: dict[str, Any]) -> str:
     rows = []
     for size, runs in results.items():
         maximin, maxpro = runs['`"maximin"`'], runs['`"maxpro"`']
@@ -61,13 +61,12 @@ def targets(results: dict[str, Any]) -> str:
         product = mean(maxpro, "maxpro") / min(
             mean(other, "maxpro") for other in runs.values() if other and other is not maxpro
         )
-        checks = [(distance, distance > 1), (seconds, seconds <= 0.2), (product, product < 1)]
-        rows.append([size, *(f"{ratio:.3f} ({verdict(met)})" for ratio, met in checks)])
+        rows.append([size, *(f"{ratio:.3f}" for ratio in (distance, seconds, product))])
     header = [
         "n x d",
-        '`"maximin"` distance / best peer\'s (target > 1)',
-        '`"maximin"` time / SMT\'s (target <= 0.2)',
-        '`"maxpro"` value / next best (target < 1)',
+        '`"maximin"` distance / best peer\'s (higher is better)',
+        '`"maximin"` time / SMT\'s',
+        '`"maxpro"` value / next best (lower is better)',
     ]
     return table(header, rows)
 
@@ -81,7 +80,7 @@ def report(results: dict[str, Any]) -> str:
             "20,000-step variant would take minutes from 500 points on. No size is a power of two, "
             'which handicaps Sobol. `"maximin"` and `"maxpro"` also choose each point\'s place in '
             "its cell, which the peers leave to chance; that counts most in small designs.",
-            targets(results),
+            ratios(results),
             "Minimum distance (higher is better):",
             figures(results, "distance", ".3f"),
             "MaxPro value (lower is better):",

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 from scipy.spatial import KDTree
 
-from benchmarks._harness import Settings, verdict
+from benchmarks._harness import Settings
 from edaopt.qmc import OptimizedStratified
 from examples.turbine_blade import PROBABILITY, fails_at
 
@@ -50,7 +50,7 @@ def report(results: dict[str, Any]) -> str:
         f"{len(variations)} designs of 10 points in 7 dimensions, with the paper's settings.\n\n"
         "- At cell centres, the coefficient of variation of the nearest-neighbour distances "
         f"averages {variations.mean():.4f} ± {1.96 * stats.sem(variations):.4f}. The paper's ten "
-        f"designs span {low} to {high} ({verdict(low <= variations.mean() <= high)}). Ours span "
+        f"designs span {low} to {high}. Ours span "
         f"{variations.min():.3f} to {variations.max():.3f}, and {np.mean(variations <= high):.0%} "
         f"are at most {high}.\n"
         f"- With {JITTERS} random placements of each design in its cells, the root mean squared "

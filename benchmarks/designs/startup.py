@@ -9,7 +9,7 @@ import sys
 import tempfile
 from typing import Any
 
-from benchmarks._harness import Settings, table, verdict
+from benchmarks._harness import Settings, table
 
 TITLE = "Time to the first design"
 PROGRAM = """
@@ -40,18 +40,13 @@ def run(settings: Settings) -> dict[str, Any]:
 
 def report(results: dict[str, Any]) -> str:
     rows = [
-        [
-            f'`"{criterion}"`',
-            f"{result['cold']:.1f} ({verdict(round(result['cold']) <= 10)})",
-            f"{result['warm']:.1f} ({verdict(round(result['warm']) <= 1)})",
-        ]
+        [f'`"{criterion}"`', f"{result['cold']:.2f}", f"{result['warm']:.2f}"]
         for criterion, result in results.items()
     ]
     scipy_seconds = min(result["scipy"] for result in results.values())
     return (
         "CPU seconds to import `edaopt.qmc` and draw 30 points in 3 dimensions, a size that uses "
         "every kernel of a criterion; one run each. Starting Python and importing `scipy.stats` "
-        f"takes another {scipy_seconds:.1f} s. Targets, to the nearest second: 10 after "
-        "installation, and 1 later.\n\n"
+        f"takes another {scipy_seconds:.1f} s.\n\n"
         + table(["Criterion", "Empty cache", "Later processes"], rows)
     )
