@@ -11,7 +11,8 @@ import pandas as pd
 from scipy.sparse import issparse
 from sklearn.utils.validation import check_array, validate_data
 
-from edaopt._validation import did_you_mean
+from edaopt._tables._stray_rows import unnamed_totals
+from edaopt._validation import did_you_mean, warn
 
 MAX_COLUMNS = 2_000
 
@@ -49,7 +50,17 @@ def read_columns(estimator: Any, X: Any, *, reset: bool) -> list[pd.Series]:
     for column in columns:
         if column.dtype.kind == "c":
             raise ValueError(f"Complex data not supported: column {column.name!r} is complex.")
+    if not reset:
+        _warn_of_totals(columns)
     return columns
+
+
+def _warn_of_totals(columns: list[pd.Series]) -> None:
+    """Each row to be scored gets its answer, but a row of totals would head the ranking."""
+    numbers = [c.to_numpy(dtype=float, na_value=np.nan) for c in columns if c.dtype.kind in "iuf"]
+    every = np.ones(len(columns[0]), bool)
+    for row in np.flatnonzero(unnamed_totals(numbers, every, every)):
+        warn(f"The row of X at position {row} holds the totals of the others; drop its result.")
 
 
 def check_width(columns: Sequence[pd.Series]) -> None:
@@ -91,12 +102,15 @@ def _from_polars(column: Any) -> pd.Series:
     return series.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else series
 
 
-def read_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
-    """Whole numbers count rows. Other weights are relative, and are scaled to average 1."""
-    if sample_weight is None:
-        return np.ones(n_rows)
-    if np.isscalar(sample_weight):
-        sample_weight = np.full(n_rows, sample_weight)
+def read_weights(sample_weight: Any, n_rows: int, kept: np.ndarray | None = None) -> np.ndarray:
+    """Whole numbers count rows. Other weights are relative, and are scaled to average 1.
+
+    Rows that are not ``kept`` get weight 0, whatever they hold.
+    """
+    if sample_weight is None or np.isscalar(sample_weight):
+        sample_weight = np.full(n_rows, 1.0 if sample_weight is None else sample_weight)
+    if kept is not None and not kept.all() and np.shape(sample_weight) == kept.shape:
+        sample_weight = np.where(kept, np.asarray(sample_weight, dtype=object), 0)
     weights = check_array(sample_weight, ensure_2d=False, dtype=float, input_name="sample_weight")
     if weights.shape != (n_rows,):
         raise ValueError(f"sample_weight has shape {weights.shape}, expected ({n_rows},).")

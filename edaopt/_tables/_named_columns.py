@@ -3,14 +3,25 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from edaopt._tables._cell_rules import MAX_CODES, as_number, is_gap, is_gap_word, is_padded_code
+from edaopt._tables._date_text import looks_like_date
+from edaopt._tables._number_text import looks_like_quantity, read_number_text
+from edaopt._tables._reading import warn_of_doubts
+from edaopt._tables._spellings import find_merges, match_labels, warn_of_merges
+from edaopt._tables._stray_rows import Cells, find_stray_rows
+from edaopt._tables._text_columns import has_words, numbers_in, share_of, warn_if_unread
 from edaopt._validation import did_you_mean, is_number, warn
 from edaopt.space._space import Array
+from edaopt.space._variables import level_key
+
+_INTEGER = re.compile(r"\s*-?(0|[1-9]\d*)\s*")
 
 
 def is_named(table: Any) -> bool:
@@ -59,6 +70,44 @@ def check_names(argument: str, names: Iterable[Any], known: Iterable[Any], what:
             raise ValueError(f"{argument} names {name!r}, which is not {what}.{advice}")
 
 
+def without_stray_rows(
+    argument: str, columns: Mapping[Hashable, Any]
+) -> tuple[dict[Hashable, Any], Array]:
+    """The columns without rows of totals, units or headings, and the positions of the others."""
+    table = {name: _cells_to_check(name, column) for name, column in columns.items()}
+    usable = {name: cells for name, cells in table.items() if cells is not None}
+    if not usable or not (stray := find_stray_rows(argument, usable)).any():
+        return dict(columns), np.arange(len(next(iter(columns.values()), ())))
+    rows = np.flatnonzero(~stray)
+    return {name: _take(name, column, rows) for name, column in columns.items()}, rows
+
+
+def _cells_to_check(name: Hashable, column: Any) -> Cells | None:
+    try:
+        cells = read_cells(name, column)
+    except (TypeError, ValueError):  # Such a column is refused later, if it is used at all.
+        return None
+    return _distinct(cells) if cells.dtype == object else cells
+
+
+def _take(name: Hashable, column: Any, rows: Array) -> Any:
+    """Some rows of a column. Numbers that were text only because of the other rows are numbers."""
+    if isinstance(column, (list, tuple, range)):
+        taken: Any = [column[row] for row in rows]
+    else:
+        taken = getattr(column, "iloc", column)[rows]
+    before, after = _cells_to_check(name, column), _cells_to_check(name, taken)
+    if isinstance(before, tuple) and isinstance(after, tuple):
+        were_plain, are_plain = (_are_plain_integers(cells[1]) for cells in (before, after))
+        if are_plain and not were_plain:
+            return [None if i < 0 else int(after[1][i]) for i in after[0]]
+    return taken
+
+
+def _are_plain_integers(labels: list[Any]) -> bool:
+    return all(_INTEGER.fullmatch(str(label)) for label in labels)
+
+
 def read_cells(name: Any, column: Any) -> Array:
     """A copy of a column: floats with NaN for a gap, or else objects with None for a gap."""
     cells = np.array(column, dtype=object if isinstance(column, (list, tuple)) else None)
@@ -70,39 +119,152 @@ def read_cells(name: Any, column: Any) -> Array:
     if cells.dtype.kind in "iuf":
         return np.where(gaps, np.nan, cells.astype(float))
     cells = cells.astype(object)
-    gaps = gaps | np.fromiter(map(_is_gap, cells), bool, len(cells))
+    gaps = gaps | np.fromiter(map(is_gap, cells), bool, len(cells))
     cells[gaps] = None
     return cells.astype(float) if all(map(is_number, cells[~gaps])) else cells
 
 
-def _is_gap(cell: Any) -> bool:
-    if isinstance(cell, str):
-        return not cell.strip()
-    if isinstance(cell, (float, np.floating)):
-        return math.isnan(cell)
-    return cell is None or type(cell).__name__ in ("NAType", "NaTType")
+def _distinct(cells: Array) -> tuple[Array, list[Any]]:
+    """Each row's position among the distinct labels, or -1 at a gap; and those labels."""
+    places: dict[Any, tuple[int, Any]] = {}
+    positions = [
+        -1 if cell is None else places.setdefault(level_key(cell), (len(places), cell))[0]
+        for cell in cells
+    ]
+    return np.array(positions, dtype=int), [label for _, label in places.values()]
+
+
+def _counts(positions: Array, labels: list[Any]) -> Array:
+    return np.bincount(positions + 1, minlength=len(labels) + 1)[1:]
 
 
 def parse_number(cell: Any) -> float | None:
-    try:
-        return float(cell)
-    except (TypeError, ValueError):
-        return None
+    number = read_number_text([cell]).values[0]
+    return None if math.isnan(number) else float(number)
 
 
 def read_numbers(name: Any, column: Any, remedy: str = "Correct it, or leave it empty.") -> Array:
-    """A column as floats, with NaN for a gap."""
+    """A column as floats, with NaN for a gap. Text may be in any of the usual local forms."""
     cells = read_cells(name, column)
-    if cells.dtype == object:
-        parsed = [math.nan if cell is None else parse_number(cell) for cell in cells]
-        if None in parsed:
-            row = parsed.index(None)
+    if cells.dtype != object:
+        return cells
+    positions, labels = _distinct(cells)
+    text = read_number_text(labels)
+    for i in np.flatnonzero(np.isnan(text.values)):
+        if not is_gap_word(labels[i]):
+            others = f" in {text.form.unit!r} like the rest" * bool(text.form.unit)
             raise ValueError(
-                f"Column {name!r} must be numeric, but holds {cells[row]!r} at position {row}. "
-                + remedy
+                f"Column {name!r} must be numeric{others}, but holds {labels[i]!r} at position "
+                f"{np.argmax(positions == i)}. {remedy}"
             )
-        cells = np.array(parsed)
+    warn_of_doubts(name, text.doubts)
+    if len(text.units) > 1:
+        warn(f"Column {name!r} mixes units; its values and results are in {text.form.unit!r}.")
+    return np.append(text.values, np.nan)[positions]
+
+
+def read_labels(name: Any, column: Any, known: Iterable[Any] | None = None) -> Array:
+    """A column as objects, with None for a gap, and with one spelling for each label.
+
+    Where the levels are ``known``, or declared by a pandas categorical, they stay as they are.
+    """
+    cells = read_cells(name, column)
+    if cells.dtype != object:
+        cells = np.where(np.isnan(cells), np.array(None), np.array(column, dtype=object))
+    if known is None and hasattr(getattr(column, "dtype", None), "categories"):
+        return cells
+    positions, labels = _distinct(cells)
+    if known is None:
+        merged = find_merges(labels, _counts(positions, labels))
+        remedy = "To keep them apart, make the column a pandas Categorical."
+    else:
+        merged = match_labels(labels, known)
+        remedy = "To keep them apart, list both among its levels."
+    # Reading the text "7" as the level 7 is no guess.
+    respelt = {
+        old: new for old, new in merged.items() if isinstance(old, str) and isinstance(new, str)
+    }
+    warn_of_merges(f"Column {name!r}", respelt, remedy)
+    for i, label in enumerate(labels):
+        if isinstance(label, (str, int, float)) and label in merged:
+            cells[positions == i] = merged[label]
     return cells
+
+
+def read_column(name: Any, column: Any, remedy: str = "Correct it, or leave it empty.") -> Array:
+    """Floats if the column holds numbers, however they are typed, and else its labels."""
+    cells = read_cells(name, column)
+    if cells.dtype != object:
+        return cells
+    positions, labels = _distinct(cells)
+    if _holds_numbers(labels, _counts(positions, labels)):
+        return read_numbers(name, cells, remedy)
+    if len(labels) > MAX_CODES and share_of(labels, looks_like_date) > 0.5:
+        warn(
+            f"Column {name!r} holds dates such as {labels[0]!r}, which are read as labels. "
+            "Convert them to numbers, or leave the column out."
+        )
+    else:
+        warn_if_unread(name, labels, "read as labels", "make it a pandas Categorical")
+    return read_labels(name, column)
+
+
+def _holds_numbers(labels: list[Any], counts: Array) -> bool:
+    """Numbers with a few words are numbers, so that the words are refused and not searched."""
+    if 2 * sum(map(is_number, labels)) >= len(labels):
+        return True
+    if len(labels) > MAX_CODES and 2 * sum(map(_is_plain_number, labels)) >= len(labels):
+        return True
+    text = numbers_in(labels, counts)
+    if text is None or len(labels) > MAX_CODES:
+        return text is not None
+    # A few whole numbers that were typed as text are codes, such as the numbers of machines.
+    is_code = _are_plain_integers([label for label in labels if not is_gap_word(label)])
+    has_gap_words = any(is_gap_word(label) and label.lower() != "none" for label in labels)
+    is_measured = all(is_gap_word(label) or looks_like_quantity(label) for label in labels)
+    return is_measured and not has_words(labels, text.values) and (has_gap_words or not is_code)
+
+
+def _is_plain_number(label: Any) -> bool:
+    return not math.isnan(as_number(label)) and not is_padded_code(label)
+
+
+def holds_integers(column: Any) -> bool:
+    """Whether a column is of an integer type, or is text without a decimal part."""
+    kind = getattr(getattr(column, "dtype", None), "kind", "O")
+    if kind not in "OUT":
+        return kind in "iu"
+    cells = [cell for cell in column if not is_gap(cell) and not is_gap_word(cell)]
+    if not all(isinstance(cell, (int, np.integer, str)) for cell in cells):
+        return False
+    texts = list({cell for cell in cells if isinstance(cell, str)})
+    numbers = read_number_text(texts)
+    decimals = re.compile(rf"[{numbers.form.decimal or '.'}]\d")
+    return not (numbers.values % 1).any() and not any(map(decimals.search, texts))
+
+
+def read_value(argument: str, value: Any, column: Any) -> Any:
+    """One more value for a column: the label that it spells, or the number that it stands for."""
+    cells = read_cells(argument, column)
+    if not isinstance(value, str):
+        return value
+    positions, labels = _distinct(cells) if cells.dtype == object else (cells[:0], [])
+    if labels and not _holds_numbers(labels, _counts(positions, labels)):
+        if not hasattr(getattr(column, "dtype", None), "categories"):
+            merged = find_merges(labels, _counts(positions, labels))
+            labels = [
+                label for label in labels if not isinstance(label, str) or label not in merged
+            ]
+        return match_labels([value], labels).get(value, value)
+    form = read_number_text(labels).form
+    text = read_number_text([value], form)
+    if math.isnan(text.values[0]):
+        return value
+    if text.units and not form.unit:
+        text.doubts.append(f"the column has no unit, so {value!r} is taken for {text.values[0]:g}")
+    for doubt in text.doubts:
+        warn(f"In {argument}, {doubt}. Give a number to be sure.")
+    return float(text.values[0])
 
 
 def complete_rows(argument: str, columns: Mapping[Any, Array]) -> Array:

@@ -86,6 +86,11 @@ def read_number_text(cells: Sequence[Any], known: NumberForm | None = None) -> N
     return NumberText(values, NumberForm(decimal, unit, multiples), doubts, used)
 
 
+def is_number_text(cell: Any) -> bool:
+    """Whether this is a number, with or without something that could be a unit."""
+    return _parse(cell) is not None
+
+
 def looks_like_quantity(cell: Any) -> bool:
     """Whether this is a number, alone or with a currency or a unit that is in common use."""
     amount = _parse(cell)
@@ -103,8 +108,10 @@ def _times(value: float, factor: float) -> float:
 
 def _parse(cell: Any) -> _Amount | None:
     number = as_number(cell)
-    if not isinstance(cell, str) or (not math.isnan(number) and "." not in cell):
+    if not isinstance(cell, str) or not (math.isnan(number) or "." in cell):
         return None if math.isnan(number) else _Amount(number, number)
+    if not math.isnan(number) and cell[-1].isdigit() and cell[-4:-3] != ".":
+        return _Amount(number, math.nan)  # The usual case, without the cost of the patterns.
     if len(text := visible(cell)) > _LONGEST:
         return None
     if not text.isascii():

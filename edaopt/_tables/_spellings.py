@@ -8,6 +8,7 @@ from typing import Any
 
 from edaopt._tables._cell_rules import spelling, visible
 from edaopt._validation import warn
+from edaopt.space._variables import level_key
 
 _MOST_SHOWN = 5
 
@@ -16,7 +17,7 @@ def label_key(label: Any) -> Any:
     """What two labels share if they are one. The number 7 and the text "7" are."""
     if isinstance(label, float) and label.is_integer():
         label = int(label)
-    return spelling(str(label)) if isinstance(label, (str, int, float)) else label
+    return spelling(str(label)) if isinstance(label, (str, int, float)) else level_key(label)
 
 
 def find_merges(labels: Sequence[Any], counts: Iterable[float]) -> dict[Any, Any]:
@@ -34,12 +35,16 @@ def find_merges(labels: Sequence[Any], counts: Iterable[float]) -> dict[Any, Any
 
 def match_labels(labels: Iterable[Any], known: Iterable[Any]) -> dict[Any, Any]:
     """For each label that is not known but respells exactly one that is, that one."""
-    known = dict.fromkeys(known)
     by_key = defaultdict(list)
     for label in known:
         by_key[label_key(label)].append(label)
-    found = {label: by_key.get(label_key(label), ()) for label in labels if label not in known}
-    return {label: matches[0] for label, matches in found.items() if len(matches) == 1}
+    return {
+        label: matches[0]
+        for label in labels
+        if len(matches := by_key.get(label_key(label), ())) == 1
+        and isinstance(label, (str, int, float))
+        and label != matches[0]
+    }
 
 
 def warn_of_merges(subject: str, merged: Mapping[Any, Any], remedy: str) -> None:

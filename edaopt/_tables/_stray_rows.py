@@ -1,0 +1,197 @@
+"""Rows of a spreadsheet that are not records: totals, units and repeated headers."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from edaopt._tables._cell_rules import is_gap_word, spelling
+from edaopt._tables._date_text import looks_like_date
+from edaopt._tables._number_text import is_number_text, read_number_text
+from edaopt._tables._text_columns import share_of
+from edaopt._validation import warn
+
+# Floats; or each row's position among the distinct labels, -1 at a gap, and those labels.
+Cells = np.ndarray | tuple[np.ndarray, list[Any]]
+
+_TOTAL = (
+    r"(grand |sub-? ?)?tota(ls?|le|al|ux|les)( g[eé]n[eé]ral| geral)?|(gesamt|zwischen)?summe?"
+    r"|(ins)?gesamt(ergebnis)?|somme|suma|soma|razem|合计|总计|合計|합계"
+)
+_SUMMARY_WORD = re.compile(
+    rf"\W*({_TOTAL}|all|overall|average|avg|mean|median|min|max|count|std|sd|mittelwert|moyenne)"
+    r"\W*(\(.*\))?",
+    re.I,
+)
+_MENTIONS_TOTAL = re.compile(rf"\b({_TOTAL})\b", re.I)
+# A total may add up values with more digits than the table shows.
+_SUM_TOLERANCE = 1e-3
+_MEAN_TOLERANCE = 1e-2
+_FEWEST_TERMS = 4
+# In a doubling series each value is the sum of those before, so a total must be larger than that.
+_TOTAL_OVER_LARGEST = 2.1
+_MOST_NOTE_ROWS = 3
+
+
+class _Column(NamedTuple):
+    """A flag or a number for each row. ``numbers`` is None for labels and dates."""
+
+    numbers: np.ndarray | None
+    blank: np.ndarray
+    measured: np.ndarray  # a number or a date
+    word: np.ndarray  # a word where the column has numbers or dates
+    usual: np.ndarray  # a label that other rows have too
+    header: np.ndarray  # the column's own name
+    summary: np.ndarray  # a word such as Total or Average, which no other row has
+    total: np.ndarray  # any text that speaks of a total
+
+
+def find_stray_rows(argument: str, table: Mapping[Hashable, Cells]) -> np.ndarray:
+    """Which rows are not records. A warning names them."""
+    columns = [_describe(name, cells) for name, cells in table.items()]
+    notes = _note_rows(columns)
+    totals = _named_summaries(columns, notes)
+    totals |= unnamed_totals(
+        [c.numbers for c in columns if c.numbers is not None],
+        ~(notes | totals),
+        _count(columns, "usual") == 0,
+    )
+    for rows, what in ((notes & ~totals, "units or headings"), (totals, "totals or averages")):
+        if rows.any():
+            first = int(rows.argmax())
+            where = ", ".join(map(str, np.flatnonzero(rows)[:5])) + ", ..." * bool(rows.sum() > 5)
+            warn(
+                f"Left out the row{'s' * bool(rows.sum() > 1)} of {argument} at position {where}, "
+                f"for holding {what} ({_show(table, first)}). Drop such rows to avoid this warning."
+            )
+    return notes | totals
+
+
+def _show(table: Mapping[Hashable, Cells], row: int) -> str:
+    shown = []
+    for name, cells in table.items():
+        if isinstance(cells, tuple) and cells[0][row] >= 0:
+            shown.append(f"{cells[1][cells[0][row]]!r} in {name!r}")
+        elif not isinstance(cells, tuple) and not np.isnan(cells[row]):
+            shown.append(f"{cells[row]:g} in {name!r}")
+    return ", ".join(shown[:3])
+
+
+def _describe(name: Hashable, cells: Cells) -> _Column:
+    if not isinstance(cells, tuple):
+        blank, never = ~np.isfinite(cells), np.broadcast_to(False, len(cells))
+        return _Column(cells, blank, ~blank, never, never, never, never, never)
+    positions, labels = cells
+    counts = np.bincount(positions + 1, minlength=len(labels) + 1)[1:]
+    values, measured = None, np.zeros(len(labels), bool)
+    if share_of(labels, _is_date):
+        measured = np.array([_is_date(label) for label in labels])
+    if 2 * counts[measured].sum() <= counts.sum() and share_of(labels, is_number_text):
+        values = read_number_text(labels).values
+        measured = np.isfinite(values)
+    gap = np.array([is_gap_word(label) for label in labels], bool)
+    if not (is_measure := counts[measured].sum() > counts[~measured & ~gap].sum()):
+        values, measured = None, np.zeros(len(labels), bool)
+    texts = ["" if skip else str(v) for v, skip in zip(labels, measured | gap, strict=True)]
+    header = np.array([spelling(text) for text in texts], object) == (spelling(str(name)) or None)
+    total = np.array([bool(_MENTIONS_TOTAL.search(text)) for text in texts], bool)
+    summary = np.array([bool(_SUMMARY_WORD.fullmatch(text)) for text in texts], bool)
+    other = ~measured & ~gap
+
+    def by_row(flags: np.ndarray, at_gap: Any = False) -> np.ndarray:
+        return np.append(flags, at_gap)[positions]
+
+    return _Column(
+        None if values is None else by_row(values, np.nan),
+        by_row(gap, True),
+        by_row(measured),
+        by_row(other & is_measure),
+        by_row(other & ~header & (counts > _MOST_NOTE_ROWS) & (not is_measure)),
+        by_row(header),
+        by_row(summary & (counts == 1)),
+        by_row(total),
+    )
+
+
+def _is_date(label: Any) -> bool:
+    return isinstance(label, datetime.date) or looks_like_date(label)
+
+
+def _count(columns: list[_Column], flag: str) -> np.ndarray:
+    counts = np.zeros(len(columns[0].blank), np.int32)
+    for column in columns:
+        counts += getattr(column, flag)
+    return counts
+
+
+def _note_rows(columns: list[_Column]) -> np.ndarray:
+    """Rows with words where the others have numbers, and with none of the usual labels."""
+    words, measured = _count(columns, "word"), _count(columns, "measured")
+    # One word may be a slip, but not directly under the header in a row without numbers.
+    first = (np.arange(len(words)) == 0) & (words > 0) & (measured == 0)
+    notes = (first | (words > np.maximum(measured, 1))) & (_count(columns, "usual") == 0)
+    headers = (2 * _count(columns, "header") > len(columns)) & ((words > 0) | (len(columns) > 1))
+    if 2 * headers.sum() >= len(headers):
+        headers[:] = False
+    return headers | notes if (notes & ~headers).sum() <= _MOST_NOTE_ROWS else headers
+
+
+def _named_summaries(columns: list[_Column], notes: np.ndarray) -> np.ndarray:
+    """Rows that call themselves totals, where the other cells agree: Total may be a plan's name."""
+    total, summary = _count(columns, "total") > 0, _count(columns, "summary") > 0
+    records = ~(total | summary | notes)
+    found = np.zeros(len(total), bool)
+    if not (total | summary).any() or 2 * records.sum() <= len(records):
+        return found
+    numbers = [c.numbers for c in columns if c.numbers is not None and not c.blank[records].all()]
+    for values in numbers:
+        # Subtotals add up to the records' sum, and with a grand total to twice that.
+        whole, parts = np.nansum(values[records]), np.nansum(values[total])
+        if whole and any(_is_near(parts, times * whole, _SUM_TOLERANCE) for times in (1, 2)):
+            found |= total
+    for row in np.flatnonzero(summary):
+        filled = [(v[row], v[records]) for v in numbers if not np.isnan(v[row])]
+        derived = sum(
+            value > _TOTAL_OVER_LARGEST * np.nanmax(others) > 0
+            or _is_near(value, np.nanmean(others), _MEAN_TOLERANCE)
+            for value, others in filled
+        )
+        misplaced = any(c.summary[row] and c.word[row] for c in columns)
+        hollow = any(c.blank[row] and not c.blank[records].any() for c in columns)
+        usual = any(c.usual[row] for c in columns)
+        found[row] |= not usual and (misplaced or hollow or 2 * derived >= max(len(filled), 1))
+    return found
+
+
+def unnamed_totals(
+    numbers: list[np.ndarray], records: np.ndarray, eligible: np.ndarray
+) -> np.ndarray:
+    """A row in which most numbers are the sums, or else the means, of all the others."""
+    found, rows = np.zeros(len(records), bool), np.flatnonzero(records)
+    if len(rows) <= _FEWEST_TERMS:
+        return found
+    sums: dict[int, int] = {}
+    for column in numbers:
+        values = np.nan_to_num(column[rows], posinf=0, neginf=0)
+        row = int(np.abs(values).argmax())
+        value, values[row] = values[row], 0
+        with np.errstate(over="ignore", invalid="ignore"):
+            if (
+                _is_near(value, values.sum(), _SUM_TOLERANCE)
+                and abs(value) > _TOTAL_OVER_LARGEST * np.abs(values).max()
+                and np.count_nonzero(values) >= _FEWEST_TERMS
+            ):
+                sums[rows[row]] = sums.get(rows[row], 0) + 1
+    for row, n_sums in sums.items():
+        filled = [column for column in numbers if np.isfinite(column[row])]
+        n_means = sum(_is_near(c[row], np.nanmean(c[rows]), _MEAN_TOLERANCE) for c in filled)
+        found[row] = eligible[row] and 2 * (n_sums + n_means) > len(filled)
+    return found
+
+
+def _is_near(value: float, expected: float, tolerance: float) -> bool:
+    return bool(abs(value - expected) <= tolerance * abs(value))
