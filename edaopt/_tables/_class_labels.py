@@ -80,7 +80,5 @@ def positive_label(
     are_numbers = as_number(other) <= 0 < as_number(greater)
     negated = isinstance(no, str) and (no in _NO or _NEGATION.fullmatch(no.removesuffix(str(yes))))
     if other != greater and not (are_numbers or yes in _YES or negated):
-        warn(
-            f"Of the labels {other!r} and {greater!r}, {greater!r} is taken for the response. {remedy}"
-        )
+        warn(f"The label {greater!r} is taken for the response, and not {other!r}. {remedy}")
     return greater

@@ -92,6 +92,20 @@ def read_training_column(column: pd.Series, weights: np.ndarray, kind: str | Non
     return _as_levels(cells, kind == EXACT) if kind else _infer(cells, weights)
 
 
+def reading_of_numbers(column: pd.Series) -> Reading:
+    """How to read a column that must be numeric. Reading it so reports what does not fit."""
+    if has_number_dtype(column):
+        return Reading(fractions=are_fractions(read_numbers(column, column.name, dates=False)[0]))
+    labels = distinct_labels(column)[1]
+    text = read_number_text(labels)
+    warn_of_doubts(column.name, text.doubts)
+    return _reading_of(labels, text)
+
+
+def infer_kind(column: pd.Series, weights: np.ndarray) -> str:
+    return read_training_column(column, weights, None).kind
+
+
 def _infer(cells: _Distinct, weights: np.ndarray) -> ReadColumn:
     column, _, labels, counts, masses = cells
     declared = isinstance(column.dtype, pd.CategoricalDtype)
@@ -211,7 +225,7 @@ def _as_codes(cells: _Distinct, text: NumberText) -> ReadColumn:
 def _reading_of_codes(
     column: pd.Series, values: np.ndarray, counts: np.ndarray, reading: Reading
 ) -> Reading:
-    """Counts lie close together on a grid, as 0, 1, 2 or 12, 24, 36 do, and 101, 205, 330 do not."""
+    """Counts lie close on a grid, as 0, 1, 2 or 12, 24, 36 do, and 101, 205, 330 do not."""
     steps = np.diff(values)
     on_grid = len(steps) and np.median(steps) <= 2 * steps.min() and not (steps % steps.min()).any()
     is_code = any(pattern.search(str(column.name)) for pattern in (_ID_NAME, _POSTCODE_NAME))

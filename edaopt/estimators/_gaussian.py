@@ -12,7 +12,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from edaopt._networks._json import pack, read_array, read_parents, unpack
 from edaopt._tables._cell_values import read_numbers
-from edaopt._tables._frames import check_width, drop_unweighted, read_columns, read_weights
+from edaopt._tables._column_kinds import reading_of_numbers
+from edaopt._tables._frames import read_columns
+from edaopt._tables._reading import Reading
+from edaopt._tables._training_table import read_training_rows
 from edaopt._validation import check_flag, check_integer, check_number
 from edaopt.estimators._base import known_directions
 from edaopt.estimators._density import DensityNetwork
@@ -29,6 +32,9 @@ _LARGEST = 1e150
 
 
 class _GaussianEstimator(DensityNetwork):
+    _rebuilt = ("_readings",)
+    _readings: Sequence[Reading | None]
+
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Learn the arcs, the slopes and the noise.
 
@@ -45,10 +51,9 @@ class _GaussianEstimator(DensityNetwork):
         self
         """
         self._forget()
-        values = read_columns(self, X, reset=True)
-        check_width(values)
-        values, weights = drop_unweighted(values, read_weights(sample_weight, len(values[0])))
-        names, points = [series.name for series in values], _to_points(values)
+        values, weights, _ = read_training_rows(self, X, sample_weight)
+        self._readings = [reading_of_numbers(series) for series in values]
+        names, points = [series.name for series in values], _to_points(values, self._readings)
         known = weights @ ~np.isnan(points)
         if not known.all():
             raise ValueError(f"Column {names[known.argmin()]!r} has no values; drop it.")
@@ -71,7 +76,8 @@ class _GaussianEstimator(DensityNetwork):
         ndarray of shape (n_samples,)
         """
         check_is_fitted(self)
-        return marginal_log_density(self._network, _to_points(read_columns(self, X, reset=False)))
+        values = read_columns(self, X, reset=False)
+        return marginal_log_density(self._network, _to_points(values, self._readings))
 
     def query(
         self, columns: Any, given: Mapping[Any, Any] | None = None
@@ -123,7 +129,7 @@ class _GaussianEstimator(DensityNetwork):
         ``options`` go to the constructor; its rules about arcs decide which directions are known.
         """
         model = cls(**options)
-        model.n_features_in_ = len(names)
+        model.n_features_in_, model._readings = len(names), [Reading()] * len(names)
         if all(isinstance(name, str) for name in names):
             model.feature_names_in_ = np.array(names, dtype=object)
         rules = [
@@ -151,7 +157,9 @@ class _GaussianEstimator(DensityNetwork):
 
     def _condition(self, values: dict[int, Any]) -> Gaussian:
         cells = [pd.Series([v], name=self.nodes_[j], dtype=object) for j, v in values.items()]
-        numbers = _to_points(cells)[0] if cells else np.empty(0)
+        numbers = (
+            _to_points(cells, [self._readings[j] for j in values])[0] if cells else np.empty(0)
+        )
         known = ~np.isnan(numbers)
         if not known.any():
             return self._network.joint
@@ -169,6 +177,7 @@ class _GaussianEstimator(DensityNetwork):
             "mean": network.mean.tolist(),
             "slopes": slopes,
             "variances": network.variances.tolist(),
+            "readings": [reading and reading.dump() for reading in self._readings],
         }
 
     def _restore(self, content: dict[str, Any]) -> None:
@@ -177,15 +186,17 @@ class _GaussianEstimator(DensityNetwork):
         for child, (family, slopes) in enumerate(zip(parents, content["slopes"], strict=True)):
             coefficients[list(family), child] = read_array(slopes, (len(family),), "slopes")
         mean, variances = (read_array(content[key], (d,), key) for key in ("mean", "variances"))
-        if len(names) != d or variances.min() < 0:
-            raise ValueError("its names or variances are not valid")
+        saved = content.get("readings", [None] * d)
+        self._readings = [item and Reading.restore(item, {}) for item in saved]
+        if len(names) != d or len(saved) != d or variances.min() < 0:
+            raise ValueError("its names, readings or variances are not valid")
         self._publish(LinearGaussianNetwork(parents, mean, coefficients, variances), names)
 
 
-def _to_points(values: list[pd.Series]) -> np.ndarray:
+def _to_points(values: list[pd.Series], readings: Sequence[Reading | None]) -> np.ndarray:
     points = np.empty((len(values[0]), len(values)), order="F")
     for j, series in enumerate(values):
-        points[:, j], unread = read_numbers(series, series.name, dates=False)
+        points[:, j], unread = read_numbers(series, series.name, False, readings[j])
         if unread:
             raise _NotANumberError(
                 f"Column {series.name!r} holds {unread[0]!r}, but each cell of the argument must "

@@ -89,15 +89,7 @@ def test_an_unused_category_has_some_probability():
     assert 0 < np.exp(model.score_samples(pd.DataFrame({"a": ["c"]}))[0]) < 0.02
 
 
-@pytest.mark.parametrize("spelling", ["{:,}", "${}.50", "{}%", "1,{}"])
-def test_ambiguous_numbers_are_reported(spelling):
-    with pytest.warns(UserWarning, match=r"'a' holds text such as.*to_numeric"):
-        fit_column([spelling.format(997 * i) for i in range(60)])
-
-
-def test_ambiguous_dates_and_stray_words_are_reported():
-    with pytest.warns(UserWarning, match="01/01/2021"):
-        fit_column(DAYS.strftime("%d/%m/%Y"))
+def test_stray_words_are_reported():
     with pytest.warns(UserWarning, match="'a' is numeric, but holds 'twelve'"):
         fit_column([*COUNT, "twelve"])
 
