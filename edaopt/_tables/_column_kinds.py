@@ -102,10 +102,6 @@ def reading_of_numbers(column: pd.Series) -> Reading:
     return _reading_of(labels, text)
 
 
-def infer_kind(column: pd.Series, weights: np.ndarray) -> str:
-    return read_training_column(column, weights, None).kind
-
-
 def _infer(cells: _Distinct, weights: np.ndarray) -> ReadColumn:
     column, _, labels, counts, masses = cells
     declared = isinstance(column.dtype, pd.CategoricalDtype)

@@ -121,14 +121,6 @@ def read_weights(sample_weight: Any, n_rows: int, kept: np.ndarray | None = None
     return weights / weights[weights > 0].mean() if (weights % 1).any() else weights
 
 
-def drop_unweighted(
-    columns: list[pd.Series], weights: np.ndarray
-) -> tuple[list[pd.Series], np.ndarray]:
-    """Leave out rows of weight 0, so that they bring no levels and move no bins."""
-    kept = weights > 0
-    return (columns, weights) if kept.all() else ([c[kept] for c in columns], weights[kept])
-
-
 def find_column(names: Sequence[Hashable], name: Any, argument: str) -> int:
     """The position of a column that is given by name, or by position."""
     if name in names:

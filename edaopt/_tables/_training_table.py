@@ -37,11 +37,6 @@ class TrainingTable:
     labels: np.ndarray
     target_name: str
 
-    @property
-    def merged_levels(self) -> dict[Hashable, dict[Any, Any]]:
-        pairs = zip(self.values, self.readings, strict=True)
-        return {column.name: dict(reading.merged) for column, reading in pairs if reading.merged}
-
 
 def read_training_table(
     estimator: Any, X: Any, sample_weight: Any, y: Any = None, *, supervised: bool = False

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ from sklearn.utils.validation import check_is_fitted
 from edaopt._networks._binning import learn_column
 from edaopt._networks._column_states import Column
 from edaopt._networks._named_network import NamedNetwork, encode, state_index
-from edaopt._tables._column_kinds import KINDS, infer_kind
-from edaopt._tables._frames import check_width, find_column, read_columns
+from edaopt._tables._frames import read_columns
+from edaopt._tables._training_table import TrainingTable
 from edaopt._validation import check_choice, check_integer, check_number
 from edaopt.estimators._base import NetworkEstimator, known_directions
 from edaopt.models.discrete._network import MAX_TABLE_CELLS
@@ -73,28 +74,11 @@ class DiscreteEstimator(NetworkEstimator):
         for name in ("n_bins", "max_categories"):
             check_number(name, check_integer(name, getattr(self, name), 2), high=MAX_STATES)
 
-    def _decide_kinds(self, values: list[pd.Series], weights: np.ndarray) -> list[str]:
-        check_width(values)
-        chosen = {} if self.column_kinds is None else self.column_kinds
-        if isinstance(chosen, str):
-            return [check_choice("column_kinds", chosen, KINDS)] * len(values)
-        if not isinstance(chosen, Mapping):
-            raise TypeError(f"column_kinds must map column names to kinds, got {chosen!r}.")
-        names = [series.name for series in values]
-        kinds = {
-            find_column(names, name, "column_kinds"): check_choice(
-                f"column_kinds[{name!r}]", kind, KINDS
-            )
-            for name, kind in chosen.items()
-        }
-        return [kinds.get(j) or infer_kind(series, weights) for j, series in enumerate(values)]
-
-    def _learn_columns(
-        self, values: list[pd.Series], weights: np.ndarray, kinds: list[str], n_bins: int
-    ) -> list[Column]:
+    def _learn_columns(self, table: TrainingTable, n_bins: int) -> list[Column]:
+        limits = int(n_bins), int(self.max_categories)
         return [
-            learn_column(series, weights, kind, int(n_bins), int(self.max_categories))
-            for series, kind in zip(values, kinds, strict=True)
+            replace(learn_column(series, table.weights, kind, *limits), reading=reading)
+            for series, kind, reading in zip(table.values, table.kinds, table.readings, strict=True)
         ]
 
     def _learn_network(
@@ -129,6 +113,9 @@ class DiscreteEstimator(NetworkEstimator):
         features = model.columns[: self.n_features_in_]
         self.column_kinds_ = {column.name: column.kind for column in features}
         self.states_ = {column.name: list(column.states) for column in features}
+        self.merged_levels_ = {
+            c.name: dict(c.reading.merged) for c in features if c.reading and c.reading.merged
+        }
         self._set_graph(model.names, model.network.parents)
 
     def _polytree_learner(self) -> Learner:

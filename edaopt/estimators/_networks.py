@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from edaopt._networks._column_states import Bins
 from edaopt._networks._json import read_array
 from edaopt._networks._named_network import NamedNetwork, encode
-from edaopt._tables._frames import drop_unweighted, read_columns, read_weights
+from edaopt._tables._training_table import read_training_table
 from edaopt.estimators._base import make_generator
 from edaopt.estimators._density import DensityNetwork
 from edaopt.estimators._discrete import DiscreteEstimator, chunks, warn_if_inexact
@@ -41,13 +41,11 @@ class _DiscreteNetwork(DensityNetwork, DiscreteEstimator):
         self._check_options()
         learner, rng = self._learner(), make_generator(self.random_state)
         self._forget()
-        values = read_columns(self, X, reset=True)
-        values, weights = drop_unweighted(values, read_weights(sample_weight, len(values[0])))
-        kinds = self._decide_kinds(values, weights)
-        columns = self._learn_columns(values, weights, kinds, self.n_bins)
-        codes = encode(columns, values, strict=False)
+        table = read_training_table(self, X, sample_weight)
+        columns = self._learn_columns(table, self.n_bins)
+        codes = encode(columns, table.values, strict=False)
         rows, inverse = distinct_rows(codes)
-        codes, weights = codes.take(rows, axis=1), np.bincount(inverse, weights)
+        codes, weights = codes.take(rows, axis=1), np.bincount(inverse, table.weights)
         model, self._known_arcs, history = self._learn_network(
             columns, codes, weights, learner, rng
         )

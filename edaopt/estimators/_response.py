@@ -8,16 +8,15 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from scipy.special import log_softmax
 from sklearn.base import ClassifierMixin
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import column_or_1d
+from sklearn.utils.validation import check_is_fitted
 
 from edaopt._networks._column_states import Levels
 from edaopt._networks._json import read_array
 from edaopt._networks._named_network import NamedNetwork, encode
-from edaopt._tables._frames import drop_unweighted, read_columns, read_weights
+from edaopt._tables._class_labels import respell_as_classes
+from edaopt._tables._training_table import TrainingTable, read_training_table
 from edaopt.estimators._base import make_generator
 from edaopt.estimators._discrete import MAX_STATES, DiscreteEstimator, chunks, warn_if_inexact
 from edaopt.models.discrete._network import distinct_rows
@@ -57,15 +56,13 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
         self._check_options()
         recipes, penalty, rng = self._recipes(), self._penalty(), make_generator(self.random_state)
         self._forget()
-        values = read_columns(self, X, reset=True)
-        weights = read_weights(sample_weight, len(values[0]))
-        target, labels = self._read_target(y, weights, [series.name for series in values])
-        values, weights = drop_unweighted(values, weights)
-        kinds = self._decide_kinds(values, weights)
+        training = read_training_table(self, X, sample_weight, y, supervised=True)
+        values, weights = training.values, training.weights
+        target, labels = self._read_target(training)
 
         columns, codes = {}, {}
         for n_bins in dict.fromkeys(recipe.n_bins for recipe in recipes):
-            columns[n_bins] = [*self._learn_columns(values, weights, kinds, n_bins), target]
+            columns[n_bins] = [*self._learn_columns(training, n_bins), target]
             codes[n_bins] = np.vstack([encode(columns[n_bins], values, strict=False), labels])
         rows, inverse = distinct_rows([row for table in codes.values() for row in table])
         codes = {n_bins: table.take(rows, axis=1) for n_bins, table in codes.items()}
@@ -143,6 +140,11 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
             ]
         )
 
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The share of rows that `predict` gets right, however ``y`` spells the classes."""
+        check_is_fitted(self)
+        return super().score(X, respell_as_classes(y, self.classes_), sample_weight)
+
     def _recipes(self) -> list[Recipe]:
         raise NotImplementedError
 
@@ -161,20 +163,9 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
             yield part
         warn_if_inexact(n_inexact)
 
-    def _read_target(
-        self, y: Any, weights: np.ndarray, taken: list[Any]
-    ) -> tuple[Levels, np.ndarray]:
-        """The class's column, and its codes in the rows that have weight."""
-        if y is None:
-            raise ValueError(
-                f"{type(self).__name__} requires y to be passed, but the target y is None."
-            )
-        name = getattr(y, "name", None)
-        name = name if isinstance(name, str) and name else "target"
-        while name in taken:
-            name += "_"
-        labels = _read_labels(y, len(weights))
-        self.classes_, codes = np.unique(labels[weights > 0], return_inverse=True)
+    def _read_target(self, training: TrainingTable) -> tuple[Levels, np.ndarray]:
+        """The class's column, and its codes."""
+        self.classes_, codes = np.unique(training.labels, return_inverse=True)
         if len(self.classes_) < 2:
             raise ValueError(
                 f"y has only one class, {self.classes_.tolist()[0]!r}; a classifier needs rows of "
@@ -184,7 +175,7 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
             raise ValueError(
                 f"y has {len(self.classes_):,} classes, and the limit is {MAX_STATES:,}."
             )
-        return Levels(name, self.classes_.tolist(), []), codes.astype(np.int16)
+        return Levels(training.target_name, self.classes_.tolist(), []), codes.astype(np.int16)
 
     def _publish_classifier(self, posterior: WeightedNetworks) -> None:
         self._posterior = posterior
@@ -216,24 +207,3 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
             read_array(content["importances"], (n,), "importances"),
         )
         self._publish_classifier(posterior)
-
-
-def _read_labels(y: Any, n_rows: int) -> np.ndarray:
-    cells = np.array(y, dtype=object) if isinstance(y, (list, tuple)) else np.asarray(y)
-    if gaps := int(np.sum(pd.isna(cells))):
-        raise ValueError(f"Input y contains NaN or other gaps in {gaps:,} rows; drop those rows.")
-    if cells.dtype == object:
-        kind = pd.api.types.infer_dtype(cells.ravel())
-        if kind in ("mixed", "mixed-integer"):
-            raise ValueError("Unknown label type: y mixes types of label; convert them to one.")
-        if kind != "string" or isinstance(y, (list, tuple)):
-            cells = np.array(cells.tolist())
-    if cells.dtype.kind == "f" and np.isinf(cells).any():
-        raise ValueError("Input y contains infinity; it must hold class labels.")
-    labels = column_or_1d(cells, warn=True)
-    if len(labels) != n_rows:
-        raise ValueError(
-            f"X and y have inconsistent numbers of samples: {n_rows:,} and {len(labels):,}."
-        )
-    check_classification_targets(labels)
-    return labels
