@@ -8,15 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from edaopt._tables._cell_rules import as_number, is_gap, spelling
 from edaopt._tables._named_columns import read_numbers
+from edaopt._tables._spellings import warn_of_merges
 from edaopt._validation import did_you_mean, is_number, warn
 from edaopt.space._space import Array, Space
 from edaopt.space._variables import Categorical, Ordinal, level_key
 
 # A file keeps a number to fewer digits than a float has. This much of a step or range is rounding.
-ROUNDING = 1e-6
-# Levels that come back from a CSV file as blank cells.
-_READ_AS_BLANK = frozenset({"", "none", "na", "n/a", "nan", "null", "<na>", "#n/a"})
+_ROUNDING = 1e-6
+# Text that pandas reads from a CSV file as a blank cell.
+_READ_AS_BLANK = ("None", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null")
 
 
 def place_cells(argument: str, name: Hashable, column: Any, space: Space) -> Array:
@@ -37,7 +39,7 @@ def place_cells(argument: str, name: Hashable, column: Any, space: Space) -> Arr
     unit[np.isnan(unit[:, 0]) & ~np.isnan(numbers)] = -math.inf
     nearest = space.snap(unit)
     width = space.cell_widths(nearest) if space.discrete[0] else 1.0
-    return np.where(np.abs(unit - nearest) <= ROUNDING * width, nearest, unit)[:, 0]
+    return np.where(np.abs(unit - nearest) <= _ROUNDING * width, nearest, unit)[:, 0]
 
 
 def _between_levels(numbers: Array, levels: Array) -> Array:
@@ -60,19 +62,24 @@ def _level_indices(
     cells = column.tolist() if hasattr(column, "tolist") else list(column)
     levels = variable.values
     index: dict[Any, float] = {level_key(level): k for k, level in enumerate(levels)}
-    spelled = {_spelling(level): k for k, level in reversed(list(enumerate(levels)))}
-    blank, unknown = _blank_level(levels), []
+    spelled: dict[Any, list[int]] = {}
+    for k, level in enumerate(levels):
+        spelled.setdefault(_written(level), []).append(k)
+    blank, unknown, respelt = _blank_level(levels), [], {}
     for cell in cells:
         if (key := level_key(cell)) in index:
             continue
-        if _is_blank(cell):
+        if is_gap(cell):
             index[key] = blank
-        elif (spelling := _spelling(cell)) in spelled:
-            index[key] = spelled[spelling]
+        elif len(matches := spelled.get(_written(cell), [])) == 1:
+            index[key] = matches[0]
+            if isinstance(cell, str) and isinstance(level := levels[matches[0]], str):
+                respelt[cell] = level
         else:
             ordered = isinstance(variable, Ordinal)
             index[key] = math.inf if ordered else len(levels) + len(unknown)
             unknown.append(cell)
+    warn_of_merges(f"Column {name!r}", respelt, "To keep them apart, list both among its levels.")
     if unknown:
         more = f" and {len(unknown) - 1} more labels" * (len(unknown) > 1)
         warn(
@@ -82,23 +89,15 @@ def _level_indices(
     return np.array([index[level_key(cell)] for cell in cells], dtype=float)
 
 
-def _spelling(label: Any) -> Any:
+def _written(label: Any) -> Any:
     """What is left of a label after a trip through a file, which forgets its type."""
-    text = str(label).strip()
-    try:
-        return float({"true": "1", "false": "0"}.get(text.lower(), text))
-    except ValueError:
-        return text
-
-
-def _is_blank(cell: Any) -> bool:
-    if isinstance(cell, str):
-        return not cell.strip()
-    return cell is None or str(cell) in ("nan", "<NA>", "NaT")
+    text = spelling(str(label))
+    number = as_number({"true": "1", "false": "0"}.get(text, text))
+    return text if math.isnan(number) else number
 
 
 def _blank_level(levels: Sequence[Any]) -> float:
-    """The index of the one level that a blank cell can stand for, or NaN."""
-    found = [k for k, level in enumerate(levels) if level is None]
-    found = found or [k for k, level in enumerate(levels) if str(level).lower() in _READ_AS_BLANK]
+    """The index of the one level, such as None or "NA", that a file would give back blank."""
+    found = [k for k, level in enumerate(levels) if is_gap(level)]
+    found = found or [k for k, level in enumerate(levels) if str(level) in _READ_AS_BLANK]
     return found[0] if len(found) == 1 else math.nan

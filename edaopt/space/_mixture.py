@@ -59,7 +59,10 @@ class Mixture:
         low, high = self.low - half_step, self.high + half_step
         # Measure from whichever side is nearer to the total, so that the rate is positive.
         start, sign = (low, 1) if self.total <= (low + high).sum() / 2 else (high, -1)
-        rate = _rate_for_sum(high - low, abs(self.total - start.sum()))
+        room = abs(self.total - start.sum())
+        if room <= self.tolerance:  # The bounds leave one blend.
+            return self._with_amounts(cube, np.tile(start, (len(cube), 1)))
+        rate = _rate_for_sum(high - low, room)
         drawn = -np.log1p(draws * np.expm1(-rate * (high - low))) / rate
         amounts = self._nearest(start + sign * drawn)
         last = np.lexsort((-widths, half_step, widths == 0))[0]  # the finest, then the widest
