@@ -16,7 +16,16 @@ __version__ = "0.1.0"
 __all__ = ["Categorical", "Integer", "Ordinal", "Real", "minimize", "minimize_offline", "recommend"]
 
 # Loaded on first use, so that `import edaopt` costs no more than NumPy.
-_SUBMODULES = ("estimators", "metrics", "optimize", "plots", "problems", "qmc", "samplers")
+_SUBMODULES = (
+    "estimators",
+    "metrics",
+    "optimize",
+    "plots",
+    "problems",
+    "pruners",
+    "qmc",
+    "samplers",
+)
 
 publish(__name__, [Categorical, Integer, Ordinal, Real])
 answer_for_old_names()

@@ -293,6 +293,21 @@ def offline_sampler_of_a_study():
     return used(sampler, mixed_objective, 1)
 
 
+def training_objective(trial):
+    floor = trial.suggest_float("floor", 0, 1)
+    for epoch in range(1, 9):
+        trial.report(floor + 0.1**epoch, epoch)
+        if trial.should_prune():
+            raise optuna.TrialPruned
+    return floor + 0.1**epoch
+
+
+def pruned_study(pruner):
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0), pruner=pruner)
+    study.optimize(training_objective, n_trials=8)
+    return study
+
+
 def pipeline():
     model = estimators.PolytreeClassifier(random_state=0)
     return make_pipeline(FunctionTransformer(), model).fit(*customers())
@@ -319,6 +334,10 @@ CASES = {
     "study": (
         lambda: run_study(samplers.EMNASampler(seed=3, population_size=5), mixed_objective, 7),
         continued,
+    ),
+    "CurvePruner": (
+        lambda: pruned_study(edaopt.pruners.CurvePruner()).pruner,
+        lambda pruner: [trial.last_step for trial in pruned_study(pruner).trials],
     ),
     "pipeline": (pipeline, lambda model: model.predict_proba(new_customers())),
     "OptimizedStratified": (mid_stream, ask_engine),
