@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import threading
+import warnings
 import zlib
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
@@ -14,6 +16,7 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
+from edaopt._stored._state import Stored, public_class
 from edaopt._studies._outcomes import CONSTRAINTS_KEY
 from edaopt._studies._parameters import ParameterSpace
 from edaopt._studies._proposal import write_proposal
@@ -31,13 +34,21 @@ DEFAULT_N_TRIALS = 200
 _MODEL_CLAIMS, _MAX_CLAIMS = 3, 30
 
 
-class AlgorithmSampler(BaseSampler):
+class AlgorithmSampler(Stored, BaseSampler):
     """A sampler whose proposals are a function of its seed, the trial's number and the study.
 
     A subclass names its ``_algorithm_type`` and passes that type's options to ``__init__``.
     """
 
     _algorithm_type: ClassVar[type[Algorithm]]
+    _rebuilt: ClassVar[tuple[str, ...]] = (
+        "_seed",
+        "_budget",
+        "_options",
+        "_constraints_func",
+        "_lock",
+        "_model",
+    )
 
     def __init__(
         self,
@@ -60,11 +71,20 @@ class AlgorithmSampler(BaseSampler):
         self._lock = threading.Lock()
         self._model: StudyModel | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_lock": None, "_model": None}
+    def _arguments(self) -> dict[str, Any]:
+        """The public constructor's arguments, but for the seed, that give this sampler."""
+        known = {"n_trials": self._budget, "constraints_func": self._constraints_func}
+        known |= vars(self._options)
+        accepted = inspect.signature(public_class(type(self))).parameters
+        return {name: value for name, value in known.items() if name in accepted}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock())
+    def _to_plain(self) -> dict[str, Any]:
+        return {"arguments": self._arguments(), "stream": self._seed}
+
+    def _from_plain(self, plain: dict[str, Any]) -> None:
+        with warnings.catch_warnings(action="ignore"):  # They were given when it was first built.
+            public_class(type(self)).__init__(self, **plain["arguments"])
+        self._seed = plain["stream"]
 
     def reseed_rng(self) -> None:
         """Do nothing: each trial already has a random stream of its own."""

@@ -91,6 +91,7 @@ class GBNSampler(AlgorithmSampler):
     """
 
     _algorithm_type = GBN
+    _rebuilt = ("_guide",)
 
     def __init__(
         self,
@@ -126,6 +127,9 @@ class GBNSampler(AlgorithmSampler):
             self._guide = Guide(records, environment, alpha, decisions, total)
         elif alpha != 0.5 or any(given is not None for given in (environment, decisions, total)):
             raise ValueError("environment, alpha, decisions and total need records; pass them too.")
+
+    def _arguments(self) -> dict[str, Any]:
+        return super()._arguments() | ({} if self._guide is None else self._guide.arguments())
 
     def recommended_trial(self, study: Study) -> FrozenTrial:
         """The feasible trial that ranks best by its value and its likelihood in the records.

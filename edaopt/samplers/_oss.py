@@ -19,6 +19,7 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
+from edaopt._stored._state import Stored
 from edaopt._studies._parameters import ParameterSpace
 from edaopt._studies._storage import all_trials, set_system_attr
 from edaopt._validation import check_integer
@@ -29,7 +30,7 @@ _KEY = "edaopt:design"
 _VERSION = 1
 
 
-class OSSSampler(BaseSampler):
+class OSSSampler(Stored, BaseSampler):
     """Runs an optimized Latin hypercube, one row per trial, whatever the results are.
 
     Use it to explore a space, to gather data for a surrogate or for importances, or to give
@@ -62,6 +63,8 @@ class OSSSampler(BaseSampler):
     [1, 1, 2, 2, 3, 3]
     """
 
+    _rebuilt = ("_parameters", "_n_trials", "_options", "_seed", "_recipe", "_lock", "_blocks")
+
     def __init__(
         self,
         search_space: Mapping[str, BaseDistribution],
@@ -92,11 +95,18 @@ class OSSSampler(BaseSampler):
         self._lock = threading.Lock()
         self._blocks: dict[tuple[str, int], Array] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_lock": None, "_blocks": {}}
+    def _to_plain(self) -> dict[str, Any]:
+        arguments = {
+            "search_space": self._parameters.distributions,
+            "n_trials": self._n_trials,
+            "criterion": self._options.criterion,
+            "effort": self._options.effort,
+            "seed": self._seed,
+        }
+        return {"arguments": arguments}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock())
+    def _from_plain(self, plain: dict[str, Any]) -> None:
+        OSSSampler.__init__(self, **plain["arguments"])
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         if _wants_row(trial):
