@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,14 @@ def to_variable(name: str, distribution: BaseDistribution) -> Variable:
     )
 
 
+def to_number(distribution: BaseDistribution, value: Any) -> float:
+    """The number that stands for a value; infinite for a choice or sign that is not allowed."""
+    try:
+        return float(distribution.to_internal_repr(value))
+    except ValueError:
+        return math.inf
+
+
 def to_param(distribution: Any, number: float) -> Any:
     """The plain Python value that a number stands for."""
     if isinstance(distribution, CategoricalDistribution):
@@ -66,16 +74,23 @@ class ParameterSpace:
         self.space = Space(variables, list(self.distributions))
         self._margin = np.where(self.space.discrete, 1e-9 * (self.space.high - self.space.low), 0)
 
-    def encode(self, rows: list[Mapping[str, Any]]) -> tuple[Array, Array]:
+    def encode(self, rows: Sequence[Mapping[str, Any]]) -> tuple[Array, Array]:
         """Unit points, NaN where a parameter is absent, and which rows lie inside the space."""
-        space = self.space
+        space, items = self.space, self.distributions.items()
         numbers = np.array(
-            [[_number(d, row, name) for name, d in self.distributions.items()] for row in rows],
+            [
+                [to_number(d, row[name]) if name in row else math.nan for name, d in items]
+                for row in rows
+            ],
             dtype=float,
         ).reshape(len(rows), space.dim)
         outside = (numbers < space.low - self._margin) | (numbers > space.high + self._margin)
         numbers = np.minimum(np.maximum(numbers, space.low), space.high)
         return space.snap(space.to_unit(numbers)), ~outside.any(axis=1)
+
+    def first_outside(self, row: Mapping[str, Any]) -> str:
+        """The parameter that puts a row outside the space."""
+        return next(name for name in row if not self.encode([{name: row[name]}])[1][0])
 
     def numbers_by_name(self, point: Array) -> dict[str, float]:
         return dict(zip(self.distributions, self.space.to_numbers(point).tolist(), strict=True))
@@ -83,12 +98,3 @@ class ParameterSpace:
     def decode(self, point: Array) -> dict[str, Any]:
         numbers = self.numbers_by_name(point).items()
         return {name: to_param(self.distributions[name], number) for name, number in numbers}
-
-
-def _number(distribution: BaseDistribution, params: Mapping[str, Any], name: str) -> float:
-    if name not in params:
-        return math.nan
-    try:
-        return distribution.to_internal_repr(params[name])
-    except ValueError:  # a choice, or a sign, that the distribution does not have
-        return math.inf

@@ -1,4 +1,4 @@
-"""A study's complete trials as past data. Only their public fields are read, without Optuna."""
+"""A study's complete trials as past data. Optuna is loaded only once a study is given."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from edaopt._tables._bounds import read_variable
+from edaopt._tables._bounds import is_range, read_named_bound
 from edaopt._tables._named_columns import check_enough_rows, warn
 from edaopt._tables._past_data import (
     MIN_ROWS,
@@ -18,7 +18,6 @@ from edaopt._tables._past_data import (
     read_table,
     whole,
 )
-from edaopt.space._space import Array
 from edaopt.space._variables import Categorical, Integer, Real, Variable, level_key
 
 
@@ -45,29 +44,34 @@ def direction_of(study: Any) -> int:
 
 
 def _read_study(study: Any, bounds: Any) -> PastData:
-    direction = direction_of(study)
-    complete = [t for t in study.get_trials(deepcopy=False) if t.state.name == "COMPLETE"]
-    trials = [trial for trial in complete if math.isfinite(trial.value)]
-    if count := len(complete) - len(trials):
-        warn(f"Left out {count} of the {len(complete)} complete trials, whose value is infinite.")
-    check_enough_rows("the study", len(trials), MIN_ROWS, "complete trials")
+    from edaopt._studies._history import read_study
+
+    direction, finished = direction_of(study), read_study(study)
+    complete = np.array([trial.state.name == "COMPLETE" for trial in finished.trials], dtype=bool)
+    rows = np.flatnonzero(complete & np.isfinite(finished.values))
+    if count := complete.sum() - len(rows):
+        warn(f"Left out {count} of the {complete.sum()} complete trials, whose value is infinite.")
+    check_enough_rows("the study", len(rows), MIN_ROWS, "complete trials")
+    trials = [finished.trials[row] for row in rows]
     names = dict.fromkeys(name for trial in trials for name in trial.params)
-    variables: dict[Hashable, Variable] = {name: _widest(name, trials) for name in names}
+    variables: dict[Hashable, Variable] = {
+        name: _variable(name, finished.distributions[name]) for name in names
+    }
     columns = {name: _column(name, variable, trials) for name, variable in variables.items()}
     for name, bound in read_named_bounds(bounds, list(variables)).items():
-        variables[name] = _with_bound(f"bounds[{name!r}]", variables[name], bound)
-    values = np.array([trial.value for trial in trials])
-    return PastData(columns, variables, values, _constraints(trials), direction)
+        argument = f"bounds[{name!r}]"
+        variables[name] = _with_bound(argument, variables[name], bound, columns[name])
+    values = direction * finished.values[rows]
+    return PastData(columns, variables, values, finished.constraints[rows], direction)
 
 
-def _widest(name: str, trials: list[Any]) -> Variable:
-    """The parameter's widest range in any trial."""
-    shown = [trial.distributions[name] for trial in trials if name in trial.params]
-    if hasattr(shown[-1], "choices"):
-        return Categorical(list({level_key(c): c for c in shown[-1].choices}.values()))
-    widest = max(shown, key=lambda distribution: distribution.high - distribution.low)
-    kind = Integer if isinstance(widest.low, int) else Real
-    return kind(widest.low, widest.high, log=widest.log, step=widest.step)
+def _variable(name: str, distribution: Any) -> Variable:
+    from edaopt._studies._parameters import to_variable
+
+    variable = to_variable(name, distribution)
+    if isinstance(variable, Categorical):
+        return Categorical(list({level_key(c): c for c in variable.values}.values()))
+    return variable
 
 
 def _column(name: Any, variable: Variable, trials: list[Any]) -> Column:
@@ -77,23 +81,10 @@ def _column(name: Any, variable: Variable, trials: list[Any]) -> Column:
     return Column(np.array(cells, dtype=float))
 
 
-def _constraints(trials: list[Any]) -> Array:
-    """A column for each constraint. Like Optuna, take one that a trial left unset as met."""
-    # Before Optuna 5 they are a list among the system attributes.
-    rows = [
-        trial.constraints
-        if hasattr(trial, "constraints")
-        else dict(enumerate(trial.system_attrs.get("constraints") or ()))
-        for trial in trials
-    ]
-    names = dict.fromkeys(name for row in rows for name in row)
-    return np.array([[row.get(name, -math.inf) for name in names] for row in rows], dtype=float)
-
-
-def _with_bound(argument: str, variable: Variable, bound: Any) -> Variable:
+def _with_bound(argument: str, variable: Variable, bound: Any, column: Column) -> Variable:
     """A pair changes a parameter's range, but not its type or scale."""
-    if isinstance(bound, Variable):
-        return bound
-    pair: Any = read_variable(argument, bound)
-    real = Real(pair.low, pair.high, log=getattr(variable, "log", False) and pair.low > 0)
+    given = read_named_bound(argument, bound, column.numbers if column.labels is None else None)
+    if not is_range(bound) or not isinstance(given, (Real, Integer)):
+        return given
+    real = Real(given.low, given.high, log=getattr(variable, "log", False) and given.low > 0)
     return whole(real) if isinstance(variable, Integer) else real

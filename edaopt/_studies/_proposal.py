@@ -1,8 +1,8 @@
 """The one system attribute that a sampler writes on a trial.
 
 Format 1 is ``{"version": 1, "note": float, "claim": {name: number}}``, with both of the last
-two optional. ``note`` is the algorithm's hidden value. ``claim`` shows other processes the
-point that the trial is about to suggest, with categorical values as indices.
+two optional. ``note`` is the step size of the self-adaptive search. ``claim`` shows other
+processes the point that the trial is about to suggest, with categorical values as indices.
 """
 
 from __future__ import annotations
@@ -24,10 +24,10 @@ _MAX_CLAIM_CHARACTERS = 1900
 
 
 def write_proposal(
-    study: Study, trial: FrozenTrial, note: float, claim: Mapping[str, float] | None
+    study: Study, trial: FrozenTrial, step_size: float, claim: Mapping[str, float] | None
 ) -> bool:
     """Store what there is to store; say whether that included the claim."""
-    record: dict[str, Any] = {} if math.isnan(note) else {"note": note}
+    record: dict[str, Any] = {} if math.isnan(step_size) else {"note": step_size}
     if claim and len(json.dumps(claim)) <= _MAX_CLAIM_CHARACTERS:
         record["claim"] = claim
     if record:
@@ -41,7 +41,7 @@ def _read(trial: FrozenTrial) -> Mapping[str, Any]:
     return record if isinstance(record, dict) and record.get("version") == _VERSION else {}
 
 
-def read_note(trial: FrozenTrial) -> float:
+def read_step_size(trial: FrozenTrial) -> float:
     return _read(trial).get("note", math.nan)
 
 

@@ -1,72 +1,169 @@
-"""The range to model for each parameter, when ranges differ between trials."""
+"""The range to model for a parameter whose range differs between trials.
+
+Either the range depends on other parameters, and all of its forms stay in use, or the user has
+changed it, and only the latest does. The trials show which.
+"""
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Collection
 from typing import Any
 
-from optuna.distributions import BaseDistribution, CategoricalDistribution
+from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
+
+from edaopt._studies._grid import Grid
+from edaopt._studies._range_rules import (
+    BranchRule,
+    Example,
+    Numbers,
+    RangeRule,
+    find_rule,
+    foresees,
+)
+
+TRIALS_TO_SETTLE = 3
+_REMEMBERED = 200
+# A rule that is never exact is sought again only when a tenth of its examples are new.
+_NEW_SHARE = 0.1
+# After this many hits in a row, a miss means that a branch was edited, not that the rule is wrong.
+_HITS_TO_TRUST = 10
+# Each widening makes the model relearn the study, so a range that keeps creeping gets some room.
+_EXACT_WIDENINGS, _SPARE_ROOM = 5, 0.05
 
 
-@dataclass
-class _Range:
-    modelled: BaseDistribution
-    latest: BaseDistribution
-    streak: int = 1
-    patience: int = 3
+class ParameterRange:
+    """Widens at once, and narrows when a narrower range has lasted and no rule explains it.
 
-
-class RangeTracker:
-    """Widens a range at once, and narrows it when the narrower one has lasted.
-
-    Every change makes the model relearn the study. A range that depends on another parameter
-    changes all the time, so each narrowing doubles the wait before the next.
+    Attributes
+    ----------
+    modelled : BaseDistribution
+        Holds every value that the objective may now ask for.
+    varies : bool
+        Whether it may ask for less than that.
+    rule : RangeRule or None
+        What it asks for, if that is known.
+    pinned : float or None
+        The only value of a range that has shrunk to one.
     """
 
-    def __init__(self) -> None:
-        self._ranges: dict[str, _Range] = {}
+    def __init__(self, name: str, distribution: BaseDistribution) -> None:
+        self._name = name
+        self.modelled = self._latest = distribution
+        self.varies = False
+        self.rule: RangeRule | None = None
+        self.pinned: float | None = None
+        self._seen: deque[tuple[Numbers, BaseDistribution]] = deque(maxlen=_REMEMBERED)
+        self._streak = self._hits = self._misses = self._widenings = 0
+        self._patience = TRIALS_TO_SETTLE
 
-    def __contains__(self, name: str) -> bool:
-        return name in self._ranges
+    def observe(
+        self, distribution: BaseDistribution, numbers: Numbers, categorical: Collection[str]
+    ) -> bool:
+        """Take in one trial's range and values; say whether the model must be built anew."""
+        self._seen.append((numbers, distribution))
+        same = distribution == self._latest
+        if same and not self.varies:
+            self._streak += 1
+            return False
+        before = self._layout()
+        if not same:
+            # A range that comes and goes probably depends on something, so it must last longer.
+            self._patience += TRIALS_TO_SETTLE * (self._streak < TRIALS_TO_SETTLE)
+            self._latest, self._streak, self.pinned = distribution, 0, None
+        self._streak += 1
+        if _same_kind(self.modelled, distribution):
+            self.varies = True
+            self._widen(distribution)
+            self._update_rule(categorical)
+            if self.rule is None and self._streak >= self._patience and self._was_edited():
+                self._settle()
+        else:
+            self.modelled = distribution
+            self._settle()
+        return self._layout() != before
 
-    def observe(self, distributions: Mapping[str, BaseDistribution]) -> bool:
-        """Take in one trial's distributions; say whether a modelled one changed."""
-        changed = False
-        for name, distribution in distributions.items():
-            known = self._ranges.get(name)
-            if known is None:
-                self._ranges[name] = _Range(distribution, distribution)
-                changed = True
-                continue
-            if distribution == known.latest:
-                known.streak += 1
-                if known.modelled is known.latest:
-                    continue
-            else:
-                known.latest, known.streak = distribution, 1
-            wanted = _covering(known.modelled, known.latest)
-            if known.streak >= known.patience and wanted != known.latest:
-                wanted, known.patience = known.latest, 2 * known.patience
-            changed |= wanted != known.modelled
-            known.modelled = known.latest if wanted == known.latest else wanted
-        return changed
+    def _layout(self) -> tuple[Any, ...]:
+        branches = self.rule if isinstance(self.rule, BranchRule) else None
+        return self.modelled, self.varies, self.pinned, branches
 
-    def distributions(self) -> dict[str, BaseDistribution]:
-        return {name: known.modelled for name, known in self._ranges.items()}
+    def _widen(self, distribution: BaseDistribution) -> None:
+        wider = _covering(self.modelled, distribution)
+        if wider != self.modelled:
+            self._widenings += 1
+            if self._widenings > _EXACT_WIDENINGS:
+                wider = _with_room(self.modelled, wider)
+            self.modelled = wider
+
+    def _example(self, numbers: Numbers, distribution: BaseDistribution) -> Example:
+        earlier = itertools.takewhile(lambda item: item[0] != self._name, numbers.items())
+        return Example(dict(earlier), distribution, Grid.of(distribution))
+
+    def _update_rule(self, categorical: Collection[str]) -> None:
+        rule, latest = self.rule, self._example(*self._seen[-1])
+        if rule is not None and foresees(rule, latest):
+            self._hits += 1
+            return
+        self._misses += 1
+        urgent = isinstance(rule, BranchRule) or self._hits or self._streak == self._patience
+        if (
+            urgent
+            or self._misses >= _NEW_SHARE * len(self._seen)
+            or self._patience < _HITS_TO_TRUST
+        ):
+            self.rule = find_rule([self._example(*seen) for seen in self._seen], categorical)
+            if self.rule is None and isinstance(rule, BranchRule) and self._hits >= _HITS_TO_TRUST:
+                edited = {rule.branch(latest.earlier): latest.distribution}
+                self.rule = BranchRule(rule.parents, rule.distributions | edited)
+            self._hits = self._misses = 0
+
+    def _was_edited(self) -> bool:
+        """Whether a trial had another range, yet shared all that the latest ones have in common."""
+        seen = list(self._seen)
+        latest = [self._example(*one).earlier.items() for one in seen[-self._streak :]]
+        common = set(latest[0]).intersection(*latest)
+        return self._streak >= len(seen) or any(
+            common <= numbers.items() for numbers, other in seen if other != self._latest
+        )
+
+    def _settle(self) -> None:
+        if self._latest.single() and not self.modelled.single():
+            self.pinned = Grid.of(self._latest).low
+        else:
+            self.modelled = self._latest
+        self.varies, self.rule, self._widenings = False, None, 0
+        self._patience += TRIALS_TO_SETTLE
+        while len(self._seen) > self._streak:
+            self._seen.popleft()
+
+
+def _same_kind(old: Any, new: Any) -> bool:
+    numeric = not isinstance(new, CategoricalDistribution)
+    return numeric and type(old) is type(new) and old.log == new.log
 
 
 def _covering(old: Any, new: Any) -> BaseDistribution:
-    """A distribution that spans both ranges and holds every value of the new one."""
-    if type(old) is not type(new) or isinstance(new, CategoricalDistribution) or old.log != new.log:
-        return new
-    if old.low <= new.low and new.high <= old.high and old.step == new.step:
-        return old
+    """A distribution that holds every value of both."""
     low, high = min(old.low, new.low), max(old.high, new.high)
+    steps = {distribution.step for distribution in (old, new) if not distribution.single()}
+    if isinstance(new, IntDistribution):
+        step = math.gcd(*steps, new.low - old.low)
+        return IntDistribution(low, high, new.log, 1 if new.log else step or 1)
+    step = steps.pop() if len(steps) == 1 else None
+    if step is not None and None in map(Grid(low, high, step).key, (old.low, new.low)):
+        step = None
+    return type(new)(low, high, log=new.log, step=step)
+
+
+def _with_room(old: Any, new: Any) -> BaseDistribution:
+    """A continuous range with a margin on each side where it has grown."""
     if new.step is not None:
-        below = math.floor((new.low - low) / new.step + 1e-9)
-        above = math.floor((high - new.high) / new.step + 1e-9)
-        # Rounded, because Optuna warns about a bound that is off the grid in its last digit.
-        low, high = round(new.low - below * new.step, 12), round(new.high + above * new.step, 12)
-    return type(new)(low, high, log=new.log, step=new.step)
+        return new
+    below, above = _SPARE_ROOM * (new.low < old.low), _SPARE_ROOM * (new.high > old.high)
+    if new.log:
+        ratio = new.high / new.low
+        return type(new)(new.low / ratio**below, new.high * ratio**above, log=True)
+    width = new.high - new.low
+    return type(new)(new.low - below * width, new.high + above * width)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from optuna.samplers import PartialFixedSampler
 from optuna.storages import InMemoryStorage
 from optuna.study import Study
 from optuna.trial import FrozenTrial
@@ -23,6 +24,20 @@ def trial_numbered(study: Study, number: int) -> FrozenTrial | None:
         )
     except KeyError:
         return None
+
+
+def trial_id(trial: FrozenTrial) -> int:
+    """Unique and rising within a study. Numbers are used again once rows have been deleted."""
+    return trial._trial_id
+
+
+def fixed_by_wrappers(study: Study) -> dict[str, Any]:
+    """The values that the study's `PartialFixedSampler`, if it has one, sets itself."""
+    fixed: dict[str, Any] = {}
+    sampler = study.sampler
+    while isinstance(sampler, PartialFixedSampler):
+        sampler, fixed = sampler._base_sampler, {**sampler._fixed_params, **fixed}
+    return fixed
 
 
 def set_system_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.study import Study
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
-from edaopt._studies._outcomes import Outcomes
-from edaopt._studies._parameters import ParameterSpace
-from edaopt._studies._proposal import read_claim, read_note
-from edaopt._studies._ranges import RangeTracker
-from edaopt._studies._storage import identity
+from edaopt._studies._columns import Columns
+from edaopt._studies._held import HeldParameters
+from edaopt._studies._history import History
+from edaopt._studies._proposal import read_claim, read_step_size
+from edaopt._studies._range_rules import BranchRule
+from edaopt._studies._storage import identity, is_shared, trial_id
+from edaopt._studies._tried_records import TriedRecords
 from edaopt.algorithms._base import Algorithm
-from edaopt.algorithms._untried import Situation, TriedPoints
-from edaopt.space._space import Space
+from edaopt.algorithms._untried import Situation
+from edaopt.space._space import Array, Space
 
 
 class StudyModel:
@@ -27,24 +30,30 @@ class StudyModel:
     ----------
     algorithm : Algorithm or None
         None until some trial has shown a parameter with more than one value.
+    parameters : Columns
+        The algorithm's variables.
+    told : list of FrozenTrial
+        The trials that the algorithm was told, in order.
+    left_out : dict
+        For each trial that it was not told, the parameter that is the reason.
     proposals : dict
-        What this process proposed for each trial that has not finished.
+        What this process proposed for each trial that has not finished, by trial id and variable.
     read_for : tuple
         The study and trial that the last update served.
     """
 
     def __init__(self, study: Study, build: Callable[[Space], Algorithm]) -> None:
-        self._identity, self._build = identity(study), build
-        self._ranges, self._outcomes = RangeTracker(), Outcomes(study.directions)
+        self._identity, self._build, self._shared = identity(study), build, is_shared(study)
+        self._history = History(study.directions)
+        self._held = HeldParameters(self._history)
         self._first_start: Any = None
-        self._n_seen = self._n_told = 0
-        self._unfinished: list[FrozenTrial] = []
-        self._previewed: dict[str, BaseDistribution] = {}
-        self.parameters = ParameterSpace({})
-        self.algorithm: Algorithm | None = None
-        self._tried = TriedPoints(self.parameters.space)
+        self._n_seen = 0
+        self._finished: set[int] = set()
+        self._unfinished: dict[int, FrozenTrial] = {}
         self.proposals: dict[int, dict[str, Any]] = {}
         self.read_for: Any = None
+        self.has_warned = False
+        self._start_over({})
 
     def follows(self, study: Study, trials: list[FrozenTrial]) -> bool:
         """False for another study, even one made anew under the same name."""
@@ -54,78 +63,126 @@ class StudyModel:
             and (self._first_start is None or trials[0].datetime_start == self._first_start)
         )
 
-    def update(self, trials: list[FrozenTrial]) -> None:
-        changed = [trials[trial.number] for trial in self._unfinished] + trials[self._n_seen :]
-        self._n_seen, self._unfinished = len(trials), []
+    def update(self, trials: list[FrozenTrial], fixed: Mapping[str, Any]) -> None:
+        """Catch up with a study, in which a wrapping sampler sets the ``fixed`` parameters."""
+        if self._shared:
+            # Once rows are deleted from a database, neither places nor numbers identify trials.
+            changed = [trial for trial in trials if trial_id(trial) not in self._finished]
+        else:
+            changed = [trials[t.number] for t in self._unfinished.values()] + trials[self._n_seen :]
+        self._n_seen, self._unfinished = len(trials), {}
         self._first_start = trials[0].datetime_start if trials else None
         stale = False
         for trial in changed:
             if trial.state.is_finished():
-                self.proposals.pop(trial.number, None)
-                stale |= self._ranges.observe(trial.distributions)
-                stale |= self._outcomes.add(trial)
+                self._finished.add(trial_id(trial))
+                self.proposals.pop(trial_id(trial), None)
+                stale |= self._history.add(trial)
             else:
-                self._unfinished.append(trial)
+                self._unfinished[trial_id(trial)] = trial
+        stale |= self._held.update(fixed)
 
         # Running trials may show parameters first, as in a batch asked before any result.
         previewed = {
             name: distribution
-            for trial in reversed(self._unfinished)
+            for trial in reversed(self._unfinished.values())
             for name, distribution in trial.distributions.items()
-            if name not in self._ranges
+            if name not in self._history.ranges
         }
         if stale or previewed != self._previewed:
             self._start_over(previewed)
-        self._tell_new_outcomes()
+        self._tell_new_records()
 
     def _start_over(self, previewed: dict[str, BaseDistribution]) -> None:
-        known = self._ranges.distributions() | previewed
-        parameters = ParameterSpace({n: known[n] for n in sorted(known) if not known[n].single()})
-        self.algorithm = self._build(parameters.space) if parameters.space.dim else None
-        self.parameters, self._tried = parameters, TriedPoints(parameters.space)
-        self._previewed, self._n_told = previewed, 0
+        ranges = self._history.ranges
+        branches = {
+            name: known.rule
+            for name, known in ranges.items()
+            if isinstance(known.rule, BranchRule) and name not in self._held.values
+        }
+        self.parameters = columns = Columns(self._history.distributions() | previewed, branches)
+        self.algorithm = self._build(columns.space) if columns.space.dim else None
+        self._held_numbers = self._held.numbers(columns)
+        self._tried = TriedRecords(columns, ranges, self._held_numbers)
+        self._previewed, self._n_read = previewed, 0
+        self.told: list[FrozenTrial] = []
+        self.left_out: dict[int, str] = {}
 
-    def _tell_new_outcomes(self) -> None:
-        start, trials = self._n_told, self._outcomes.trials[self._n_told :]
-        if self.algorithm is None or not trials:
+    def _encode(self, rows: list[Mapping[str, Any]]) -> tuple[Array, Array]:
+        """As `ParameterSpace.encode`, without the held values that no variable can take."""
+        unusable = {
+            name: value
+            for name, value in self._held.values.items()
+            if math.isnan(self._held_numbers.get(self.parameters.index.get(name, -1), 0))
+        }
+        if unusable:
+            rows = [
+                {k: v for k, v in row.items() if k not in unusable or v != unusable[k]}
+                for row in rows
+            ]
+        return self.parameters.encode(rows)
+
+    def _tell_new_records(self) -> None:
+        history, start = self._history, self._n_read
+        records, self._n_read = history.records[start:], len(history.records)
+        if self.algorithm is None or not records:
             return
-        points, inside = self.parameters.encode([trial.params for trial in trials])
-        # A point outside the ranges can never be proposed, so it must not lead the search.
-        rows = inside & ~np.isnan(points).all(axis=1)
-        notes = np.array([read_note(trial) for trial in trials])
-        complete = np.array([trial.state == TrialState.COMPLETE for trial in trials])
-        values, constraints = self._outcomes.values(start), self._outcomes.constraints(start)
-        self.algorithm.tell(points[rows], values[rows], constraints[rows], notes[rows])
-        self._tried.add(points[rows], complete[rows])
-        self._n_told += len(trials)
+        params = [self.parameters.by_label(record.trial.params) for record in records]
+        points, inside = self._encode(params)
+        rows = []
+        for row, record in enumerate(records):
+            if np.isnan(points[row]).all():
+                continue
+            if not inside[row]:
+                # A point outside the ranges can never be proposed, so it must not lead the search.
+                self.left_out[start + row] = self.parameters.first_outside(params[row])
+                continue
+            reason = self._held.superseded_by(record)
+            if reason is None and start + row >= history.presence.last_addition:
+                self._tried.add_record(record, points[row])
+            if reason is not None and start + row in self._held.out_of_reach:
+                self.left_out[start + row] = reason
+            else:
+                rows.append(row)
+        trials = [records[row].trial for row in rows]
+        values, constraints = history.outcomes.values(start), history.outcomes.constraints(start)
+        step_sizes = np.array([read_step_size(trial) for trial in trials])
+        self.algorithm.tell(points[rows], values[rows], constraints[rows], step_sizes)
+        self.told += trials
 
-    def situation(self, number: int, decided: Mapping[str, Any]) -> Situation:
+    def situation(self, trial: FrozenTrial, decided: Mapping[str, Any]) -> Situation:
         """What limits the proposal for a trial, given the values already decided for it."""
-        known = self.parameters.distributions
-        running = [
+        columns = self.parameters
+        running: list[Mapping[str, Any]] = [
             {
-                **read_claim(trial, known),
-                **self.proposals.get(trial.number, {}),
-                **trial.system_attrs.get("fixed_params", {}),
-                **trial.params,
+                **read_claim(other, columns.distributions),
+                **self.proposals.get(key, {}),
+                **columns.by_label({**other.system_attrs.get("fixed_params", {}), **other.params}),
             }
-            for trial in self._unfinished
-            if trial.number != number
+            for key, other in self._unfinished.items()
+            if key != trial_id(trial)
         ]
         pending = fixed = None
         if running:
-            points, inside = self.parameters.encode(list(running))
+            points, inside = self._encode(running)
             pending = points[inside & ~np.isnan(points).all(axis=1)]
-        if decided:
-            fixed = self.parameters.encode([decided])[0][0]
+        if decided := {**self._held.known_values, **decided}:
+            fixed = columns.encode([columns.by_label(decided)])[0][0]
         return Situation(self._tried, pending, fixed)
 
-    def fixed_for(self, number: int) -> Mapping[str, Any]:
-        """The values that were enqueued for a trial."""
-        for trial in self._unfinished:
-            if trial.number == number:
-                return trial.system_attrs.get("fixed_params", {})
-        return {}
+    def first_untried(self, trial: FrozenTrial, label: str, values: list[Any]) -> int:
+        """The first value of a variable with which a running trial repeats no other; else 0."""
+        planned = {**self.proposals[trial_id(trial)], **self.parameters.by_label(trial.params)}
+        points, inside = self._encode([planned | {label: value} for value in values])
+        # A value beyond the modelled range is new for certain.
+        if not inside[0]:
+            return 0
+        return self.situation(trial, {}).first_untried(points) or 0
+
+    def enqueued_for(self, trial: FrozenTrial) -> Mapping[str, Any]:
+        stored = self._unfinished.get(trial_id(trial))
+        return {} if stored is None else stored.system_attrs.get("fixed_params", {})
 
     def last_params(self) -> Mapping[str, Any]:
-        return self._outcomes.trials[-1].params if self._outcomes.trials else {}
+        records = self._history.records
+        return records[-1].trial.params if records else {}

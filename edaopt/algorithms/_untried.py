@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -13,53 +14,69 @@ from edaopt.space._space import Array, Space
 
 _SCAN_CHUNK = 1024
 _MIN_SCAN = 50_000
+_GROWTH_BETWEEN_FITS = 1.05
+# Neighbours lie up to this many levels away, or this many nudges in a continuous variable.
+_REACHES, _NUDGE = (1, 2, 4, 16), 1e-3
+_NEIGHBOURS_PER_REACH, _RANDOM_POINTS = 32, 128
+
+
+def _key(point: Array) -> bytes:
+    # NaN has many bit patterns, and no coordinate is -1.
+    return np.fmax(point, -1.0).tobytes()
 
 
 class TriedPoints:
-    """A set of points, each known by the variables that existed in it."""
+    """A set of points, with NaN for the variables that did not exist in them."""
 
     def __init__(self, space: Space) -> None:
         self.space = space
-        self._keys: dict[bytes, set[bytes]] = {}
-        # A trial cut short has only some of its variables, and must not stand for every point
-        # that shares them. So a pattern of variables counts once a finished point has shown it.
-        everything = np.ones(space.dim, dtype=bool)
-        self._patterns = {everything.tobytes(): everything}
+        self._keys: set[bytes] = set()
         self._finished: list[Array] = []
+        self._conditional = False
         self._branches = (0, Branches(space, np.empty((0, space.dim))))
 
     def __len__(self) -> int:
-        return sum(len(self._keys.get(pattern, ())) for pattern in self._patterns)
-
-    def add(self, points: Array, finished: Array) -> None:
-        for point, present, whole in zip(points, ~np.isnan(points), finished, strict=True):
-            pattern = present.tobytes()
-            self._keys.setdefault(pattern, set()).add(point[present].tobytes())
-            if whole and present.any():
-                self._patterns.setdefault(pattern, present)
-                self._finished.append(point)
+        return len(self._keys)
 
     @property
-    def conditional(self) -> bool:
-        return len(self._patterns) > 1
+    def used_up(self) -> bool:
+        """Whether every point is known to have been tried."""
+        return not self._conditional and len(self) >= self.space.size
+
+    def add(self, points: Array, finished: Array | None = None) -> None:
+        """Only the ``finished`` points, by default all, show which variables exist where."""
+        self._keys.update(map(_key, points))
+        whole = points if finished is None else points[finished]
+        self._finished.extend(whole)
+        self._conditional = self._conditional or bool(np.isnan(whole).any())
+
+    def holds(self, point: Array) -> bool:
+        """Whether a point, as `blank_absent` gives it, has been tried."""
+        return _key(point) in self._keys
 
     def blank_absent(self, points: Array) -> Array:
-        """The points, with NaN for each variable that is not expected to exist there."""
-        if not self.conditional:
+        """The points as they would be recorded: NaN for each variable that would not exist."""
+        if not self._conditional:
             return points
-        size = checkpoint(len(self._finished), 1.05)
+        size = checkpoint(len(self._finished), _GROWTH_BETWEEN_FITS)
         if size != self._branches[0]:
             self._branches = size, Branches(self.space, np.array(self._finished[:size]))
         return self._branches[1].blank_absent(points)
 
-    def holds(self, point: Array, *, exactly: bool = False) -> bool:
-        """Whether a tried point agrees with this one on all of its own variables."""
-        for pattern, present in self._patterns.items():
-            if point[present].tobytes() in self._keys.get(pattern, ()):
-                return True
-            if exactly:
-                break
-        return False
+    def remaining(
+        self, near: Array, situation: Situation, rng: np.random.Generator
+    ) -> Iterator[Array]:
+        """Batches of points that were surely not tried: here, from a scan of a finite space."""
+        space = self.space
+        if space.size >= 2**62:
+            return
+        size = math.prod(int(count) for count in space.n_levels)
+        n_taken = len(self) + len(situation.pending)
+        start, length = int(rng.integers(size)), min(size, max(_MIN_SCAN, 4 * n_taken))
+        for offset in range(0, length, _SCAN_CHUNK):
+            cells = (start + np.arange(offset, min(offset + _SCAN_CHUNK, length))) % size
+            points = situation.apply_fixed(space.from_grid_indices(cells))
+            yield points[[not self.holds(point) for point in self.blank_absent(points)]]
 
 
 class Situation:
@@ -79,60 +96,67 @@ class Situation:
     ) -> None:
         self.tried, self.space, self.fixed = tried, tried.space, fixed
         self.pending = np.empty((0, self.space.dim)) if pending is None else pending
-        self._pending_keys = set(self._keys(self.pending)) if len(self.pending) else set()
-
-    def _keys(self, points: Array) -> list[bytes]:
-        return [row.tobytes() for row in np.nan_to_num(self.tried.blank_absent(points), nan=-1.0)]
+        self._pending_keys = set(
+            map(_key, tried.blank_absent(self.pending) if len(self.pending) else ())
+        )
 
     def apply_fixed(self, points: Array) -> Array:
         if self.fixed is None:
             return points
         return np.where(np.isnan(self.fixed), points, self.fixed)
 
-    def first_untried(self, points: Array, *, exactly: bool = False) -> int | None:
-        """The first row that is neither tried nor pending."""
-        # Points are remembered as the user saw them, which rounds a real coordinate.
-        points = self.space.to_unit(self.space.to_numbers(points))
-        keys = self._keys(points) if self._pending_keys else None
-        for row, point in enumerate(points):
-            pending = keys is not None and keys[row] in self._pending_keys
-            if not pending and not self.tried.holds(point, exactly=exactly):
+    def first_untried(self, points: Array) -> int | None:
+        """The first row that would be recorded as neither a tried nor a pending point."""
+        # The first row usually serves, so the work on the others is put off.
+        records = itertools.chain.from_iterable(map(self._records, (points[:1], points[1:])))
+        for row, record in enumerate(records):
+            if not self.tried.holds(record) and not self._is_pending(record):
                 return row
         return None
+
+    def first_not_pending(self, points: Array) -> int | None:
+        free = (
+            row for row, record in enumerate(self._records(points)) if not self._is_pending(record)
+        )
+        return next(free, None)
+
+    def _records(self, points: Array) -> Array:
+        # Points are remembered as the user saw them, which rounds a real coordinate.
+        seen = self.space.to_unit(self.space.to_numbers(points))
+        return self.tried.blank_absent(seen) if len(points) else points
+
+    def _is_pending(self, record: Array) -> bool:
+        return bool(self._pending_keys) and _key(record) in self._pending_keys
 
 
 def find_untried(situation: Situation, near: Array, rng: np.random.Generator) -> Array:
     """An untried point, close to the rows of ``near`` if possible; else the first of those."""
-    space, tried = situation.space, situation.tried
-    if tried.conditional or len(tried) < space.size:
-        # The exact pass matters when a variable joined late: older points then say too much.
-        for exactly in (False, True) if tried.conditional else (False,):
-            for points in _widening_search(space, near, len(tried) + len(situation.pending), rng):
-                points = situation.apply_fixed(points)
-                if (row := situation.first_untried(points, exactly=exactly)) is not None:
-                    return points[row]
-    return near[0]
+    if situation.tried.used_up:
+        return near[0]
+    for points in map(situation.apply_fixed, _ever_further(situation.space, near, rng)):
+        if (row := situation.first_untried(points)) is not None:
+            return points[row]
+    # A point that is only guessed to repeat a trial is better than one that is known to.
+    doubtful = None
+    for points in situation.tried.remaining(near[0], situation, rng):
+        if (row := situation.first_untried(points)) is not None:
+            return points[row]
+        if doubtful is None and (row := situation.first_not_pending(points)) is not None:
+            doubtful = points[row]
+    return near[0] if doubtful is None else doubtful
 
 
-def _widening_search(
-    space: Space, near: Array, n_taken: int, rng: np.random.Generator
-) -> Iterator[Array]:
-    """Batches of points ever further from ``near``, ending with a scan of the whole grid."""
-    for reach in (1, 2, 4, 16):
-        points = near[rng.integers(len(near), size=32)]
+def _ever_further(space: Space, near: Array, rng: np.random.Generator) -> Iterator[Array]:
+    """Batches of neighbours of the rows of ``near``, and then of random points."""
+    n = _NEIGHBOURS_PER_REACH
+    for reach in _REACHES:
+        points = near[rng.integers(len(near), size=n)]
         moved = rng.random(points.shape) < (reach - 1) / (2 * space.dim)
-        moved[np.arange(32), rng.integers(space.dim, size=32)] = True
+        moved[np.arange(n), rng.integers(space.dim, size=n)] = True
         steps = rng.integers(1, reach + 1, points.shape) * rng.choice([-1, 1], points.shape)
         stepped = space.from_levels(space.to_levels(points) + steps * space.discrete)
-        nudged = points + rng.normal(size=points.shape) * 1e-3 * reach
+        nudged = points + rng.normal(size=points.shape) * _NUDGE * reach
         moves = np.where(space.discrete, stepped, nudged)
         moves = np.where(space.categorical, rng.random(points.shape), moves)
         yield space.snap(np.where(moved, moves, points))
-    yield space.sample(128, rng)
-
-    if space.size < 2**62:
-        size = math.prod(int(count) for count in space.n_levels)
-        start, length = int(rng.integers(size)), min(size, max(_MIN_SCAN, 4 * n_taken))
-        for offset in range(0, length, _SCAN_CHUNK):
-            cells = (start + np.arange(offset, min(offset + _SCAN_CHUNK, length))) % size
-            yield space.from_grid_indices(cells)
+    yield space.sample(_RANDOM_POINTS, rng)

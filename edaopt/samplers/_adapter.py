@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import itertools
 import math
 import threading
 import warnings
@@ -11,18 +12,27 @@ from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
-from optuna.distributions import BaseDistribution
+from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from edaopt._stored._state import Stored, public_class
+from edaopt._studies._grid import Grid
 from edaopt._studies._outcomes import CONSTRAINTS_KEY
-from edaopt._studies._parameters import ParameterSpace
+from edaopt._studies._parameters import ParameterSpace, to_param
 from edaopt._studies._proposal import write_proposal
-from edaopt._studies._storage import all_trials, identity, is_shared, set_system_attr
+from edaopt._studies._seeds import Seed
+from edaopt._studies._storage import (
+    all_trials,
+    fixed_by_wrappers,
+    identity,
+    is_shared,
+    set_system_attr,
+    trial_id,
+)
 from edaopt._studies._study_model import StudyModel
-from edaopt._validation import check_integer
+from edaopt._validation import check_integer, warn
 from edaopt.algorithms._base import Algorithm, Options
 from edaopt.algorithms._learned_model import LearnedModel, describe
 from edaopt.algorithms._untried import find_untried
@@ -32,6 +42,7 @@ ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
 DEFAULT_N_TRIALS = 200
 _MODEL_CLAIMS, _MAX_CLAIMS = 3, 30
+_VALUES_TO_TRY = 32
 
 
 class AlgorithmSampler(Stored, BaseSampler):
@@ -42,7 +53,7 @@ class AlgorithmSampler(Stored, BaseSampler):
 
     _algorithm_type: ClassVar[type[Algorithm]]
     _rebuilt: ClassVar[tuple[str, ...]] = (
-        "_seed",
+        "_stream",
         "_budget",
         "_options",
         "_constraints_func",
@@ -62,14 +73,17 @@ class AlgorithmSampler(Stored, BaseSampler):
             raise TypeError(
                 f"constraints_func must be a function of a trial, got {constraints_func!r}."
             )
-        entropy = None if seed is None else check_integer("seed", seed, 0)
-        self._seed = int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0])
+        self._stream = Seed.of(seed)
         self._budget = check_integer(
             "n_trials", DEFAULT_N_TRIALS if n_trials is None else n_trials, 1
         )
         self._options, self._constraints_func = options, constraints_func
         self._lock = threading.Lock()
         self._model: StudyModel | None = None
+
+    @property
+    def _seed(self) -> int:
+        return self._stream.number
 
     def _arguments(self) -> dict[str, Any]:
         """The public constructor's arguments, but for the seed, that give this sampler."""
@@ -79,15 +93,16 @@ class AlgorithmSampler(Stored, BaseSampler):
         return {name: value for name, value in known.items() if name in accepted}
 
     def _to_plain(self) -> dict[str, Any]:
-        return {"arguments": self._arguments(), "stream": self._seed}
+        return {"arguments": self._arguments(), **self._stream.to_plain()}
 
     def _from_plain(self, plain: dict[str, Any]) -> None:
         with warnings.catch_warnings(action="ignore"):  # They were given when it was first built.
             public_class(type(self)).__init__(self, **plain["arguments"])
-        self._seed = plain["stream"]
+        self._stream = Seed.from_plain(plain)
 
     def reseed_rng(self) -> None:
-        """Do nothing: each trial already has a random stream of its own."""
+        """Draw new randomness if no seed was given. Each trial has a stream of its own anyway."""
+        self._stream.redraw()
 
     def learned_model(self, study: Study) -> LearnedModel:
         """What this sampler has learned from a study, by parameter name.
@@ -119,15 +134,21 @@ class AlgorithmSampler(Stored, BaseSampler):
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         with self._lock:
-            return dict(self._read(study, trial.number).parameters.distributions)
+            model = self._read(study, trial)
+            self._warn_of_trials_left_out(model)
+            return dict(model.parameters.joint)
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         with self._lock:
             model = self._current(study, trial)
-            proposal = self._propose(study, trial, model, search_space) if search_space else {}
-            known = model.parameters.distributions
+            known = model.parameters.joint
+            # A wrapping sampler withholds the parameters that it sets itself.
+            withheld = {
+                k: v for k, v in model.last_params().items() if k in known and k not in search_space
+            }
+            proposal = self._propose(study, trial, model, withheld) if search_space else {}
             return {
                 name: proposal[name]
                 if name in proposal and (known.get(name) is wanted or known.get(name) == wanted)
@@ -143,9 +164,12 @@ class AlgorithmSampler(Stored, BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         with self._lock:
-            return self._draw_one(
-                self._current(study, trial), trial, param_name, param_distribution
-            )
+            model = self._current(study, trial)
+            if trial_id(trial) not in model.proposals and model.parameters.label_for(
+                param_name, param_distribution
+            ):
+                self._propose(study, trial, model, {})
+            return self._draw_one(model, trial, param_name, param_distribution)
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
@@ -171,22 +195,33 @@ class AlgorithmSampler(Stored, BaseSampler):
     def _build_algorithm(self, space: Space) -> Algorithm:
         return self._algorithm_type(space, self._options, budget=self._budget, seed=self._seed)
 
-    def _read(self, study: Study, number: int | None) -> StudyModel:
+    def _read(self, study: Study, trial: FrozenTrial | None) -> StudyModel:
         """The model, brought up to date with the storage."""
         self._check_objectives(len(study.directions))
         trials = all_trials(study)
         if self._model is None or not self._model.follows(study, trials):
+            self._stream.use_for(study, trials, anew=self._model is not None)
             self._model = StudyModel(study, self._build_algorithm)
         # If the update is interrupted, the next one starts from nothing.
         model, self._model = self._model, None
-        model.update(trials)
-        self._model, model.read_for = model, (identity(study), number)
+        model.update(trials, fixed_by_wrappers(study))
+        self._model, model.read_for = model, (identity(study), trial and trial_id(trial))
         return model
 
     def _current(self, study: Study, trial: FrozenTrial) -> StudyModel:
-        if self._model is not None and self._model.read_for == (identity(study), trial.number):
+        if self._model is not None and self._model.read_for == (identity(study), trial_id(trial)):
             return self._model
-        return self._read(study, trial.number)
+        return self._read(study, trial)
+
+    def _warn_of_trials_left_out(self, model: StudyModel) -> None:
+        if model.left_out and not model.has_warned:
+            model.has_warned = True
+            names = ", ".join(map(repr, sorted(set(model.left_out.values()))))
+            warn(
+                f"{type(self).__name__} leaves {len(model.left_out)} of the study's trials out of "
+                f"its model, because the objective can no longer be given their values of {names}. "
+                "They stay in the study, and study.best_trial may be one of them."
+            )
 
     def _check_objectives(self, count: int) -> None:
         limit = self._algorithm_type.max_objectives
@@ -198,34 +233,35 @@ class AlgorithmSampler(Stored, BaseSampler):
             )
 
     def _propose(
-        self, study: Study, trial: FrozenTrial, model: StudyModel, wanted: dict[str, Any]
+        self, study: Study, trial: FrozenTrial, model: StudyModel, withheld: dict[str, Any]
     ) -> dict[str, Any]:
+        """A value for each of the model's variables, claimed for the trial."""
         rng = np.random.default_rng([self._seed, trial.number])
-        # A wrapper such as PartialFixedSampler withholds the parameters that it sets itself.
-        decided = {name: v for name, v in model.last_params().items() if name not in wanted}
-        decided |= {**model.fixed_for(trial.number), **trial.params}
+        decided = (
+            withheld | fixed_by_wrappers(study) | {**model.enqueued_for(trial), **trial.params}
+        )
         proposal: dict[str, Any] = {}
         for attempt in range(_MAX_CLAIMS):
             if model.algorithm is None:
                 break
-            parameters, situation = model.parameters, model.situation(trial.number, decided)
+            parameters, situation = model.parameters, model.situation(trial, decided)
             if attempt:
                 point = parameters.encode([proposal])[0][0]
                 if situation.first_untried(point[None]) is not None:
                     break  # the claim stands
             if attempt < _MODEL_CLAIMS or np.isnan(point).any():
-                point, note = model.algorithm.ask_untried(situation, rng)
+                point, step_size = model.algorithm.ask_untried(situation, rng)
             else:
                 # Workers with one model keep wanting the same point; a random neighbour ends that.
-                point, note = find_untried(situation, point[None], rng), math.nan
-            model.proposals[trial.number] = proposal = parameters.decode(point)
+                point, step_size = find_untried(situation, point[None], rng), math.nan
+            model.proposals[trial_id(trial)] = proposal = parameters.decode(point)
             claim = parameters.numbers_by_name(point) if is_shared(study) else None
-            if not write_proposal(study, trial, note, claim):
+            if not write_proposal(study, trial, step_size, claim):
                 break
             if situation.first_untried(point[None]) is None:
                 break  # nothing untried remains
             # Of two processes that each write and then read, at least one sees the other.
-            model = self._read(study, trial.number)
+            model = self._read(study, trial)
         return proposal
 
     def _draw_one(
@@ -235,10 +271,14 @@ class AlgorithmSampler(Stored, BaseSampler):
         rng = np.random.default_rng(
             [self._seed, trial.number, 1 + zlib.crc32(ascii(name).encode())]
         )
-        alone = ParameterSpace({name: distribution})
-        if model.algorithm is not None and name in model.parameters.distributions:
-            draws = [model.parameters.decode(point) for point in model.algorithm.draw(16, rng)]
-            points, inside = alone.encode(list(draws))
-            if inside.any():
-                return alone.decode(points[inside][0])[name]
-        return alone.decode(alone.space.sample(1, rng)[0])[name]
+        label = model.parameters.label_for(name, distribution)
+        proposal = model.proposals.get(trial_id(trial), {})
+        if label not in proposal or isinstance(distribution, CategoricalDistribution):
+            alone = ParameterSpace({name: distribution})
+            return alone.decode(alone.space.sample(1, rng)[0])[name]
+        grid, proposed = Grid.of(distribution), float(proposal[label])
+        numbers = list(itertools.islice(grid.outwards_from(proposed), _VALUES_TO_TRY))
+        if not grid.step:
+            numbers.append(rng.uniform(grid.low, grid.high))
+        values = [to_param(distribution, number) for number in numbers]
+        return values[model.first_untried(trial, label, values)]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
@@ -17,7 +16,7 @@ from edaopt._studies._outcomes import Outcomes
 from edaopt._studies._parameters import to_param, to_variable
 from edaopt._studies._storage import all_trials
 from edaopt._studies._study_model import StudyModel
-from edaopt._validation import did_you_mean
+from edaopt._validation import did_you_mean, warn
 from edaopt.algorithms._base import Algorithm
 from edaopt.algorithms._ranking import rank_order, total_violation
 from edaopt.algorithms.papers._gbn import GBN, GBNOptions
@@ -187,10 +186,9 @@ class GBNSampler(AlgorithmSampler):
             suggested |= {*map(str, self._guide.environment), "cost"}
         for name in cast(GBNOptions, self._options).arc_names:
             if name not in suggested:
-                warnings.warn(
+                warn(
                     f"required_arcs or forbidden_arcs names {name!r}, which no trial has "
                     f"suggested, so its arcs have no effect yet.{did_you_mean(name, suggested)}",
-                    stacklevel=2,
                 )
 
     def _check_total(self, trial: FrozenTrial) -> None:
@@ -198,11 +196,10 @@ class GBNSampler(AlgorithmSampler):
             return
         reached = sum(trial.params.get(str(name), 0) for name in self._guide.decisions)
         if not math.isclose(reached, self._guide.total, rel_tol=1e-6):
-            warnings.warn(
+            warn(
                 f"The decisions of trial {trial.number} sum to {reached:g}, not total="
                 f"{self._guide.total:g}. Suggest every decision, fix none, and let their ranges "
                 "cover the records.",
-                stacklevel=2,
             )
 
     def _draw_one(

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import hashlib
 import threading
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,8 +20,8 @@ from optuna.trial import FrozenTrial, TrialState
 
 from edaopt._stored._state import Stored
 from edaopt._studies._parameters import ParameterSpace
-from edaopt._studies._storage import all_trials, set_system_attr
-from edaopt._validation import check_integer
+from edaopt._studies._storage import all_trials, set_system_attr, trial_id
+from edaopt._validation import check_integer, warn
 from edaopt.designs._options import MAX_SEARCHED_POINTS, Options, check_size
 from edaopt.space._space import Array
 
@@ -111,7 +110,7 @@ class OSSSampler(Stored, BaseSampler):
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         if _wants_row(trial):
             design = self._digest(study)
-            row = _next_row(study, trial.number, design)
+            row = _next_row(study, trial_id(trial), design)
             mark = {"version": _VERSION, "design": design, "trial": trial.number, "row": row}
             set_system_attr(study, trial, _KEY, mark)
 
@@ -139,17 +138,15 @@ class OSSSampler(Stored, BaseSampler):
         design, mark = self._digest(study), _mark(trial)
         planned = self._parameters.distributions.get(param_name)
         if planned is None:
-            warnings.warn(
+            warn(
                 f"Parameter {param_name!r} is not in OSSSampler's search_space, so it is drawn at "
                 "random. Add it there to make it part of the design.",
-                stacklevel=2,
             )
         elif planned is not param_distribution and planned != param_distribution:
-            warnings.warn(
+            warn(
                 f"Parameter {param_name!r} is {planned} in OSSSampler's search_space, but the "
                 f"objective asks for {param_distribution}. Its column is stretched to fit; make "
                 "the two agree to keep it balanced.",
-                stacklevel=2,
             )
         if planned is None or mark.get("design") != design:
             unit = _generator(design, trial.number, param_name).random()
@@ -201,15 +198,16 @@ def _wants_row(trial: FrozenTrial) -> bool:
     return trial.state == TrialState.RUNNING and not trial.params and not special
 
 
-def _next_row(study: Study, number: int, design: str) -> int:
+def _next_row(study: Study, own_id: int, design: str) -> int:
     """The row after the last one taken, passing over those that other workers are about to take.
 
-    Trial numbers are unique, so this needs no lock: every worker counts the same way.
+    Trial ids are unique, so this needs no lock: every worker counts the same way.
     """
     doubted: set[int] = set()
     while True:
         row, unmarked = 0, set()
-        for trial in reversed(all_trials(study)[:number]):
+        earlier = (trial for trial in all_trials(study) if trial_id(trial) < own_id)
+        for trial in sorted(earlier, key=trial_id, reverse=True):
             mark = _mark(trial)
             if mark.get("design") == design and mark["trial"] == trial.number:
                 row += mark["row"] + 1

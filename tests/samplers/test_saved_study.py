@@ -8,7 +8,7 @@ import optuna
 import pytest
 from optuna.distributions import FloatDistribution
 
-from edaopt._studies._proposal import read_claim, read_note
+from edaopt._studies._proposal import read_claim, read_step_size
 from edaopt.samplers import EDASampler, OSSSampler, SelfAdaptiveSampler
 from tests.samplers.studies import bowl, column, eventful, excess, n_distinct, open_storage
 
@@ -32,7 +32,7 @@ def test_default_study_goes_on(load):
 
 def test_stored_steps_are_read(load):
     study = load("self-adaptive", SelfAdaptiveSampler(seed=0))
-    assert np.isfinite(read_note(study.trials[-1]))
+    assert np.isfinite(read_step_size(study.trials[-1]))
     study.optimize(bowl, n_trials=5)
     assert n_distinct(study) == 13
 

@@ -1,0 +1,67 @@
+"""Combinations that were rejected, where the rejection is not certain to happen again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edaopt.space._space import Array, Space
+
+_GROWTH_OF_WAIT = 4
+
+
+@dataclass
+class _Wait:
+    n_rejections: int = 0
+    until: float = 0
+    has_passed: bool = False
+
+
+class DeadEnds:
+    """Keeps away from the discrete values of a rejected trial for a while.
+
+    The cause may have been an accident or one of the trial's continuous values, so nothing is
+    written off. The first wait is as long as random search would take to return, and each
+    further rejection lengthens it.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._waits: dict[tuple[int, ...], dict[bytes, _Wait]] = {}
+        self._passed: list[Array] = []
+        self._clock = 0
+
+    def add(self, point: Array, *, rejected: bool) -> None:
+        self._clock += 1
+        if not rejected:
+            self._passed.append(point)
+            for columns, waits in self._waits.items():
+                waits[point[list(columns)].tobytes()] = _Wait(has_passed=True)
+            return
+        columns = self._columns(point)
+        if columns not in self._waits:
+            keys = (passed[list(columns)].tobytes() for passed in self._passed)
+            self._waits[columns] = {key: _Wait(has_passed=True) for key in keys}
+        wait = self._waits[columns].setdefault(point[list(columns)].tobytes(), _Wait())
+        if not columns or (wait.has_passed and len(columns) < np.isfinite(point).sum()):
+            return  # a continuous value is to blame
+        wait.n_rejections += 1
+        if repeats := wait.n_rejections - wait.has_passed:
+            combinations = self._space.n_levels[list(columns)].prod()
+            wait.until = self._clock + combinations * _GROWTH_OF_WAIT ** min(repeats - 1, 20)
+
+    def blocks(self, point: Array) -> bool:
+        for columns, waits in self._waits.items():
+            wait = waits.get(point[list(columns)].tobytes())
+            if wait is not None and self._clock < wait.until:
+                return True
+        return False
+
+    def n_rejections(self, point: Array) -> int:
+        """How many times in a row the values of a rejected point have been rejected."""
+        columns = self._columns(point)
+        return self._waits[columns][point[list(columns)].tobytes()].n_rejections
+
+    def _columns(self, point: Array) -> tuple[int, ...]:
+        return tuple(np.flatnonzero(~np.isnan(point) & self._space.discrete).tolist())

@@ -1,0 +1,111 @@
+"""Whether a parameter that some trials lack is conditional, or was removed or added by the user."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+
+from edaopt._studies._range_rules import Numbers
+from edaopt._studies._ranges import TRIALS_TO_SETTLE
+
+# Trials in a row that must have had a parameter before its absence, or its arrival, is news.
+_ESTABLISHED = 8
+# After this many comebacks, a parameter depends on something that a `_Region` cannot describe.
+_MAX_COMEBACKS = 2
+
+
+class _Region:
+    """The values of the earlier parameters under which a parameter has been suggested."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._seen: dict[str, set[float]] | None = None
+        # Most parameters are never absent, so their trials are put by until one is.
+        self.unread: list[Numbers] = []
+
+    def holds(self, numbers: Numbers, categorical: Collection[str], gone: Collection[str]) -> bool:
+        self._catch_up(categorical)
+        for name, seen in (self._seen or {}).items():
+            number = numbers.get(name, math.nan)
+            inside = number in seen if name in categorical else min(seen) <= number <= max(seen)
+            if not inside and name not in gone:
+                return False
+        return True
+
+    def _catch_up(self, categorical: Collection[str]) -> None:
+        for numbers in self.unread:
+            if self._seen is None:
+                names = list(numbers)
+                self._seen = {name: set() for name in names[: names.index(self._name)]}
+            for name in list(self._seen):
+                if name not in numbers:
+                    del self._seen[name]
+                    continue
+                seen = self._seen[name]
+                seen.add(numbers[name])
+                if name not in categorical:
+                    self._seen[name] = {min(seen), max(seen)}
+        self.unread.clear()
+
+
+class _Attendance:
+    def __init__(self, name: str, first: int) -> None:
+        self.region, self.first = _Region(name), first
+        self.n_present = self.n_missed = self.n_comebacks = 0
+
+    @property
+    def removed(self) -> bool:
+        return (
+            self.n_missed >= TRIALS_TO_SETTLE
+            and self.n_present >= _ESTABLISHED
+            and self.n_comebacks < _MAX_COMEBACKS
+        )
+
+
+class Presence:
+    """A parameter is missed when a trial lacks it under values that have led to it before.
+
+    Attributes
+    ----------
+    removed : set of str
+        The parameters that used to be suggested and are now missed every time.
+    last_addition : int
+        The place, among the finished trials, of the first one with the latest added parameter.
+    """
+
+    def __init__(self, categorical: Collection[str]) -> None:
+        self._categorical = categorical
+        self._attendance: dict[str, _Attendance] = {}
+        self._whole: list[tuple[int, Numbers]] = []
+        self.removed: set[str] = set()
+        self.last_addition = 0
+
+    def observe(self, place: int, numbers: Numbers, *, whole: bool) -> bool:
+        """Take in a trial, ``whole`` if it ran to its end; say whether an attribute changed."""
+        before, missed = (self.removed, self.last_addition), set()
+        for name in numbers:
+            if name not in self._attendance:
+                self._attendance[name] = _Attendance(name, place)
+        for name, one in self._attendance.items():
+            if name in numbers:
+                if one.n_missed:
+                    one.n_present, one.n_missed, one.n_comebacks = 0, 0, one.n_comebacks + 1
+                one.n_present += 1
+                one.region.unread.append(numbers)
+                if one.n_present == _ESTABLISHED and not one.n_comebacks and self._was_added(one):
+                    self.last_addition = max(self.last_addition, one.first)
+            elif whole and one.region.holds(numbers, self._categorical, missed):
+                one.n_missed += 1
+                missed.add(name)
+        if whole:
+            self._whole.append((place, numbers))
+        if missed or self.removed:
+            self.removed = {name for name, one in self._attendance.items() if one.removed}
+        return (self.removed, self.last_addition) != before
+
+    def _was_added(self, one: _Attendance) -> bool:
+        """Whether it was missed before it first came, and every trial has had it since."""
+        earlier: Sequence[Numbers] = [row for place, row in self._whole if place < one.first]
+        if len(earlier) < _ESTABLISHED or len(self._whole) - len(earlier) >= _ESTABLISHED:
+            return False
+        return any(one.region.holds(row, self._categorical, ()) for row in earlier)
