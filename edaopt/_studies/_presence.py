@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 from edaopt._studies._range_rules import Numbers
 from edaopt._studies._ranges import TRIALS_TO_SETTLE
@@ -12,45 +12,51 @@ from edaopt._studies._ranges import TRIALS_TO_SETTLE
 _ESTABLISHED = 8
 # After this many comebacks, a parameter depends on something that a `_Region` cannot describe.
 _MAX_COMEBACKS = 2
+# A number that has taken more values than this is known by their span alone.
+_MAX_LISTED = 10
 
 
 class _Region:
     """The values of the earlier parameters under which a parameter has been suggested."""
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, name: str, categorical: Collection[str]) -> None:
+        self._name, self._categorical = name, categorical
         self._seen: dict[str, set[float]] | None = None
+        self._spanned: set[str] = set()
         # Most parameters are never absent, so their trials are put by until one is.
         self.unread: list[Numbers] = []
 
-    def holds(self, numbers: Numbers, categorical: Collection[str], gone: Collection[str]) -> bool:
-        self._catch_up(categorical)
-        for name, seen in (self._seen or {}).items():
+    def holds(self, numbers: Numbers, ignored: Collection[str] = (), gaps: bool = False) -> bool:
+        """With ``gaps``, any number between those seen counts as seen."""
+        for name, seen in self._catch_up().items():
             number = numbers.get(name, math.nan)
-            inside = number in seen if name in categorical else min(seen) <= number <= max(seen)
-            if not inside and name not in gone:
+            spans = name in self._spanned or (gaps and name not in self._categorical)
+            inside = min(seen) <= number <= max(seen) if spans else number in seen
+            if not inside and name not in ignored:
                 return False
         return True
 
-    def _catch_up(self, categorical: Collection[str]) -> None:
+    def _catch_up(self) -> dict[str, set[float]]:
+        if self._seen is None:
+            names = list(self.unread[0])
+            self._seen = {name: set() for name in names[: names.index(self._name)]}
         for numbers in self.unread:
-            if self._seen is None:
-                names = list(numbers)
-                self._seen = {name: set() for name in names[: names.index(self._name)]}
-            for name in list(self._seen):
+            for name, seen in list(self._seen.items()):
                 if name not in numbers:
                     del self._seen[name]
                     continue
-                seen = self._seen[name]
                 seen.add(numbers[name])
-                if name not in categorical:
+                if len(seen) > _MAX_LISTED and name not in self._categorical:
+                    self._spanned.add(name)
+                if name in self._spanned:
                     self._seen[name] = {min(seen), max(seen)}
         self.unread.clear()
+        return self._seen
 
 
 class _Attendance:
-    def __init__(self, name: str, first: int) -> None:
-        self.region, self.first = _Region(name), first
+    def __init__(self, region: _Region, first: int) -> None:
+        self.region, self.first = region, first
         self.n_present = self.n_missed = self.n_comebacks = 0
 
     @property
@@ -85,7 +91,7 @@ class Presence:
         before, missed = (self.removed, self.last_addition), set()
         for name in numbers:
             if name not in self._attendance:
-                self._attendance[name] = _Attendance(name, place)
+                self._attendance[name] = _Attendance(_Region(name, self._categorical), place)
         for name, one in self._attendance.items():
             if name in numbers:
                 if one.n_missed:
@@ -94,7 +100,7 @@ class Presence:
                 one.region.unread.append(numbers)
                 if one.n_present == _ESTABLISHED and not one.n_comebacks and self._was_added(one):
                     self.last_addition = max(self.last_addition, one.first)
-            elif whole and one.region.holds(numbers, self._categorical, missed):
+            elif whole and one.region.holds(numbers, ignored=missed):
                 one.n_missed += 1
                 missed.add(name)
         if whole:
@@ -105,7 +111,7 @@ class Presence:
 
     def _was_added(self, one: _Attendance) -> bool:
         """Whether it was missed before it first came, and every trial has had it since."""
-        earlier: Sequence[Numbers] = [row for place, row in self._whole if place < one.first]
+        earlier = [row for place, row in self._whole if place < one.first]
         if len(earlier) < _ESTABLISHED or len(self._whole) - len(earlier) >= _ESTABLISHED:
             return False
-        return any(one.region.holds(row, self._categorical, ()) for row in earlier)
+        return any(one.region.holds(row, gaps=True) for row in earlier)

@@ -28,8 +28,6 @@ TRIALS_TO_SETTLE = 3
 _REMEMBERED = 200
 # A rule that is never exact is sought again only when a tenth of its examples are new.
 _NEW_SHARE = 0.1
-# After this many hits in a row, a miss means that a branch was edited, not that the rule is wrong.
-_HITS_TO_TRUST = 10
 # Each widening makes the model relearn the study, so a range that keeps creeping gets some room.
 _EXACT_WIDENINGS, _SPARE_ROOM = 5, 0.05
 
@@ -56,7 +54,8 @@ class ParameterRange:
         self.rule: RangeRule | None = None
         self.pinned: float | None = None
         self._seen: deque[tuple[Numbers, BaseDistribution]] = deque(maxlen=_REMEMBERED)
-        self._streak = self._hits = self._misses = self._widenings = 0
+        self._streak = self._misses = self._widenings = 0
+        self._seek_at_once = True
         self._patience = TRIALS_TO_SETTLE
 
     def observe(
@@ -102,22 +101,18 @@ class ParameterRange:
         return Example(dict(earlier), distribution, Grid.of(distribution))
 
     def _update_rule(self, categorical: Collection[str]) -> None:
-        rule, latest = self.rule, self._example(*self._seen[-1])
-        if rule is not None and foresees(rule, latest):
-            self._hits += 1
+        if self.rule is not None and foresees(self.rule, self._example(*self._seen[-1])):
+            self._seek_at_once = True
             return
         self._misses += 1
-        urgent = isinstance(rule, BranchRule) or self._hits or self._streak == self._patience
-        if (
-            urgent
-            or self._misses >= _NEW_SHARE * len(self._seen)
-            or self._patience < _HITS_TO_TRUST
-        ):
+        urgent = (
+            self._seek_at_once
+            or self._streak == self._patience
+            or isinstance(self.rule, BranchRule)
+        )
+        if urgent or self._misses >= _NEW_SHARE * len(self._seen):
             self.rule = find_rule([self._example(*seen) for seen in self._seen], categorical)
-            if self.rule is None and isinstance(rule, BranchRule) and self._hits >= _HITS_TO_TRUST:
-                edited = {rule.branch(latest.earlier): latest.distribution}
-                self.rule = BranchRule(rule.parents, rule.distributions | edited)
-            self._hits = self._misses = 0
+            self._seek_at_once, self._misses = False, 0
 
     def _was_edited(self) -> bool:
         """Whether a trial had another range, yet shared all that the latest ones have in common."""
@@ -133,7 +128,7 @@ class ParameterRange:
             self.pinned = Grid.of(self._latest).low
         else:
             self.modelled = self._latest
-        self.varies, self.rule, self._widenings = False, None, 0
+        self.varies, self.rule, self._widenings, self._seek_at_once = False, None, 0, True
         self._patience += TRIALS_TO_SETTLE
         while len(self._seen) > self._streak:
             self._seen.popleft()

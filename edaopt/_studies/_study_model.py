@@ -138,7 +138,9 @@ class StudyModel:
                 self.left_out[start + row] = self.parameters.first_outside(params[row])
                 continue
             reason = self._held.superseded_by(record)
-            if reason is None and start + row >= history.presence.last_addition:
+            # A removal is only inferred, and the record of what was tried corrects itself.
+            can_recur = reason is None or reason in history.presence.removed
+            if can_recur and start + row >= history.presence.last_addition:
                 self._tried.add_record(record, points[row])
             if reason is not None and start + row in self._held.out_of_reach:
                 self.left_out[start + row] = reason

@@ -46,11 +46,13 @@ class TriedRecords(TriedPoints):
         }
         self._tree, self._dead_ends = SuggestTree(), DeadEnds(self.space)
         self._ends: list[Array] = []
+        self._endless = False
         self._as_proposed = not (held or self._varying or any(g.stored_as for g in self._grids))
 
     def add_record(self, record: Record, point: Array) -> None:
         self._as_proposed &= not np.isnan(point).any()
         calls = self._calls(record)
+        self._endless = self._endless or any(grid.size == math.inf for grid, _ in calls.values())
         self._dead_ends.add(point, rejected=record.rejected)
         if not calls or self._may_be_an_accident(record, point, calls):
             return
@@ -64,9 +66,12 @@ class TriedRecords(TriedPoints):
         for name, number in record.numbers.items():
             distribution = record.trial.distributions[name]
             label = self._columns.label_for(name, distribution)
-            if label is None or math.isnan(self._held.get(j := self._columns.index[label], 0)):
+            if label is None:
                 continue
-            calls[j] = Grid.of(distribution) if j in self._varying else self._grids[j], number
+            j = self._columns.index[label]
+            grid = Grid.of(distribution) if j in self._varying else self._grids[j]
+            if j not in self._held or grid.key(number) is not None:
+                calls[j] = grid, number
         return calls
 
     def _may_be_an_accident(
@@ -76,7 +81,7 @@ class TriedRecords(TriedPoints):
         return (
             record.trial.state == TrialState.FAIL
             and record.rejected
-            and self.space.size == math.inf
+            and self._endless
             and math.prod(grid.size for grid, _ in calls.values()) < _FEWEST_COMBINATIONS
             and self._dead_ends.n_rejections(point) == 1
         )
@@ -104,7 +109,7 @@ class TriedRecords(TriedPoints):
                 self._fit_to_rules(row, columns)
         numbers = np.reshape(rows, points.shape)
         for j, number in self._held.items():
-            numbers[:, j] = number
+            numbers[~asked[:, j], j] = number
         moved = np.where(numbers == proposed, points, self.space.snap(self.space.to_unit(numbers)))
         recorded = np.where(asked, moved, super().blank_absent(moved))
         if repeats:
