@@ -44,7 +44,8 @@ _TIME = re.compile(
 )
 _TOKEN = re.compile(r"\d+|[^\W\d_]+|[^\s.,/'-]")
 _NUMERIC_DATE = re.compile(
-    r"\d+([./-]) ?\d+\1 ?\d+\.?,?( at| um)?( uhr)?|\d{4}[/-]\d\d?|\d\d?[/-]\d{4}|\d{4}\D?[年년].*"
+    r"\d+([./-]) ?\d+\1 ?\d+\.?,?( at| um)?( uhr)?|\d\d \d\d \d{4}"
+    r"|\d{4}[/-]\d\d?|\d\d?[/-]\d{4}|\d{4}\D?[年년].*"
 )
 _QUARTER = re.compile(r"q([1-4])[ /-]?(\d{4})|(\d{4})[ /-]?q([1-4])")
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -114,7 +115,7 @@ def _parse(cell: Any) -> _Date | None:
         text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
         text = unicodedata.normalize("NFC", text).replace("\u2013", "-")
     if ":" in text and (time := _TIME.search(text)):
-        text, seconds = text[: time.start()] + text[time.end() :], _seconds(time)
+        text, seconds = text[: time.start()].rstrip(":") + text[time.end() :], _seconds(time)
     by_order = _read_day(" ".join(text.split()))
     return _Date(by_order, seconds) if by_order and not math.isnan(seconds) else None
 

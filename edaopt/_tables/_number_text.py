@@ -17,12 +17,14 @@ from edaopt._tables._units import MULTIPLES, conversion, currency, is_known, uni
 _PLAIN_MARKS = str.maketrans("\u2212\u2013\u2014\u2019\u066b\u066c\u066a", "---'.,%")
 _AMOUNT = re.compile(
     r"(?P<sign>[-+]?) ?(?P<prefix>[^\d\s.,+-]{1,4}\.?)?? ?(?P<late_sign>[-+]?)"
-    r"(?P<digits>\d+(?:[.,' ]\d+)*|[.,]\d+)(?:[.,]-*)?(?P<exponent>[eE][-+]?\d{1,3})?"
-    r" ?(?P<suffix>[^\d\s.,:+/-]+(?:\.? [^\d\s]+){0,2}[23]?|\S*/ ?\d*[^\d\s]+[23]?|[^\W\d]+\.)?"
+    r"(?P<digits>\d+(?:[.,' ]\d+)*|[.,]\d+)"
+    r"(?:[.,]-+|\.(?! ?[^\W\d]))?(?P<exponent>[eE][-+]?\d{1,3})?"
+    r" ?(?P<suffix>[^\d\s.,:+/-]+(?:\.? [^\d\s]+){0,2}(?:-[123]|[23])?"
+    r"|\S*/ ?\d*[^\d\s]+[23]?|[^\W\d]+\.)?"
     r"\.?(?P<last_sign>-?)"
 )
 _BRACKETED = re.compile(r"([^\d()]*)\(([^()]*\d[^()]*)\)([^\d()]*)")
-_CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))? ?(?:([ap])\.?m\.?)?", re.I)
+_CLOCK = re.compile(r"(\d+):([0-5]\d(?:\.\d+)?)(?::([0-5]\d(?:\.\d+)?))? ?(?:([ap])\.?m\.?)?", re.I)
 _PART = re.compile(r"(\d+) ?([a-zA-Z]+|['\"]) ?")
 _SEVERAL_PARTS = re.compile(f"(?:{_PART.pattern}){{2,4}}")
 _MULTIPLE = re.compile(rf"({'|'.join(sorted(MULTIPLES, key=len, reverse=True))})\.? ?(.*)", re.I)
@@ -81,9 +83,16 @@ def read_number_text(cells: Sequence[Any], known: NumberForm | None = None) -> N
             values[i] = _times(values[i], conversion(own, unit) or math.nan)
     used = {own for own in counts if own and conversion(own, unit)}
     bare = [i for i, own in units.items() if not own and values[i]]
-    if bare and used and (len(used) > 1 or (unit == "%" and np.abs(values[bare]).max() <= 1)):
+    if bare and used and _needs_unit(values[bare], unit, counts, len(used) > 1):
         doubts.append(f"{cells[bare[0]]!r} has no unit, and is taken to be in {unit!r}")
     return NumberText(values, NumberForm(decimal, unit, multiples), doubts, used)
+
+
+def _needs_unit(bare: np.ndarray, unit: str, counts: Counter[str], mixed: bool) -> bool:
+    """Whether numbers without a unit may be in another one than those that state theirs."""
+    if unit == "%":
+        return bool(np.abs(bare).max() <= 1)
+    return mixed or (len(bare) > counts[unit] and not currency(unit))
 
 
 def is_number_text(cell: Any) -> bool:
@@ -120,9 +129,8 @@ def _parse(cell: Any) -> _Amount | None:
     text = " ".join((text[2:-1] if text.startswith('="') else text.removeprefix("'")).split())
     if text.count("(") == 1 and (bracketed := _BRACKETED.fullmatch(text)):
         text = "-" + "".join(bracketed.groups())
-    if match := _AMOUNT.fullmatch(text):
-        return _amount(match)
-    return _clock(text) or _sum_of_parts(text)
+    match = _AMOUNT.fullmatch(text)
+    return (match and _amount(match)) or _clock(text) or _sum_of_parts(text)
 
 
 def _amount(match: re.Match[str]) -> _Amount | None:
@@ -160,12 +168,13 @@ def _clock(text: str) -> _Amount | None:
     if not (match := _CLOCK.fullmatch(text)):
         return None
     whole = int(match[1]) % 12 + 12 * (match[4] in "pP") if match[4] else int(match[1])
-    value = whole + int(match[2]) / 60 + float(match[3] or 0) / 3600
+    value = whole + float(match[2]) / 60 + float(match[3] or 0) / 3600
     return _Amount(value, value, "", ":")
 
 
 def _sum_of_parts(text: str) -> _Amount | None:
     """A quantity such as 2 h 30 min, in its first unit."""
+    text = re.sub(r"(' ?\d+)('')?$", r'\1"', text)  # Inches often go without their mark.
     if not _SEVERAL_PARTS.fullmatch(text):
         return None
     parts = [(int(count), unit_name(unit)) for count, unit in _PART.findall(text)]

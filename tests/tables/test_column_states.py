@@ -1,0 +1,42 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from edaopt._networks._column_states import GAP, Bins, Levels, restore_column
+from edaopt._tables._reading import Reading
+
+LEVELS = Levels("a", [*"abc"], ["y", "z"], [0, 1, 0], True, Reading(merged={"A ": "a"}))
+BINS = Bins("a", "numeric", np.r_[0.0, 6], np.r_[4.0, 9], 1, None, [-999.0], True, Reading())
+
+
+@pytest.mark.parametrize(
+    ("column", "states", "cells", "codes"),
+    [
+        (
+            LEVELS,
+            ["a, c", "b", "(other)", "(missing)"],
+            ["c", "A ", "b", "z", None, "n/a", "new", "a, c"],
+            [0, 0, 1, 2, 3, 3, GAP, 0],
+        ),
+        (
+            BINS,
+            ["0 to 4", "6 to 9", "-999", "(missing)"],
+            [-998, 5, 5.1, -999, None, "?", "6 to 9"],
+            [0, 0, 1, 2, 3, 3, 1],
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*not seen in fit")
+def test_groups_special_values_and_gaps(column, states, cells, codes):
+    for same in (column, restore_column(json.loads(json.dumps(column.dump())))):
+        assert same.states == states
+        assert same.encode(pd.Series(cells, dtype=object), False).tolist() == codes
+    drawn = np.arange(200) % len(states)
+    assert (column.encode(column.decode(drawn, np.random.default_rng(0)), True) == drawn).all()
+
+
+def test_damaged_groups_are_refused():
+    with pytest.raises(ValueError, match="groups of 'a'"):
+        restore_column(LEVELS.dump() | {"groups": [0, 2, 2]})
