@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from edaopt._networks._column_states import Column, Levels, make_bins
+from edaopt._networks._column_states import Bins, Column, Levels, grid_step
 from edaopt._tables._cell_values import as_number, distinct_labels, infinity_error, read_numbers
 from edaopt._tables._column_kinds import tally
 
@@ -22,13 +22,39 @@ def learn_column(
         numbers, unread = read_numbers(column, column.name, dates=kind == "datetime")
         values, masses = tally(numbers, weights)
         if len(values):
-            return make_bins(column.name, kind, values, masses, n_bins, _time_zone(column))
+            ends = bin_edges(values, bin_ends(masses, n_bins))
+            return Bins(column.name, kind, *ends, grid_step(values, kind), _time_zone(column))
         if unread:
             raise ValueError(
                 f"Column {column.name!r} cannot be {kind}: it holds values such as {unread[0]!r}. "
                 "Convert it first, or give it another kind in column_kinds."
             )
     return Levels(column.name, [], [])
+
+
+def bin_ends(weights: np.ndarray, n_bins: int) -> np.ndarray:
+    """The last position in each bin. A value that would fill a bin gets one to itself."""
+    n = len(weights)
+    if n <= n_bins:
+        return np.arange(n)
+    light, left = weights.copy(), n_bins
+    ends = {n - 1}
+    while left > 1 and light.max() * left >= light.sum():
+        heavy = int(light.argmax())
+        ends |= {max(heavy - 1, 0), heavy}
+        light[heavy], left = 0.0, left - 1
+    middles = light.cumsum() - light / 2
+    quantiles = np.searchsorted(middles, light.sum() * np.arange(1, left) / left) - 1
+    last = np.array(sorted(ends.union(quantiles.clip(0).tolist())))
+    while len(last) > n_bins:
+        masses = np.diff(weights.cumsum()[last], prepend=0.0)
+        last = np.delete(last, (masses[:-1] + masses[1:]).argmin())
+    return last
+
+
+def bin_edges(values: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and highest of the sorted values in bins that end at these positions."""
+    return values[np.append(0, last[:-1] + 1)], values[last]
 
 
 def _time_zone(column: pd.Series) -> str | None:

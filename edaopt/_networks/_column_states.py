@@ -357,37 +357,3 @@ def restore_column(item: dict[str, Any]) -> Column:
     specials = read_array(item.get("specials", []), (-1,), "special values").tolist()
     step, zone = int(item["step"]), item["time_zone"]
     return Bins(name, kind, ends[0], ends[1], step, zone, specials, gap_state, reading)
-
-
-def make_bins(
-    name: Hashable,
-    kind: str,
-    values: np.ndarray,
-    weights: np.ndarray,
-    n_bins: int,
-    zone: str | None,
-) -> Bins:
-    """At most ``n_bins`` bins over sorted distinct values with these weights."""
-    last = _bin_ends(weights, n_bins)
-    step = grid_step(values, kind)
-    return Bins(name, kind, values[np.append(0, last[:-1] + 1)], values[last], step, zone)
-
-
-def _bin_ends(weights: np.ndarray, n_bins: int) -> np.ndarray:
-    """The last position in each bin. A value that would fill a bin gets one to itself."""
-    n = len(weights)
-    if n <= n_bins:
-        return np.arange(n)
-    light, left = weights.copy(), n_bins
-    ends = {n - 1}
-    while left > 1 and light.max() * left >= light.sum():
-        heavy = int(light.argmax())
-        ends |= {max(heavy - 1, 0), heavy}
-        light[heavy], left = 0.0, left - 1
-    middles = light.cumsum() - light / 2
-    quantiles = np.searchsorted(middles, light.sum() * np.arange(1, left) / left) - 1
-    last = np.array(sorted(ends.union(quantiles.clip(0).tolist())))
-    while len(last) > n_bins:
-        masses = np.diff(weights.cumsum()[last], prepend=0.0)
-        last = np.delete(last, (masses[:-1] + masses[1:]).argmin())
-    return last

@@ -12,7 +12,7 @@ from edaopt.models.discrete.search._hep import SearchOptions
 from edaopt.models.discrete.search._learn import Learner
 
 # The blend gains from its networks' variety, not from the last nats of each one's score.
-_GENERATIONS = 3
+_GENERATIONS = 1
 
 
 class NetworkBlendClassifier(NetworkClassifier):
@@ -52,12 +52,15 @@ class NetworkBlendClassifier(NetworkClassifier):
     (89, 3)
     """
 
+    _has_trees = True
+
     def __init__(
         self,
         *,
-        weight_penalty: float = 8.0,
+        weight_penalty: float = 40.0,
         max_parents: int | None = 3,
         n_bins: int = 5,
+        binning: str = "response",
         max_categories: int = 64,
         column_kinds: Mapping[Any, str] | str | None = None,
         handle_unknown: str = "sum_out",
@@ -74,16 +77,11 @@ class NetworkBlendClassifier(NetworkClassifier):
         options = SearchOptions(
             population_size=4, max_generations=_GENERATIONS, verbose=bool(self.verbose)
         )
-        hep = Learner("bic", self._parent_limit(0), options, workers)
-        naive, tree = Learner("bic", 0), Learner("aic", 1, None, workers)
+        limit, quick = self._parent_limit(0), SearchOptions(population_size=2, max_generations=0)
         return [
-            Recipe(hep, middle),
-            Recipe(hep, coarse),
-            Recipe(hep, fine),
-            Recipe(naive, coarse),
-            Recipe(naive, fine),
-            Recipe(tree, middle),
-            Recipe(hep, middle, class_as_parent=False),
+            Recipe(Learner("bic", limit, options, workers), middle),
+            Recipe(Learner("aic", limit, quick, workers), coarse),
+            Recipe(Learner("bic", 0), fine),
         ]
 
     def _penalty(self) -> float:

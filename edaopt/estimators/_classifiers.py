@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from edaopt._validation import check_choice, check_flag, check_number
+from edaopt._validation import check_choice, check_flag, check_number, warn
 from edaopt.estimators._response import NetworkClassifier, Recipe
-from edaopt.models.discrete._posterior import WeightedNetworks
 from edaopt.models.discrete.search._learn import Learner
 
 
@@ -32,11 +31,10 @@ class _SingleNetworkClassifier(NetworkClassifier):
         pgmpy.models.DiscreteBayesianNetwork
         """
         check_is_fitted(self)
-        if (self._posterior.weights != 1).any():
-            warnings.warn(
+        if self._scorecard is not None or (self._node_weights != 1).any():
+            warn(
                 "pgmpy has no node weights, so its posterior differs from predict_proba. "
-                "Fit with node_weights=False for identical probabilities.",
-                stacklevel=2,
+                "Fit with node_weights=False for identical probabilities."
             )
         return self._model.to_pgmpy(plain_names)
 
@@ -45,15 +43,15 @@ class _SingleNetworkClassifier(NetworkClassifier):
 
     def _recipes(self) -> list[Recipe]:
         structure = check_choice("structure", self.structure, ("augmented", "unrestricted"))
-        return [Recipe(self._learner(), self.n_bins, structure == "augmented")]
+        return [Recipe(self._learner(), int(self.n_bins), structure == "augmented")]
 
     def _penalty(self) -> float | None:
         penalty = check_number("weight_penalty", self.weight_penalty, 0.0)
         return penalty if check_flag("node_weights", self.node_weights) else None
 
-    def _publish_classifier(self, posterior: WeightedNetworks) -> None:
-        super()._publish_classifier(posterior)
-        self.node_weights_ = dict(zip(self.nodes_, posterior.weights[0].tolist(), strict=True))
+    def _publish_classifier(self, weights: np.ndarray, importances: np.ndarray) -> None:
+        super()._publish_classifier(weights, importances)
+        self.node_weights_ = dict(zip(self.nodes_, weights[0].tolist(), strict=True))
 
 
 class HEPClassifier(_SingleNetworkClassifier):
@@ -108,13 +106,14 @@ class HEPClassifier(_SingleNetworkClassifier):
         *,
         structure: str = "augmented",
         node_weights: bool = True,
-        weight_penalty: float = 2.0,
+        weight_penalty: float = 20.0,
         search: str = "refined",
         criterion: str = "bic",
         max_parents: int | None = 3,
         required_arcs: Collection[tuple[Any, Any]] | None = None,
         forbidden_arcs: Collection[tuple[Any, Any]] | None = None,
         n_bins: int = 5,
+        binning: str = "response",
         max_categories: int = 64,
         column_kinds: Mapping[Any, str] | str | None = None,
         handle_unknown: str = "sum_out",
@@ -166,10 +165,11 @@ class PolytreeClassifier(_SingleNetworkClassifier):
         *,
         structure: str = "augmented",
         node_weights: bool = True,
-        weight_penalty: float = 2.0,
+        weight_penalty: float = 20.0,
         criterion: str = "bic",
         max_parents: int | None = 2,
         n_bins: int = 5,
+        binning: str = "response",
         max_categories: int = 64,
         column_kinds: Mapping[Any, str] | str | None = None,
         handle_unknown: str = "sum_out",

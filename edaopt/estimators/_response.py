@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import log_softmax
@@ -15,14 +14,24 @@ from sklearn.utils.validation import check_is_fitted
 from edaopt._networks._column_states import Levels
 from edaopt._networks._json import read_array
 from edaopt._networks._named_network import NamedNetwork, encode
+from edaopt._networks._named_scorecard import NamedScorecard
+from edaopt._networks._response_states import BINNINGS, BinnedTable, bin_by_response
 from edaopt._tables._class_labels import respell_as_classes
 from edaopt._tables._training_table import TrainingTable, read_training_table
+from edaopt._validation import check_choice, warn
 from edaopt.estimators._base import make_generator
 from edaopt.estimators._discrete import MAX_STATES, DiscreteEstimator, chunks, warn_if_inexact
 from edaopt.models.discrete._network import distinct_rows
 from edaopt.models.discrete._posterior import WeightedNetworks
-from edaopt.models.discrete._weights import TrainingRows, weigh_nodes
+from edaopt.models.discrete.search._dags import Arc
 from edaopt.models.discrete.search._learn import Learner
+from edaopt.models.scorecard._evidence import Evidence
+from edaopt.models.scorecard._fit import fit_scorecard, unweighted_importances
+
+# The trees choose their thresholds among the edges of this many bins, and the networks' edges.
+_TREE_BINS = 30
+# About how many working numbers a scorecard needs for each row and class.
+_CELLS_PER_SCORE = 32
 
 
 @dataclass(frozen=True)
@@ -35,10 +44,19 @@ class Recipe:
 
 
 class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
-    """The first of the networks is the one that ``edges_`` and ``states_`` describe."""
+    """The first of the networks is the one that ``edges_`` and ``states_`` describe.
+
+    A model is scored by its ``_scorecard``. Without node weights, or when read from format 1, it
+    has a ``_posterior`` instead, which sums gaps out of the ``_members``.
+    """
+
+    _rebuilt: ClassVar[tuple[str, ...]] = ("_scorecard", "_node_weights")
+    _scorecard: NamedScorecard | None
+    _posterior: WeightedNetworks | None
+    _has_trees = False
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Learn the states, the arcs, the probability tables and the nodes' weights.
+        """Learn the states, the arcs, the probability tables, the curves and their weights.
 
         Parameters
         ----------
@@ -55,36 +73,32 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
         """
         self._check_options()
         recipes, penalty, rng = self._recipes(), self._penalty(), make_generator(self.random_state)
+        equal = check_choice("binning", self.binning, BINNINGS) == "equal"
         self._forget()
         training = read_training_table(self, X, sample_weight, y, supervised=True)
-        values, weights = training.values, training.weights
         target, labels = self._read_target(training)
+        sizes = {recipe.n_bins for recipe in recipes} | ({_TREE_BINS} if self._has_trees else set())
+        table = bin_by_response(training, labels, sizes, int(self.max_categories), equal)
 
-        columns, codes = {}, {}
-        for n_bins in dict.fromkeys(recipe.n_bins for recipe in recipes):
-            columns[n_bins] = [*self._learn_columns(training, n_bins), target]
-            codes[n_bins] = np.vstack([encode(columns[n_bins], values, strict=False), labels])
-        rows, inverse = distinct_rows([row for table in codes.values() for row in table])
-        codes = {n_bins: table.take(rows, axis=1) for n_bins, table in codes.items()}
-        totals = np.bincount(inverse, weights)
-        own = totals / np.bincount(inverse) if (weights % 1).any() else np.ones(len(rows))
-
-        learned = [
-            self._learn_network(
-                columns[r.n_bins], codes[r.n_bins], totals, r.learner, rng, r.class_as_parent
-            )
-            for r in recipes
-        ]
-        self._members = [member for member, *_ in learned]
-        self._known_arcs, self.score_history_ = learned[0][1], np.array(learned[0][2])
-        data = TrainingRows([codes[recipe.n_bins] for recipe in recipes], totals, own)
-        networks = [member.network for member in self._members]
-        self._publish_classifier(weigh_nodes(networks, data, self.smoothing, penalty))
-        if not self.feature_importances_.any():
-            warnings.warn(
+        learned = [self._learn_member(table, target, recipe, rng) for recipe in recipes]
+        first, self._known_arcs, history, _ = learned[0]
+        self._members, self.score_history_ = [first], np.array(history)
+        evidence = [member[-1] for member in learned]
+        if penalty is None:
+            weights = np.ones((1, len(first.columns)))
+            importances = unweighted_importances(evidence[0], table.data)
+            offsets = np.zeros(len(self.classes_))
+            self._scorecard = None
+            self._posterior = WeightedNetworks([first.network], weights, offsets, importances)
+        else:
+            fitted = fit_scorecard(evidence, table.data, penalty, rng if self._has_trees else None)
+            card, weights, importances = fitted
+            self._scorecard, self._posterior = NamedScorecard(table.columns, card), None
+        self._publish_classifier(weights[:1], importances)
+        if not importances.any():
+            warn(
                 f"No predictor was linked to {target.name!r}, so every row gets the base rate. "
-                "The columns say too little about it, or there are too few rows.",
-                stacklevel=2,
+                "The columns say too little about it, or there are too few rows."
             )
         return self
 
@@ -103,7 +117,7 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
         return self.classes_[likeliest]
 
     def predict_proba(self, X: Any) -> np.ndarray:
-        """The probability of each class, with gaps and unknown values summed out.
+        """The probability of each class.
 
         Parameters
         ----------
@@ -117,7 +131,14 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
 
     def predict_log_proba(self, X: Any) -> np.ndarray:
         """The logarithm of `predict_proba`."""
-        scores = np.concatenate([part.sum(axis=2).T for part in self._contributions(X)])
+        check_is_fitted(self)
+        if self._scorecard is None:
+            scores = np.concatenate([part.sum(axis=2).T for part in self._contributions(X)])
+        else:
+            rows = self._scorecard.read(self._read(X), self._is_strict(), self._model.columns)
+            card = self._scorecard.card
+            slices = chunks(len(rows.codes[0]), len(self.classes_) * _CELLS_PER_SCORE)
+            scores = _by_class(np.hstack([card.scores(rows.take(part)) for part in slices])).T
         return log_softmax(scores, axis=1)
 
     def predict_contributions(self, X: Any) -> np.ndarray:
@@ -131,7 +152,7 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
         -------
         ndarray of shape (n_samples, n_features + 1) or (n_samples, n_classes, n_features + 1)
             With two classes, a row sums to the log-odds of ``classes_[1]``. With more, the
-            softmax of the sums is `predict_proba`. A gap adds 0.
+            softmax of the sums is `predict_proba`. A gap adds 0, unless it has a state.
         """
         return np.concatenate(
             [
@@ -151,17 +172,41 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
     def _penalty(self) -> float | None:
         raise NotImplementedError
 
+    def _learn_member(
+        self, table: BinnedTable, target: Levels, recipe: Recipe, rng: np.random.Generator
+    ) -> tuple[NamedNetwork, list[Arc], list[float], Evidence]:
+        columns, slots, codes = table.at_resolution(recipe.n_bins)
+        rows, inverse = distinct_rows(codes)
+        weights = np.bincount(inverse, table.data.outcomes.weights)
+        member, known_arcs, history = self._learn_network(
+            [*columns, target],
+            codes.take(rows, axis=1),
+            weights,
+            recipe.learner,
+            rng,
+            recipe.class_as_parent,
+        )
+        evidence = Evidence(member.network, slots, codes, table.data.outcomes, self.smoothing)
+        return member, known_arcs, history, evidence
+
     def _contributions(self, X: Any) -> Iterator[np.ndarray]:
+        """For each chunk of rows: by class, row and feature, with the baseline last."""
         values, strict = self._read(X), self._is_strict()
-        shared = {id(member.columns): member.columns for member in self._members}
-        encoded = {key: encode(columns, values, strict) for key, columns in shared.items()}
-        codes = [encoded[id(member.columns)] for member in self._members]
-        n_inexact = 0
-        for chunk in chunks(len(values[0]), len(values) * len(self.classes_)):
-            part, inexact = self._posterior.contributions([table[:, chunk] for table in codes])
-            n_inexact += int(inexact.sum())
-            yield part
-        warn_if_inexact(n_inexact)
+        slices = chunks(len(values[0]), len(values) * len(self.classes_))
+        if self._scorecard is not None:
+            rows = self._scorecard.read(values, strict, self._model.columns)
+            for chunk in slices:
+                yield _by_class(self._scorecard.card.contributions(rows.take(chunk))).swapaxes(1, 2)
+        elif self._posterior is not None:
+            shared = {id(member.columns): member.columns for member in self._members}
+            encoded = {key: encode(columns, values, strict) for key, columns in shared.items()}
+            codes = [encoded[id(member.columns)] for member in self._members]
+            n_inexact = 0
+            for chunk in slices:
+                part, inexact = self._posterior.contributions([table[:, chunk] for table in codes])
+                n_inexact += int(inexact.sum())
+                yield part
+            warn_if_inexact(n_inexact)
 
     def _read_target(self, training: TrainingTable) -> tuple[Levels, np.ndarray]:
         """The class's column, and its codes."""
@@ -177,33 +222,52 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
             )
         return Levels(training.target_name, self.classes_.tolist(), []), codes.astype(np.int16)
 
-    def _publish_classifier(self, posterior: WeightedNetworks) -> None:
-        self._posterior = posterior
-        self.feature_importances_ = posterior.importances.copy()
+    def _publish_classifier(self, weights: np.ndarray, importances: np.ndarray) -> None:
+        """``weights`` is by member and node."""
+        self._node_weights, self.feature_importances_ = weights, importances.copy()
         self._publish(self._members[0])
 
     def _dump(self) -> dict[str, Any]:
-        return {
+        content = {
             "class_dtype": self.classes_.dtype.str,
             "networks": [member.dump() for member in self._members],
-            "weights": self._posterior.weights.tolist(),
-            "offsets": self._posterior.offsets.tolist(),
-            "importances": self._posterior.importances.tolist(),
+            "weights": self._node_weights.tolist(),
+            "importances": self.feature_importances_.tolist(),
             "score_history": self.score_history_.tolist(),
         }
+        if self._scorecard is not None:
+            content["scorecard"] = self._scorecard.dump()
+        if self._posterior is not None:
+            content["offsets"] = self._posterior.offsets.tolist()
+        return content
 
     def _restore(self, content: dict[str, Any]) -> None:
         n = self.n_features_in_
         self._members = [NamedNetwork.restore(item, n + 1) for item in content["networks"]]
+        saved = [item["columns"] for item in content["networks"]]
+        # Members on the same bins share one list of columns, and so one encoding of a table.
+        self._members = [
+            NamedNetwork(self._members[saved.index(columns)].columns, member.network)
+            for columns, member in zip(saved, self._members, strict=True)
+        ]
         classes = self._members[0].columns[-1].states
         if any(member.columns[-1].states != classes for member in self._members):
             raise ValueError("its networks disagree about the classes")
         self.classes_ = np.array(classes, dtype=content["class_dtype"])
         self.score_history_ = read_array(content["score_history"], (-1,), "scores")
-        posterior = WeightedNetworks(
-            [member.network for member in self._members],
-            read_array(content["weights"], (len(self._members), n + 1), "weights"),
-            read_array(content["offsets"], (len(classes),), "offsets"),
-            read_array(content["importances"], (n,), "importances"),
-        )
-        self._publish_classifier(posterior)
+        weights = read_array(content["weights"], (len(self._members), n + 1), "weights")
+        importances = read_array(content["importances"], (n,), "importances")
+        self._scorecard, self._posterior = None, None
+        if "scorecard" in content:
+            names = self._members[0].names[:-1]
+            self._scorecard = NamedScorecard.restore(content["scorecard"], names, len(classes))
+        else:
+            networks = [member.network for member in self._members]
+            offsets = read_array(content["offsets"], (len(classes),), "offsets")
+            self._posterior = WeightedNetworks(networks, weights, offsets, importances)
+        self._publish_classifier(weights, importances)
+
+
+def _by_class(scores: np.ndarray) -> np.ndarray:
+    """Two classes have one score, that of the second against a 0 for the first."""
+    return np.concatenate([np.zeros_like(scores), scores]) if len(scores) == 1 else scores

@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 
 from edaopt.estimators import HEPClassifier, NetworkBlendClassifier, PolytreeClassifier
 from edaopt.metrics import lift_score
-from edaopt.models.discrete import _weights
+from edaopt.models.scorecard import _fit
 from tests.estimators.customers import blank, customers
 
 MODELS = {
@@ -142,7 +142,7 @@ def test_fractional_weights_are_relative():
 
 def test_weights_fitted_on_a_sample_of_rows_stay_close(monkeypatch):
     X, y = customers(3000)
-    monkeypatch.setattr(_weights, "_MAX_TERMS", 2000)
+    monkeypatch.setattr(_fit, "_MAX_TERMS", 2000)
     difference = make("polytree").fit(X, y).predict_proba(X) - fitted("polytree").predict_proba(X)
     assert 0 < np.abs(difference).mean() < 0.02
 

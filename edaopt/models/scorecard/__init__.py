@@ -1,0 +1,1 @@
+"""Class scores as sums of tables, curves and trees, and the fitting of each."""
