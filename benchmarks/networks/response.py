@@ -1,4 +1,4 @@
-"""Response models on five marketing tables, beside logistic regression, boosting and pyAgrum."""
+"""Response models on 25 tables, beside CatBoost, the EBM and logistic regression."""
 
 from __future__ import annotations
 
@@ -6,23 +6,38 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks._harness import Settings, table, timed, verdict
-from benchmarks.networks._marketing import PEERS, TABLES, read_table, tidy
+from benchmarks._harness import Settings, table, timed
+from benchmarks.networks._peer_classifiers import CATBOOST, EBM, EBM_BAGS, PEERS
+from benchmarks.networks._response_tables import (
+    DEVELOPMENT,
+    HELD_OUT,
+    MOST_TRAINING_ROWS,
+    TABLES,
+    read_table,
+    splits,
+    tidy,
+)
 
 TITLE = "Response models"
 NEEDS_DATA = True
 
-BLEND, HEP, LOGISTIC = "NetworkBlendClassifier", "HEPClassifier", "logistic regression"
+BLEND, HEP = "NetworkBlendClassifier", "HEPClassifier"
+PAPER = {
+    "search": "hep",
+    "criterion": "mdl",
+    "max_parents": 5,
+    "structure": "unrestricted",
+    "node_weights": False,
+    "binning": "equal",
+    "patience": 100,
+}
 OURS = {
     BLEND: (BLEND, {}),
     HEP: (HEP, {}),
     "PolytreeClassifier": ("PolytreeClassifier", {}),
-    "one unrestricted network (the paper)": (
-        HEP,
-        {"structure": "unrestricted", "node_weights": False},
-    ),
+    "one unrestricted network (the paper)": (HEP, PAPER),
 }
-LEAST_AUC = {"bank-full": 0.79, "Caravan": 0.745}
+MEASURES = ("ROC AUC", "Log loss", "Lift, top 2%", "Lift, top 10%", "CPU seconds")
 
 
 def ours(name: str, options: dict, train, y: np.ndarray, test) -> np.ndarray:
@@ -32,33 +47,40 @@ def ours(name: str, options: dict, train, y: np.ndarray, test) -> np.ndarray:
     return model.fit(train, y).predict_proba(test)[:, 1]
 
 
-def cross_validate(predict, X, y: np.ndarray) -> np.ndarray:
-    """AUC, top-decile lift, log loss and CPU seconds in each fold."""
+def measure(y: np.ndarray, scores: np.ndarray) -> list[float]:
     from sklearn.metrics import log_loss, roc_auc_score
-    from sklearn.model_selection import StratifiedKFold
 
     from edaopt.metrics import lift_score
 
+    lifts = [lift_score(y, scores, depth=depth) for depth in (0.02, 0.1)]
+    return [roc_auc_score(y, scores), log_loss(y, scores), *lifts]
+
+
+def cross_validate(predict, X, y: np.ndarray) -> np.ndarray:
+    """The measures in each fold."""
     folds = []
-    for train, test in StratifiedKFold(5, shuffle=True, random_state=0).split(X, y):
+    for train, test in splits(y):
         scores, seconds = timed(partial(predict, X.iloc[train], y[train], X.iloc[test]))
-        measures = (roc_auc_score, lift_score, log_loss)
-        folds.append([*(measure(y[test], scores) for measure in measures), seconds])
+        folds.append([*measure(y[test], scores), seconds])
     return np.round(folds, 5)
 
 
 def run(settings: Settings) -> dict:
     results = {}
     for name in ["Telco"] if settings.quick else TABLES:
-        X, y = read_table(settings.data, name)
-        ours(HEP, {"max_generations": 0}, X[::10], y[::10], X[:1])  # Loads the compiled kernels.
-        results[name] = {
-            label: cross_validate(partial(ours, *recipe), X, y) for label, recipe in OURS.items()
-        }
-        for peer, predict in PEERS.items():
-            compute = partial(cross_validate, predict, tidy(X), y)
-            results[name][peer] = settings.peer(f"{peer}/{name}", compute)
+        results[name] = compare(settings, name)
     return results
+
+
+def compare(settings: Settings, name: str) -> dict:
+    X, y = read_table(settings.data, name)
+    # Loads the compiled kernels.
+    for recipe in (OURS[BLEND], (HEP, PAPER | {"max_generations": 0})):
+        ours(*recipe, np.eye(3).repeat(20, axis=0), np.arange(60) < 20, np.eye(3))
+    folds = {label: cross_validate(partial(ours, *recipe), X, y) for label, recipe in OURS.items()}
+    for peer, predict in PEERS.items():
+        folds[peer] = settings.peer(f"{peer}/{name}", partial(cross_validate, predict, tidy(X), y))
+    return folds
 
 
 def report(results: dict) -> str:
@@ -66,56 +88,55 @@ def report(results: dict) -> str:
         name: {model: np.mean(folds, axis=0) for model, folds in models.items()}
         for name, models in results.items()
     }
-    rows = [
-        [model, *("{:.3f} / {:.2f} / {:.3f} / {:.1f} s".format(*m[model]) for m in means.values())]
-        for model in (*OURS, *PEERS)
-    ]
-    checks = {name: _checks(name, models) for name, models in results.items()}
-    targets = [
-        [target, *(column.get(target, "") for column in checks.values())]
-        for target in dict.fromkeys(target for column in checks.values() for target in column)
+    held_out = [means[name] for name in HELD_OUT if name in means]
+    development = [means[name] for name in DEVELOPMENT if name in means]
+    shown = (BLEND, HEP, CATBOOST, EBM)
+    by_table = [
+        [
+            name,
+            "no" if name in HELD_OUT else "yes",
+            *(f"{models[m][0]:.3f}" for m in shown),
+            f"{models[BLEND][-1] / models[CATBOOST][-1]:.2f}",
+        ]
+        for name, models in means.items()
     ]
     return f"""\
-Each cell is ROC AUC / top-decile lift / log loss / CPU time to fit and predict, as the mean of five
-stratified, shuffled folds. edaopt gets each table as it comes (bank-full without `duration`,
-Hillstrom predicting `visit`), with default options. The peers get it without IDs and constants and
-with true column types: logistic regression one-hot and scaled; scikit-learn's histogram boosting
-with its defaults and at depth 3; pyAgrum's default MIIC classifier with Laplace smoothing on five
-bins, whose output is rescaled around a threshold, which spoils its log loss. edaopt's defaults were
-chosen on other folds of these tables and on four more. The tables are the work of Moro, Laureano
-and Cortez (bank-full), van der Putten and van Someren (Caravan), Kevin Hillstrom, IBM (Telco)
-and iFood.
+Each table is cut into two stratified halves. A model is fitted on each half, or on
+{MOST_TRAINING_ROWS:,} of its rows, and scores the other. edaopt gets each table as it comes, with
+default options. The peers get it without IDs and constants and with true column types. CatBoost has
+300 iterations and otherwise its defaults. The Explainable Boosting Machine (EBM) has its defaults,
+but {EBM_BAGS} outer bags in place of 14, which saves time and may cost it a little accuracy.
+Logistic regression is one-hot and scaled. The paper's model has the paper's search, score and equal
+bins, and stops after {PAPER["patience"]} generations without a gain. CPU time is for fitting and
+predicting, on one thread.
 
-{table(["Model", *results], rows)}
+These are the means over the {len(held_out)} tables that had no part in choosing edaopt's defaults.
 
-Differences are paired by fold, with their standard error. Boosting is the better of the two.
+{_summary(held_out)}
 
-{table(["Target", *results], targets)}
+These are the means over the {len(development)} tables on which the defaults were chosen.
+
+{_summary(development)}
+
+This is the ROC AUC on each table.
+
+{table(["Table", "Used for defaults", *shown, "Blend's CPU over CatBoost's"], by_table)}
+
+The first five tables are the work of Moro, Laureano and Cortez (bank-full, here without
+`duration`), van der Putten and van Someren (Caravan), Kevin Hillstrom (here predicting `visit`),
+IBM (Telco) and iFood. The others come from R packages through Vincent Arel-Bundock's Rdatasets;
+`benchmarks/networks/_response_tables.py` names each one's package, outcome and dropped columns.
 """
 
 
-def _checks(name: str, models: dict) -> dict[str, str]:
-    auc, _, loss, _ = ({m: np.array(folds)[:, i] for m, folds in models.items()} for i in range(4))
-    booster = max((m for m in models if "boosting" in m), key=lambda m: auc[m].mean())
-
-    def within(differences: np.ndarray, low: float = -np.inf, high: float = np.inf) -> str:
-        mean, error = differences.mean(), differences.std(ddof=1) / np.sqrt(len(differences))
-        return f"{mean:+.4f} ± {error:.4f} {verdict(low <= mean <= high)}"
-
-    checks = {
-        "Blend's AUC less logistic regression's, at least -0.005": within(
-            auc[BLEND] - auc[LOGISTIC], -0.005
-        ),
-        "Blend's AUC less boosting's, at least -0.015": within(auc[BLEND] - auc[booster], -0.015),
-        "Blend's log loss less logistic regression's, at most 0.005": within(
-            loss[BLEND] - loss[LOGISTIC], high=0.005
-        ),
-        "HEPClassifier's AUC less logistic regression's, at least -0.01": within(
-            auc[HEP] - auc[LOGISTIC], -0.01
-        ),
-        "HEPClassifier's AUC less pyAgrum's, above 0": within(auc[HEP] - auc["pyAgrum"], 1e-9),
-    }
-    if name in LEAST_AUC:
-        target = "Blend's AUC, at least 0.79 on bank-full and 0.745 on Caravan"
-        checks[target] = within(auc[BLEND], LEAST_AUC[name]).lstrip("+")
-    return checks
+def _summary(tables: list[dict]) -> str:
+    if not tables:
+        return ""
+    rows = []
+    for model in (*OURS, *PEERS):
+        auc, loss, top, decile, seconds = np.mean([models[model] for models in tables], axis=0)
+        leads = [models[model][0] - models[CATBOOST][0] for models in tables]
+        spread = f"{np.mean(leads):+.4f} ({min(leads):+.3f} to {max(leads):+.3f})"
+        figures = [f"{auc:.4f}", f"{loss:.4f}", f"{top:.2f}", f"{decile:.2f}", f"{seconds:.2f}"]
+        rows.append([model, *figures, "" if model == CATBOOST else spread])
+    return table(["Model", *MEASURES, "AUC less CatBoost's (worst to best table)"], rows)

@@ -1,0 +1,53 @@
+"""The peers' classifiers: each is fitted on one table and returns its scores for another."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+# The default of 14 takes over half a minute on 3,000 rows.
+EBM_BAGS = 4
+
+
+def catboost(train: pd.DataFrame, y: np.ndarray, test: pd.DataFrame) -> np.ndarray:
+    from catboost import CatBoostClassifier
+
+    model = CatBoostClassifier(
+        iterations=300,
+        cat_features=list(train.select_dtypes("category")),
+        thread_count=1,
+        random_seed=0,
+        verbose=False,
+        allow_writing_files=False,
+    )
+    return model.fit(train, y).predict_proba(test)[:, 1]
+
+
+def explainable_boosting(train: pd.DataFrame, y: np.ndarray, test: pd.DataFrame) -> np.ndarray:
+    from interpret.glassbox import ExplainableBoostingClassifier
+
+    model = ExplainableBoostingClassifier(outer_bags=EBM_BAGS, n_jobs=1, random_state=0)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Missing values detected")
+        return model.fit(train, y).predict_proba(test)[:, 1]
+
+
+def logistic_regression(train: pd.DataFrame, y: np.ndarray, test: pd.DataFrame) -> np.ndarray:
+    from sklearn.compose import make_column_transformer
+    from sklearn.impute import SimpleImputer
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import OneHotEncoder, StandardScaler
+
+    prepare = make_column_transformer(
+        (OneHotEncoder(handle_unknown="ignore"), list(train.select_dtypes("category"))),
+        remainder=make_pipeline(SimpleImputer(strategy="median"), StandardScaler()),
+    )
+    model = make_pipeline(prepare, LogisticRegression(max_iter=2000))
+    return model.fit(train, y).predict_proba(test)[:, 1]
+
+
+CATBOOST, EBM = "CatBoost", "Explainable Boosting Machine"
+PEERS = {CATBOOST: catboost, EBM: explainable_boosting, "logistic regression": logistic_regression}
