@@ -50,7 +50,8 @@ class Grid(NamedTuple):
             return number if self.low <= number <= self.high else None
         steps = (number - self.low) / self.step
         level = round(steps)
-        return level if abs(steps - level) < _ROUNDING and 0 <= level < self.size else None
+        inside = 0 <= level < (self.high - self.low) / self.step + 0.5
+        return level if inside and abs(steps - level) < _ROUNDING else None
 
     def fit(self, number: float) -> float:
         """The allowed number that a proposed one turns into."""

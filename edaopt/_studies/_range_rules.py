@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import bisect
 import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -41,62 +40,48 @@ class BranchRule:
     def branch(self, numbers: Numbers) -> tuple[float | None, ...]:
         return tuple(map(numbers.get, self.parents))
 
-    def grid(self, numbers: Numbers) -> Grid | None:
-        distribution = self.distributions.get(self.branch(numbers))
-        return None if distribution is None else Grid.of(distribution)
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LinearRule:
     """Bounds and step that are linear in numeric parameters, as in ``1 - x - y``.
 
-    ``terms`` has a row of weights for low, high and step, with the constant first.
+    ``weights`` has a row for the constant and one for each parent.
     """
 
     parents: tuple[str, ...]
-    terms: list[list[float]]
-    log: bool
+    weights: Array
 
-    def grid(self, numbers: Numbers) -> Grid | None:
-        values = [1.0, *(numbers.get(name, math.nan) for name in self.parents)]
-        low, high, step = (sum(map(float.__mul__, row, values)) for row in self.terms)
-        if not low <= high + 10**-_DIGITS or (self.log and low <= 0):
-            return None
-        if (step := round(step, _DIGITS)) <= 0:
-            return Grid(low, max(low, high), 0, self.log)
-        return Grid(round(low, _DIGITS), round(high, _DIGITS), step, self.log)
+    def ranges(self, values: Array) -> Array:
+        """A row of low, high and step for each row of the parents' values."""
+        ranges = self.weights[0] + values @ self.weights[1:]
+        return np.where(ranges[:, 2:] > 0, ranges.round(_DIGITS), ranges)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CurveRule:
-    """The ranges seen at the sorted values of one numeric parameter, interpolated between them."""
+    """The ranges ``seen`` at the sorted ``places`` of one numeric parameter."""
 
-    parent: str
-    places: list[float]
-    grids: list[Grid]
+    parents: tuple[str]
+    places: Array
+    seen: Array
 
-    def grid(self, numbers: Numbers) -> Grid | None:
-        place = numbers.get(self.parent, math.nan)
-        if not self.places[0] <= place <= self.places[-1]:
-            return None
-        k = bisect.bisect_left(self.places, place)
-        after, before = self.grids[k], self.grids[k - 1]
-        if self.places[k] == place or before == after:
-            return after
-        share = (place - self.places[k - 1]) / (self.places[k] - self.places[k - 1])
-        low = before.low + share * (after.low - before.low)
-        return Grid(low, before.high + share * (after.high - before.high), 0, after.log)
+    def ranges(self, values: Array) -> Array:
+        """As `LinearRule.ranges`. Between places they are interpolated, and beyond them NaN."""
+        place = values[:, 0]
+        low, high, step = (np.interp(place, self.places, y, np.nan, np.nan) for y in self.seen.T)
+        hit = self.places.take(self.places.searchsorted(place), mode="clip") == place
+        return np.column_stack([low, high, step * hit])
 
 
 RangeRule: TypeAlias = BranchRule | LinearRule | CurveRule
 
 
 def foresees(rule: RangeRule, example: Example) -> bool:
-    grid = rule.grid(example.earlier)
-    if grid is None:
-        return False
+    if isinstance(rule, BranchRule):
+        return rule.distributions.get(rule.branch(example.earlier)) == example.distribution
+    values = np.array([[example.earlier.get(name, math.nan) for name in rule.parents]])
     slack = 10**-_DIGITS * max(abs(example.grid.low), abs(example.grid.high))
-    return all(abs(a - b) <= slack for a, b in zip(grid[:3], example.grid[:3], strict=True))
+    return bool((np.abs(rule.ranges(values) - example.grid[:3]) <= slack).all())
 
 
 def find_rule(examples: Sequence[Example], categorical: Collection[str]) -> RangeRule | None:
@@ -139,8 +124,7 @@ def _linear_rule(examples: Sequence[Example], names: list[str], ranges: Array) -
         return None
     weights[np.abs(weights) <= slack] = 0
     used = np.flatnonzero(weights[1:].any(axis=1))
-    terms = (weights / scales[:, None])[[0, *(used + 1)]].T.tolist()
-    return LinearRule(tuple(names[j] for j in used), terms, examples[-1].grid.log)
+    return LinearRule(tuple(names[j] for j in used), (weights / scales[:, None])[[0, *(used + 1)]])
 
 
 def _curve_rule(examples: Sequence[Example], names: list[str], ranges: Array) -> CurveRule | None:
@@ -150,9 +134,9 @@ def _curve_rule(examples: Sequence[Example], names: list[str], ranges: Array) ->
         grids: dict[float, Grid] = {}
         if all(grids.setdefault(e.earlier[name], e.grid) == e.grid for e in examples):
             places = sorted(grids)
-            change = _total_change(np.array([grids[place][:3] for place in places], dtype=float))
-            if change <= least:
-                best, least = CurveRule(name, places, [grids[place] for place in places]), change
+            seen = np.array([grids[place][:3] for place in places], dtype=float)
+            if (change := _total_change(seen)) <= least:
+                best, least = CurveRule((name,), np.array(places), seen), change
     return best
 
 

@@ -25,13 +25,24 @@ class Node:
         Whether every way on from here has been tried.
     """
 
-    __slots__ = ("children", "column", "end", "final", "grid", "n_used_up", "number", "used_up")
+    __slots__ = (
+        "by_number",
+        "children",
+        "column",
+        "end",
+        "final",
+        "grid",
+        "n_used_up",
+        "number",
+        "used_up",
+    )
 
     def __init__(self, number: float = math.nan) -> None:
         self.number = number
         self.column: int | None = None
         self.grid = Grid(0, 0, 0)
         self.children: dict[float | None, Node] = {}
+        self.by_number: dict[float, Node] = {}  # a short cut, for numbers with no rounding error
         self.end: int | None = None
         self.final = self.used_up = False
         self.n_used_up = 0
@@ -42,6 +53,7 @@ class Node:
             keyed = {grid.key(child.number): child for child in self.children.values()}
             keyed.pop(None, None)
             self.grid, self.children = grid, keyed
+            self.by_number = {child.number: child for child in keyed.values()}
             self.n_used_up = sum(child.used_up for child in keyed.values())
 
 
@@ -70,7 +82,7 @@ class SuggestTree:
             if key is None or grid.size == math.inf:
                 break
             if key not in node.children:
-                node.children[key] = Node(number)
+                node.children[key] = node.by_number[number] = Node(number)
             path.append(node.children[key])
         else:
             node = path[-1]
@@ -96,11 +108,16 @@ class SuggestTree:
         asked: list[int] = []
         node: Node | None = self.root
         while node is not None and node.column is not None:
-            if math.isnan(number := row[node.column]):
-                return asked, None
-            asked.append(node.column)
-            row[node.column] = number = node.grid.fit(number)
-            node = node.children.get(node.grid.key(number)) if node.children else None
+            column, number = node.column, row[node.column]
+            child = node.by_number.get(number)
+            if child is None:
+                if math.isnan(number):
+                    return asked, None
+                if not node.grid.low <= number <= node.grid.high or node.grid.step:
+                    row[column] = number = node.grid.fit(number)
+                child = node.children.get(node.grid.key(number)) if node.children else None
+            asked.append(column)
+            node = child
         return asked, None if node is None else node.end
 
     def openings(

@@ -13,6 +13,7 @@ from edaopt._studies._columns import Columns
 from edaopt._studies._dead_ends import DeadEnds
 from edaopt._studies._grid import Grid
 from edaopt._studies._history import Record
+from edaopt._studies._range_rules import CurveRule, LinearRule
 from edaopt._studies._ranges import ParameterRange
 from edaopt._studies._suggest_tree import SuggestTree
 from edaopt.algorithms._untried import Situation, TriedPoints
@@ -47,18 +48,22 @@ class TriedRecords(TriedPoints):
         self._tree, self._dead_ends = SuggestTree(), DeadEnds(self.space)
         self._ends: list[Array] = []
         self._endless = False
-        self._as_proposed = not (held or self._varying or any(g.stored_as for g in self._grids))
+        self._moves = bool(held or self._varying or any(grid.stored_as for grid in self._grids))
+        self._has_gaps = self._ends_early = False
 
     def add_record(self, record: Record, point: Array) -> None:
-        self._as_proposed &= not np.isnan(point).any()
+        has_gaps = bool(np.isnan(point).any())
+        self._has_gaps |= has_gaps
         calls = self._calls(record)
-        self._endless = self._endless or any(grid.size == math.inf for grid, _ in calls.values())
+        finite = not any(grid.step == 0 and grid.low < grid.high for grid, _ in calls.values())
+        self._endless |= not finite
         self._dead_ends.add(point, rejected=record.rejected)
         if not calls or self._may_be_an_accident(record, point, calls):
             return
         complete = record.trial.state == TrialState.COMPLETE
         if self._tree.add(calls, len(self._ends), complete=complete):
             self._ends.append(point)
+            self._ends_early |= has_gaps and finite
             self.add(point[None], np.array([record.whole]))
 
     def _calls(self, record: Record) -> dict[int, tuple[Grid, float]]:
@@ -94,36 +99,47 @@ class TriedRecords(TriedPoints):
         return super().holds(point) or self._dead_ends.blocks(point)
 
     def blank_absent(self, points: Array) -> Array:
-        if self._as_proposed:
-            return points
+        if not (self._moves or self._ends_early):
+            return super().blank_absent(points)
         proposed = self.space.to_numbers(points)
-        rows, asked = proposed.tolist(), np.zeros(points.shape, dtype=bool)
-        repeats = {}
-        for i, row in enumerate(rows):
-            columns, end = self._tree.follow(row)
-            if end is not None:
-                repeats[i] = self._ends[end]
-                continue
-            asked[i, columns] = True
-            if self._varying:
-                self._fit_to_rules(row, columns)
-        numbers = np.reshape(rows, points.shape)
-        for j, number in self._held.items():
-            numbers[~asked[:, j], j] = number
-        moved = np.where(numbers == proposed, points, self.space.snap(self.space.to_unit(numbers)))
-        recorded = np.where(asked, moved, super().blank_absent(moved))
-        if repeats:
+        rows = proposed.tolist()
+        stops = list(map(self._tree.follow, rows))
+        asked = np.zeros(points.shape, dtype=bool)
+        depths = [len(columns) for columns, _ in stops]
+        asked[np.arange(len(rows)).repeat(depths), [j for columns, _ in stops for j in columns]] = (
+            True
+        )
+        if self._moves:
+            numbers = np.reshape(rows, points.shape)
+            self._move_the_rest(numbers, asked)
+            points = np.where(
+                numbers == proposed, points, self.space.snap(self.space.to_unit(numbers))
+            )
+        recorded = np.where(asked, points, super().blank_absent(points))
+        if repeats := {i: self._ends[end] for i, (_, end) in enumerate(stops) if end is not None}:
             recorded[list(repeats)] = list(repeats.values())
         return recorded
 
-    def _fit_to_rules(self, row: list[float], settled: list[int]) -> None:
-        names = self.space.names
-        numbers = dict(zip(names, row, strict=True))
+    def _move_the_rest(self, numbers: Array, asked: Array) -> None:
+        """Apply what is known in general to the numbers that the tree does not reach."""
+        for j, number in self._held.items():
+            numbers[~asked[:, j], j] = number
+        index = self._columns.index
         for j, known in self._varying.items():
-            if j in settled or known.rule is None or math.isnan(row[j]):
+            rule, modelled = known.rule, self._grids[j]
+            if not isinstance(rule, (LinearRule, CurveRule)) or not index.keys() >= {*rule.parents}:
                 continue
-            if (grid := known.rule.grid(numbers)) is not None:
-                row[j] = numbers[names[j]] = grid.fit(row[j])
+            ranges = rule.ranges(numbers[:, [index[name] for name in rule.parents]])
+            ranges[:, 0] = np.maximum(ranges[:, 0], modelled.low if modelled.log else -np.inf)
+            (low, high, step), column = ranges.T, numbers[:, j]
+            off = (column < low) | (column > high) | (step > modelled.step)
+            rows = np.flatnonzero(off & (low <= high) & ~asked[:, j] & ~np.isnan(column))
+            column[rows] = [
+                Grid(lowest, highest, max(stride, 0), modelled.log).fit(number)
+                for (lowest, highest, stride), number in zip(
+                    ranges[rows].tolist(), column[rows].tolist(), strict=True
+                )
+            ]
 
     def remaining(
         self, near: Array, situation: Situation, rng: np.random.Generator
@@ -137,5 +153,5 @@ class TriedRecords(TriedPoints):
             numbers[:, list(opening)] = list(opening.values())
             yield situation.apply_fixed(space.to_unit(numbers))
         # Running trials may have taken all of those, and yet not every point.
-        if opening is not None and self._as_proposed and len(situation.pending):
+        if opening is not None and not (self._moves or self._has_gaps) and len(situation.pending):
             yield from super().remaining(near, situation, rng)
