@@ -32,7 +32,8 @@ class DeadEnds:
         self._passed: list[Array] = []
         self._clock = 0
 
-    def add(self, point: Array, *, rejected: bool) -> None:
+    def add(self, point: Array, *, rejected: bool, doubtful: bool) -> None:
+        """Take in a trial. A ``doubtful`` rejection counts only from its second time on."""
         self._clock += 1
         if not rejected:
             self._passed.append(point)
@@ -47,7 +48,7 @@ class DeadEnds:
         if not columns or (wait.has_passed and len(columns) < np.isfinite(point).sum()):
             return  # a continuous value is to blame
         wait.n_rejections += 1
-        if repeats := wait.n_rejections - wait.has_passed:
+        if repeats := wait.n_rejections - (wait.has_passed or doubtful):
             combinations = self._space.n_levels[list(columns)].prod()
             wait.until = self._clock + combinations * _GROWTH_OF_WAIT ** min(repeats - 1, 20)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from edaopt._studies._early_stops import EarlyStops, goes_on_from
 from edaopt._studies._outcomes import Outcomes
 from edaopt._studies._parameters import to_number
 from edaopt._studies._presence import Presence
@@ -22,12 +22,16 @@ from edaopt.space._space import Array
 class Record(NamedTuple):
     """What a finished trial asked for and got, in the order in which it asked.
 
-    ``rejected`` says that it stopped where another trial went on, with no value or a penalty.
+    If the objective rejected it before its last suggest call, ``longer`` is a trial that went on.
     """
 
     trial: FrozenTrial
     numbers: Numbers
-    rejected: bool
+    longer: FrozenTrial | None
+
+    @property
+    def rejected(self) -> bool:
+        return self.longer is not None
 
     @property
     def whole(self) -> bool:
@@ -43,43 +47,34 @@ class History:
         self.ranges: dict[str, ParameterRange] = {}
         self._categorical: set[str] = set()
         self.presence = Presence(self._categorical)
-        self._orders: set[tuple[str, ...]] = set()
-        self._beginnings: set[tuple[str, ...]] = set()
-        self._best, self._worst = math.inf, -math.inf
+        self.early_stops = EarlyStops(directions[0])
 
     def add(self, trial: FrozenTrial) -> bool:
         """Take in a trial; say whether that changed the space, or how earlier trials read."""
         changed = self.outcomes.add(trial)
         shown = trial.distributions
         numbers = {name: to_number(shown[name], value) for name, value in trial.params.items()}
+        if not numbers.keys() <= self.ranges.keys():
+            self._find_rejected_before(trial)
         for name in numbers:
             if name not in self.ranges:
                 self.ranges[name], changed = ParameterRange(name, shown[name]), True
                 if isinstance(shown[name], CategoricalDistribution):
                     self._categorical.add(name)
             changed |= self.ranges[name].observe(shown[name], numbers, self._categorical)
-        record = Record(trial, numbers, self._is_rejected(trial))
+        accidents = self.early_stops.by_accident
+        record = Record(trial, numbers, self.early_stops.observe(trial, numbers))
+        changed |= self.early_stops.by_accident != accidents
         changed |= self.presence.observe(len(self.records), numbers, whole=record.whole)
         self.records.append(record)
         return changed
 
-    def _is_rejected(self, trial: FrozenTrial) -> bool:
-        order = tuple(trial.params)
-        if order not in self._orders:
-            self._orders.add(order)
-            self._beginnings.update(order[:length] for length in range(len(order)))
-        stopped_early = order in self._beginnings
-        if trial.state != TrialState.COMPLETE:
-            return stopped_early
-        # A penalty shows by being the worst value, and exactly the same one again.
-        value = float(self.outcomes.values(len(self.records)).flat[0])
-        penalty = value == math.inf or self._best < value == self._worst
-        self._best, self._worst = min(self._best, value), max(self._worst, value)
-        return stopped_early and penalty
-
-    def distributions(self) -> dict[str, BaseDistribution]:
-        """For each parameter, a distribution that holds whatever the objective now asks for."""
-        return {name: known.modelled for name, known in self.ranges.items()}
+    def _find_rejected_before(self, trial: FrozenTrial) -> None:
+        """A trial with new parameters may be the first to show that others stopped early."""
+        for k, record in enumerate(self.records):
+            unexplained = not record.whole and not record.rejected
+            if unexplained and goes_on_from(trial, tuple(record.numbers)):
+                self.records[k] = record._replace(longer=trial)
 
 
 class FinishedStudy(NamedTuple):
@@ -88,7 +83,7 @@ class FinishedStudy(NamedTuple):
     Attributes
     ----------
     distributions : dict
-        As `History.distributions`. Older trials may lie outside them.
+        For each parameter, one that holds every range still in use. Older trials may lie outside.
     params : list of dict
     values : array (n,), or (n, k) with several objectives
         To be minimized. A pruned trial has an estimate, and a failure NaN.
@@ -112,9 +107,10 @@ def read_study(study: Study) -> FinishedStudy:
         if trial.state.is_finished():
             history.add(trial)
     outcomes = history.outcomes
+    distributions = {name: known.cover for name, known in history.ranges.items()}
     params = [dict(trial.params) for trial in outcomes.trials]
     return FinishedStudy(
-        history.distributions(),
+        distributions,
         params,
         outcomes.values(0),
         outcomes.constraints(0),

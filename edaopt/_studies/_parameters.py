@@ -65,6 +65,11 @@ def to_param(distribution: Any, number: float) -> Any:
     return number
 
 
+def _step_to_round_to(distribution: Any) -> float:
+    step = getattr(distribution, "step", None) or 0
+    return 0 if isinstance(distribution, IntDistribution) and step == 1 else step
+
+
 class ParameterSpace:
     """The map between named parameter values and unit points."""
 
@@ -72,7 +77,13 @@ class ParameterSpace:
         self.distributions = dict(distributions)
         variables = [to_variable(*item) for item in self.distributions.items()]
         self.space = Space(variables, list(self.distributions))
-        self._margin = np.where(self.space.discrete, 1e-9 * (self.space.high - self.space.low), 0)
+        space = self.space
+        margin = np.where(space.discrete, 1e-9 * (space.high - space.low), 0)
+        self._lowest, self._highest = space.low - margin, space.high + margin
+        # Optuna records whole numbers and choices exactly, so only other steps need rounding.
+        steps = np.array([_step_to_round_to(d) for d in self.distributions.values()], dtype=float)
+        self._stepped = np.flatnonzero(steps)
+        self._steps = steps[self._stepped]
 
     def encode(self, rows: Sequence[Mapping[str, Any]]) -> tuple[Array, Array]:
         """Unit points, NaN where a parameter is absent, and which rows lie inside the space."""
@@ -84,9 +95,13 @@ class ParameterSpace:
             ],
             dtype=float,
         ).reshape(len(rows), space.dim)
-        outside = (numbers < space.low - self._margin) | (numbers > space.high + self._margin)
+        outside = (numbers < self._lowest) | (numbers > self._highest)
         numbers = np.minimum(np.maximum(numbers, space.low), space.high)
-        return space.snap(space.to_unit(numbers)), ~outside.any(axis=1)
+        if self._stepped.size:
+            low, step = space.low[self._stepped], self._steps
+            on_grid = low + np.rint((numbers[:, self._stepped] - low) / step) * step
+            numbers[:, self._stepped] = np.minimum(on_grid, space.high[self._stepped])
+        return space.to_unit(numbers), ~outside.any(axis=1)
 
     def first_outside(self, row: Mapping[str, Any]) -> str:
         """The parameter that puts a row outside the space."""

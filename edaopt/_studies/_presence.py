@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Collection
 
 from edaopt._studies._range_rules import Numbers
@@ -14,6 +15,9 @@ _ESTABLISHED = 8
 _MAX_COMEBACKS = 2
 # A number that has taken more values than this is known by their span alone.
 _MAX_LISTED = 10
+# Values that have each led to a parameter, but never together, make a miss count for this much.
+_DOUBTFUL_MISS = 0.25
+_REMEMBERED = 200
 
 
 class _Region:
@@ -25,6 +29,7 @@ class _Region:
         self._spanned: set[str] = set()
         # Most parameters are never absent, so their trials are put by until one is.
         self.unread: list[Numbers] = []
+        self._latest: deque[Numbers] = deque(maxlen=_REMEMBERED)
 
     def holds(self, numbers: Numbers, ignored: Collection[str] = (), gaps: bool = False) -> bool:
         """With ``gaps``, any number between those seen counts as seen."""
@@ -35,6 +40,11 @@ class _Region:
             if not inside and name not in ignored:
                 return False
         return True
+
+    def holds_together(self, numbers: Numbers) -> bool:
+        """Whether one trial had all of the values that are listed rather than spanned."""
+        names = (self._catch_up().keys() - self._spanned) & numbers.keys()
+        return any(all(row[name] == numbers[name] for name in names) for row in self._latest)
 
     def _catch_up(self) -> dict[str, set[float]]:
         if self._seen is None:
@@ -50,6 +60,7 @@ class _Region:
                     self._spanned.add(name)
                 if name in self._spanned:
                     self._seen[name] = {min(seen), max(seen)}
+        self._latest.extend(self.unread)
         self.unread.clear()
         return self._seen
 
@@ -57,7 +68,8 @@ class _Region:
 class _Attendance:
     def __init__(self, region: _Region, first: int) -> None:
         self.region, self.first = region, first
-        self.n_present = self.n_missed = self.n_comebacks = 0
+        self.n_present = self.n_comebacks = 0
+        self.n_missed = 0.0
 
     @property
     def removed(self) -> bool:
@@ -100,8 +112,8 @@ class Presence:
                 one.region.unread.append(numbers)
                 if one.n_present == _ESTABLISHED and not one.n_comebacks and self._was_added(one):
                     self.last_addition = max(self.last_addition, one.first)
-            elif whole and one.region.holds(numbers, ignored=missed):
-                one.n_missed += 1
+            elif whole and one.n_comebacks < _MAX_COMEBACKS and one.region.holds(numbers, missed):
+                one.n_missed += 1 if one.region.holds_together(numbers) else _DOUBTFUL_MISS
                 missed.add(name)
         if whole:
             self._whole.append((place, numbers))

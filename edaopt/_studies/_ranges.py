@@ -12,7 +12,12 @@ from collections import deque
 from collections.abc import Collection
 from typing import Any
 
-from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
 
 from edaopt._studies._grid import Grid
 from edaopt._studies._range_rules import (
@@ -28,8 +33,9 @@ TRIALS_TO_SETTLE = 3
 _REMEMBERED = 200
 # A rule that is never exact is sought again only when a tenth of its examples are new.
 _NEW_SHARE = 0.1
-# Each widening makes the model relearn the study, so a range that keeps creeping gets some room.
-_EXACT_WIDENINGS, _SPARE_ROOM = 5, 0.05
+# A continuous bound that keeps moving may move further. The model must reach beyond it, or the
+# search would have no reason to go there. So when less than the least room is left, it gets more.
+_MOVES_FOR_ROOM, _LEAST_ROOM, _NEW_ROOM = 3, 0.05, 0.2
 
 
 class ParameterRange:
@@ -37,8 +43,10 @@ class ParameterRange:
 
     Attributes
     ----------
+    cover : BaseDistribution
+        Holds every range that is still in use.
     modelled : BaseDistribution
-        Holds every value that the objective may now ask for.
+        The same, with room for ranges that are yet to come.
     varies : bool
         Whether it may ask for less than that.
     rule : RangeRule or None
@@ -49,12 +57,12 @@ class ParameterRange:
 
     def __init__(self, name: str, distribution: BaseDistribution) -> None:
         self._name = name
-        self.modelled = self._latest = distribution
+        self.cover = self.modelled = self._latest = distribution
         self.varies = False
         self.rule: RangeRule | None = None
         self.pinned: float | None = None
         self._seen: deque[tuple[Numbers, BaseDistribution]] = deque(maxlen=_REMEMBERED)
-        self._streak = self._misses = self._widenings = 0
+        self._streak = self._misses = self._n_low_moves = self._n_high_moves = 0
         self._seek_at_once = True
         self._patience = TRIALS_TO_SETTLE
 
@@ -71,16 +79,17 @@ class ParameterRange:
         if not same:
             # A range that comes and goes probably depends on something, so it must last longer.
             self._patience += TRIALS_TO_SETTLE * (self._streak < TRIALS_TO_SETTLE)
+            self._count_moves(self._latest, distribution)
             self._latest, self._streak, self.pinned = distribution, 0, None
         self._streak += 1
         if _same_kind(self.modelled, distribution):
             self.varies = True
-            self._widen(distribution)
             self._update_rule(categorical)
+            self._widen(distribution)
             if self.rule is None and self._streak >= self._patience and self._was_edited():
                 self._settle()
         else:
-            self.modelled = distribution
+            self.cover = distribution
             self._settle()
         return self._layout() != before
 
@@ -88,13 +97,19 @@ class ParameterRange:
         branches = self.rule if isinstance(self.rule, BranchRule) else None
         return self.modelled, self.varies, self.pinned, branches
 
+    def _count_moves(self, old: Any, new: Any) -> None:
+        if _same_kind(old, new):
+            self._n_low_moves += old.low != new.low
+            self._n_high_moves += old.high != new.high
+
     def _widen(self, distribution: BaseDistribution) -> None:
-        wider = _covering(self.modelled, distribution)
-        if wider != self.modelled:
-            self._widenings += 1
-            if self._widenings > _EXACT_WIDENINGS:
-                wider = _with_room(self.modelled, wider)
-            self.modelled = wider
+        self.cover = cover = _covering(self.cover, distribution)
+        if cover.step is not None or isinstance(self.rule, BranchRule):
+            self.modelled = cover
+            return
+        sides = self._n_low_moves >= _MOVES_FOR_ROOM, self._n_high_moves >= _MOVES_FOR_ROOM
+        if _covering(self.modelled, _with_room(cover, _LEAST_ROOM, *sides)) != self.modelled:
+            self.modelled = _with_room(cover, _NEW_ROOM, *sides)
 
     def _example(self, numbers: Numbers, distribution: BaseDistribution) -> Example:
         earlier = itertools.takewhile(lambda item: item[0] != self._name, numbers.items())
@@ -124,11 +139,12 @@ class ParameterRange:
         )
 
     def _settle(self) -> None:
-        if self._latest.single() and not self.modelled.single():
+        if self._latest.single() and not self.cover.single():
             self.pinned = Grid.of(self._latest).low
         else:
-            self.modelled = self._latest
-        self.varies, self.rule, self._widenings, self._seek_at_once = False, None, 0, True
+            self.cover = self._latest
+        self.modelled, self._n_low_moves, self._n_high_moves = self.cover, 0, 0
+        self.varies, self.rule, self._seek_at_once = False, None, True
         self._patience += TRIALS_TO_SETTLE
         while len(self._seen) > self._streak:
             self._seen.popleft()
@@ -139,7 +155,7 @@ def _same_kind(old: Any, new: Any) -> bool:
     return numeric and type(old) is type(new) and old.log == new.log
 
 
-def _covering(old: Any, new: Any) -> BaseDistribution:
+def _covering(old: Any, new: Any) -> Any:
     """A distribution that holds every value of both."""
     low, high = min(old.low, new.low), max(old.high, new.high)
     steps = {distribution.step for distribution in (old, new) if not distribution.single()}
@@ -149,16 +165,13 @@ def _covering(old: Any, new: Any) -> BaseDistribution:
     step = steps.pop() if len(steps) == 1 else None
     if step is not None and None in map(Grid(low, high, step).key, (old.low, new.low)):
         step = None
-    return type(new)(low, high, log=new.log, step=step)
+    return FloatDistribution(low, high, log=new.log, step=step)
 
 
-def _with_room(old: Any, new: Any) -> BaseDistribution:
-    """A continuous range with a margin on each side where it has grown."""
-    if new.step is not None:
-        return new
-    below, above = _SPARE_ROOM * (new.low < old.low), _SPARE_ROOM * (new.high > old.high)
-    if new.log:
-        ratio = new.high / new.low
-        return type(new)(new.low / ratio**below, new.high * ratio**above, log=True)
-    width = new.high - new.low
-    return type(new)(new.low - below * width, new.high + above * width)
+def _with_room(cover: Any, share: float, below: bool, above: bool) -> BaseDistribution:
+    """A continuous range with a share of its width added on the chosen sides."""
+    if cover.log:
+        factor = (cover.high / cover.low) ** share
+        return FloatDistribution(cover.low / factor**below, cover.high * factor**above, log=True)
+    margin = share * (cover.high - cover.low)
+    return FloatDistribution(cover.low - below * margin, cover.high + above * margin)

@@ -80,7 +80,8 @@ class StudyModel:
                 stale |= self._history.add(trial)
             else:
                 self._unfinished[trial_id(trial)] = trial
-        stale |= self._held.update(fixed)
+        if stale or fixed or self._held.values:
+            stale |= self._held.update(fixed)
 
         # Running trials may show parameters first, as in a batch asked before any result.
         previewed = {
@@ -100,17 +101,20 @@ class StudyModel:
             for name, known in ranges.items()
             if isinstance(known.rule, BranchRule) and name not in self._held.values
         }
-        self.parameters = columns = Columns(self._history.distributions() | previewed, branches)
+        modelled = {name: known.modelled for name, known in ranges.items()}
+        self.parameters = columns = Columns(modelled | previewed, branches)
         self.algorithm = self._build(columns.space) if columns.space.dim else None
         self._held_numbers = self._held.numbers(columns)
-        self._tried = TriedRecords(columns, ranges, self._held_numbers)
+        self._tried = TriedRecords(
+            columns, ranges, self._held_numbers, accidents=self._history.early_stops.by_accident
+        )
         self._previewed, self._n_read = previewed, 0
         self.told: list[FrozenTrial] = []
         self.left_out: dict[int, str] = {}
 
     def _encode(self, rows: list[Mapping[str, Any]]) -> tuple[Array, Array]:
         """As `ParameterSpace.encode`, without the held values that no variable can take."""
-        unusable = {
+        unusable = self._held.values and {
             name: value
             for name, value in self._held.values.items()
             if math.isnan(self._held_numbers.get(self.parameters.index.get(name, -1), 0))
@@ -129,19 +133,25 @@ class StudyModel:
             return
         params = [self.parameters.by_label(record.trial.params) for record in records]
         points, inside = self._encode(params)
-        rows = []
+        rows, empty = [], np.isnan(points).all(axis=1).tolist()
         for row, record in enumerate(records):
-            if np.isnan(points[row]).all():
+            if empty[row]:
                 continue
             if not inside[row]:
                 # A point outside the ranges can never be proposed, so it must not lead the search.
                 self.left_out[start + row] = self.parameters.first_outside(params[row])
                 continue
+            recorded = points[row].copy()
+            if record.longer is not None and not self._tried.is_doubtful(record):
+                # It would have been rejected whatever came next. With those variables absent, a
+                # model would take it for another branch, and learn nothing about this one.
+                rest = self._encode([self.parameters.by_label(record.longer.params)])[0][0]
+                points[row] = np.where(np.isnan(recorded), rest, recorded)
             reason = self._held.superseded_by(record)
             # A removal is only inferred, and the record of what was tried corrects itself.
             can_recur = reason is None or reason in history.presence.removed
             if can_recur and start + row >= history.presence.last_addition:
-                self._tried.add_record(record, points[row])
+                self._tried.add_record(record, recorded, points[row])
             if reason is not None and start + row in self._held.out_of_reach:
                 self.left_out[start + row] = reason
             else:

@@ -28,14 +28,19 @@ class TriedRecords(TriedPoints):
     """Follows a proposal through the suggest calls that trials have shown, and guesses the rest.
 
     ``held`` gives the number of each variable that can no longer be chosen, or NaN for one that
-    the trials no longer record.
+    the trials no longer record. ``accidents`` says that trials are known to fail by chance.
     """
 
     def __init__(
-        self, columns: Columns, ranges: Mapping[str, ParameterRange], held: Mapping[int, float]
+        self,
+        columns: Columns,
+        ranges: Mapping[str, ParameterRange],
+        held: Mapping[int, float],
+        *,
+        accidents: bool,
     ) -> None:
         super().__init__(columns.space)
-        self._columns, self._held = columns, held
+        self._columns, self._held, self._accidents = columns, held, accidents
         self._grids = [Grid.of(distribution) for distribution in columns.distributions.values()]
         for j, number in held.items():
             if not math.isnan(number):
@@ -47,24 +52,41 @@ class TriedRecords(TriedPoints):
         }
         self._tree, self._dead_ends = SuggestTree(), DeadEnds(self.space)
         self._ends: list[Array] = []
+        self._waiting: list[tuple[Record, Array, Array]] = []
+        self._continuous = np.flatnonzero(~self.space.discrete)
         self._endless = False
         self._moves = bool(held or self._varying or any(grid.stored_as for grid in self._grids))
         self._has_gaps = self._ends_early = False
 
-    def add_record(self, record: Record, point: Array) -> None:
-        has_gaps = bool(np.isnan(point).any())
+    def add_record(self, record: Record, point: Array, told: Array) -> None:
+        """Take in a trial's point as it was recorded, and as the algorithm was ``told`` it."""
+        has_gaps = math.isnan(point.sum())
+        ends_early = has_gaps and bool(np.isnan(point[self._continuous]).all())
         self._has_gaps |= has_gaps
-        calls = self._calls(record)
-        finite = not any(grid.step == 0 and grid.low < grid.high for grid, _ in calls.values())
-        self._endless |= not finite
-        self._dead_ends.add(point, rejected=record.rejected)
-        if not calls or self._may_be_an_accident(record, point, calls):
-            return
-        complete = record.trial.state == TrialState.COMPLETE
-        if self._tree.add(calls, len(self._ends), complete=complete):
-            self._ends.append(point)
-            self._ends_early |= has_gaps and finite
-            self.add(point[None], np.array([record.whole]))
+        self._dead_ends.add(point, rejected=record.rejected, doubtful=self.is_doubtful(record))
+        # Most studies never need the tree, so it is not grown before one does.
+        self._waiting.append((record, point, told))
+        if record.whole and not (self._moves or self._ends_early or ends_early):
+            self.add(point[None])
+        elif self._grow_tree():
+            self.add(told[None], np.array([record.whole]))
+            self._ends_early |= ends_early
+
+    def is_doubtful(self, record: Record) -> bool:
+        """Whether a trial failed in a study where that happens by chance."""
+        return self._accidents and record.trial.state == TrialState.FAIL
+
+    def _grow_tree(self) -> bool:
+        """Take in the waiting records; say whether the last is a point that is now tried."""
+        ended = False
+        for record, point, told in self._waiting:
+            calls, complete = self._calls(record), record.trial.state == TrialState.COMPLETE
+            self._endless |= any(grid.size == math.inf for grid, _ in calls.values())
+            ended = bool(calls) and not self._may_be_an_accident(record, point, calls)
+            ended = ended and self._tree.add(calls, len(self._ends), complete=complete)
+            self._ends.append(told)
+        self._waiting.clear()
+        return ended
 
     def _calls(self, record: Record) -> dict[int, tuple[Grid, float]]:
         calls = {}
@@ -82,17 +104,18 @@ class TriedRecords(TriedPoints):
     def _may_be_an_accident(
         self, record: Record, point: Array, calls: dict[int, tuple[Grid, float]]
     ) -> bool:
-        """Whether to leave a failure to the dead ends, which will let it be tried once more."""
-        return (
-            record.trial.state == TrialState.FAIL
-            and record.rejected
-            and self._endless
+        """Whether to leave a failure to the dead ends, which will let it be tried again."""
+        if record.trial.state != TrialState.FAIL or not record.rejected:
+            return False
+        return self._accidents or (
+            self._endless
             and math.prod(grid.size for grid, _ in calls.values()) < _FEWEST_COMBINATIONS
             and self._dead_ends.n_rejections(point) == 1
         )
 
     @property
     def used_up(self) -> bool:
+        self._grow_tree()
         return self._tree.root.used_up
 
     def holds(self, point: Array) -> bool:
@@ -145,6 +168,7 @@ class TriedRecords(TriedPoints):
         self, near: Array, situation: Situation, rng: np.random.Generator
     ) -> Iterator[Array]:
         space = self.space
+        self._grow_tree()
         fixed = space.to_numbers(situation.apply_fixed(np.full(space.dim, np.nan))).tolist()
         openings = self._tree.openings(space.to_numbers(near).tolist(), fixed, rng)
         opening = None

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edaopt.algorithms._checkpoint import checkpoint
 from edaopt.models._branches import Branches
 from edaopt.space._space import Array, Space
 
@@ -33,7 +32,9 @@ class TriedPoints:
         self._keys: set[bytes] = set()
         self._finished: list[Array] = []
         self._conditional = False
-        self._branches = (0, Branches(space, np.empty((0, space.dim))))
+        self._branches = Branches(space, np.empty((0, space.dim)))
+        self._n_fitted = 0
+        self._surprised = False
 
     def __len__(self) -> int:
         return len(self._keys)
@@ -46,9 +47,20 @@ class TriedPoints:
     def add(self, points: Array, finished: Array | None = None) -> None:
         """Only the ``finished`` points, by default all, show which variables exist where."""
         self._keys.update(map(_key, points))
-        whole = points if finished is None else points[finished]
-        self._finished.extend(whole)
-        self._conditional = self._conditional or bool(np.isnan(whole).any())
+        for point in points if finished is None else points[finished]:
+            self._finished.append(point)
+            self._conditional = self._conditional or math.isnan(point.sum())
+            if self._conditional:
+                self._learn_branches(point)
+
+    def _learn_branches(self, point: Array) -> None:
+        """Refit the rules when they have been wrong, but not too often in a long study."""
+        if not self._surprised:
+            foreseen = self._branches.blank_absent(np.fmax(point, 0.0)[None])[0]
+            self._surprised = _key(foreseen) != _key(point)
+        if self._surprised and len(self._finished) >= _GROWTH_BETWEEN_FITS * self._n_fitted:
+            self._branches = Branches(self.space, np.array(self._finished))
+            self._n_fitted, self._surprised = len(self._finished), False
 
     def holds(self, point: Array) -> bool:
         """Whether a point, as `blank_absent` gives it, has been tried."""
@@ -56,12 +68,7 @@ class TriedPoints:
 
     def blank_absent(self, points: Array) -> Array:
         """The points as they would be recorded: NaN for each variable that would not exist."""
-        if not self._conditional:
-            return points
-        size = checkpoint(len(self._finished), _GROWTH_BETWEEN_FITS)
-        if size != self._branches[0]:
-            self._branches = size, Branches(self.space, np.array(self._finished[:size]))
-        return self._branches[1].blank_absent(points)
+        return self._branches.blank_absent(points)
 
     def remaining(
         self, near: Array, situation: Situation, rng: np.random.Generator

@@ -8,23 +8,25 @@ import numpy as np
 
 from edaopt.space._space import Array, Space
 
+_ROUNDING = 1e-12
 _MAX_CONDITIONS = 3
 _MAX_LEVELS_AS_LABELS = 10
 
 
 class _Condition(NamedTuple):
-    """The child exists only where ``parent`` is among, or if ordered between, ``seen``."""
+    """Holds where ``parent`` is among, or if ordered between, ``seen``."""
 
-    child: int
     parent: int
-    seen: Array
+    seen: tuple[float, ...]
     ordered: bool
 
     def holds(self, points: Array) -> Array:
         column = points[:, self.parent]
         if self.ordered:
-            return (column >= self.seen[0] - 1e-12) & (column <= self.seen[-1] + 1e-12)
-        return (np.abs(column[:, None] - self.seen) < 1e-12).any(axis=1)
+            return (column >= self.seen[0] - _ROUNDING) & (column <= self.seen[-1] + _ROUNDING)
+        if len(self.seen) == 1:
+            return np.abs(column - self.seen[0]) < _ROUNDING
+        return (np.abs(column[:, None] - self.seen) < _ROUNDING).any(axis=1)
 
 
 class Branches:
@@ -36,7 +38,7 @@ class Branches:
     def __init__(self, space: Space, points: Array) -> None:
         present = ~np.isnan(points)
         counts = present.sum(axis=0)
-        self._conditions: list[_Condition] = []
+        self._children: dict[tuple[_Condition, ...], list[int]] = {}
         # Parents exist more often than their children, so this order settles them first.
         for child in np.argsort(-counts, kind="stable"):
             if 0 < counts[child] < len(points):
@@ -44,14 +46,16 @@ class Branches:
                 parents = np.flatnonzero(space.discrete & with_child & (counts > counts[child]))
                 # Of equally good parents the first wins, and few levels rarely fit by chance.
                 parents = parents[np.argsort(space.n_levels[parents], kind="stable")]
-                self._conditions += _explain(space, points, int(child), parents)
+                if conditions := tuple(_explain(space, points, int(child), parents)):
+                    self._children.setdefault(conditions, []).append(int(child))
 
     def blank_absent(self, points: Array) -> Array:
         """The points, with NaN for each variable that would not exist there."""
-        if self._conditions:
+        if self._children:
             points = points.copy()
-            for condition in self._conditions:
-                points[~condition.holds(points), condition.child] = np.nan
+            for conditions, children in self._children.items():
+                for condition in conditions:
+                    points[np.flatnonzero(~condition.holds(points))[:, None], children] = np.nan
         return points
 
 
@@ -60,11 +64,11 @@ def _explain(space: Space, points: Array, child: int, parents: Array) -> list[_C
     absent = np.isnan(points[:, child])
     candidates = []
     for parent in parents:
-        seen = np.unique(points[~absent, parent])
+        seen = tuple(sorted(set(points[~absent, parent].tolist())))
         if not space.categorical[parent]:
-            candidates.append(_Condition(child, int(parent), seen, ordered=True))
+            candidates.append(_Condition(int(parent), seen, ordered=True))
         if space.categorical[parent] or space.n_levels[parent] <= _MAX_LEVELS_AS_LABELS:
-            candidates.append(_Condition(child, int(parent), seen, ordered=False))
+            candidates.append(_Condition(int(parent), seen, ordered=False))
     chosen, unexplained = [], points[absent]
     for _ in range(min(_MAX_CONDITIONS, len(candidates))):
         chosen.append(min(candidates, key=lambda condition: condition.holds(unexplained).sum()))

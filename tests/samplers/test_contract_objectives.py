@@ -100,6 +100,30 @@ def test_one_crash_does_not_write_off_a_branch(make_sampler):
     assert study.best_params["kind"] == "good"
 
 
+def test_random_crashes_between_suggest_calls_write_nothing_off():
+    def objective(trial):
+        loss = abs(trial.suggest_int("a", 0, 3) - 1) + abs(trial.suggest_int("b", 0, 4) - 2)
+        if trial.number % 5 == 0:
+            raise OSError
+        return loss + trial.suggest_float("x", 0, 1)
+
+    study = optuna.create_study(sampler=EDASampler(seed=0))
+    study.enqueue_trial({"a": 1, "b": 2})
+    study.optimize(objective, n_trials=50, catch=OSError)
+    assert study.best_value < 1
+
+
+def test_rejected_region_of_continuous_parameters_is_left():
+    def objective(trial):
+        x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+        if x + y > 1:
+            raise optuna.TrialPruned
+        return (x - 0.5) ** 2 + (y - 0.45) ** 2 + (trial.suggest_float("z", 0, 1) - 0.2) ** 2
+
+    studies = [run(EDASampler(seed=seed), objective, 40) for seed in range(3)]
+    assert share("z" in params for study in studies for params in params_of(study)[20:]) > 0.5
+
+
 def test_rejection_that_is_added_later_is_learned():
     def objective(trial):
         k = trial.suggest_int("k", 0, 9)
