@@ -37,6 +37,8 @@ _MISSING = "(missing)"
 _NAMED_IN_GROUP = 3
 # The share of unseen levels, beyond what the training rows foretold, that deserves a warning.
 _MUCH_UNSEEN = 0.1
+_MOSTLY_OUTSIDE = 0.5
+_ENOUGH_ROWS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -294,7 +296,21 @@ class Bins:
         numbers, words = read_numbers(column, self.name, self.kind == "datetime", self.reading)
         if unread := [word for word in words if word not in self.states]:
             report_unread(self.name, self.kind, unread[0], strict)
+        if self.kind == "numeric" and len(numbers) >= _ENOUGH_ROWS:
+            self._warn_if_out_of_range(numbers)
         return numbers, [word for word in words if word in self.states]
+
+    def _warn_if_out_of_range(self, numbers: np.ndarray) -> None:
+        """Another unit, or a point that marked thousands, moves a whole column."""
+        low, high = self.lows[0], self.highs[-1]
+        outside = ((numbers < low) | (numbers > high)) & ~np.isin(numbers, self.specials)
+        share = outside.sum() / max(np.count_nonzero(~np.isnan(numbers)), _ENOUGH_ROWS)
+        if share > _MOSTLY_OUTSIDE:
+            warn(
+                f"In column {self.name!r}, {share:.0%} of the values, such as "
+                f"{numbers[outside.argmax()]:g}, lie outside the range that fit saw, {low:g} to "
+                f"{high:g}; they take the nearest bin. Check the column's unit."
+            )
 
     def decode(self, codes: np.ndarray, rng: np.random.Generator) -> pd.Series:
         low, high = (np.r_[ends, self.specials, np.nan][codes] for ends in (self.lows, self.highs))

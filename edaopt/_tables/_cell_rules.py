@@ -19,8 +19,8 @@ GAP_WORDS = frozenset(
 )
 # Whole numbers with at most this many distinct values may be codes.
 MAX_CODES = 12
-# Marks without width, which text copied from the web or saved with a byte-order mark carries.
-_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
+# Marks without width, as in text that was copied from the web or padded by an export.
+_INVISIBLE = re.compile("[\0\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _PADDED_CODE = re.compile(r"\s*0\d+\s*$")
 
 
@@ -42,7 +42,7 @@ def is_padded_code(cell: Any) -> bool:
 
 
 def visible(text: str) -> str:
-    return (text if text.isascii() else _INVISIBLE.sub("", text)).strip()
+    return (text if text.isascii() and "\0" not in text else _INVISIBLE.sub("", text)).strip()
 
 
 def spelling(text: str) -> str:

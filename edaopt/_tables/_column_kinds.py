@@ -22,6 +22,7 @@ from edaopt._tables._cell_values import (
     report_unread,
 )
 from edaopt._tables._date_text import DateText, looks_like_date
+from edaopt._tables._house_style import HouseStyle
 from edaopt._tables._number_text import NumberText, read_number_text
 from edaopt._tables._reading import Reading, are_fractions, warn_of_doubts
 from edaopt._tables._spellings import find_merges, warn_of_merges
@@ -40,9 +41,12 @@ EXACT = "exact"
 _ROWS_PER_CODE = 3
 _MIN_IDENTIFIERS = 20
 _DISTINCT_SHARE = 0.9
-_ID_NAME = re.compile(r"(?i:(^|[\W_])id\s*$|^\s*id[\W_])|[a-z]I[Dd]\s*$")
-_POSTCODE_NAME = re.compile(r"(^|[\W_])(zip|plz|(zip|post|postal)[\W_]?code)\s*$", re.I)
-_CODE_NAME = re.compile(r"code|key|n[or]\b|num|phone|account|customer|zip|ref", re.I)
+# Such as store_id or ZipCode, but not lines_of_code.
+_CODE_NAME = re.compile(
+    r"(?i:(^|(?<!of)[\W_])(id|zip|plz|(zip|post|postal)?code)\s*$|^\s*id[\W_])"
+    r"|[a-z](?<!Of)(I[Dd]|Code)\s*$"
+)
+_REFERENCE_NAME = re.compile(r"code|key|n[or]\b|num|phone|account|customer|ref", re.I)
 
 
 class ReadColumn(NamedTuple):
@@ -61,6 +65,7 @@ class _Distinct(NamedTuple):
     labels: list[Any]
     counts: np.ndarray
     masses: np.ndarray
+    style: HouseStyle
 
     def spread(self, values: Any) -> pd.Series:
         """A series like the column. The gaps take the last of ``values``."""
@@ -68,7 +73,9 @@ class _Distinct(NamedTuple):
         return pd.Series(values[self.positions], self.column.index, dtype, self.column.name)
 
 
-def read_training_column(column: pd.Series, weights: np.ndarray, kind: str | None) -> ReadColumn:
+def read_training_column(
+    column: pd.Series, weights: np.ndarray, kind: str | None, style: HouseStyle
+) -> ReadColumn:
     """The column as the kind that the user chose, or else as the kind that it seems to be."""
     if kind == "ignored":
         return ReadColumn(column, kind, Reading())
@@ -83,48 +90,55 @@ def read_training_column(column: pd.Series, weights: np.ndarray, kind: str | Non
         return ReadColumn(column, inferred, reading)
 
     positions, labels = distinct_labels(column)
-    totals = (np.bincount(positions + 1, w, len(labels) + 1)[1:] for w in (None, weights))
-    cells = _Distinct(column, positions, labels, *totals)
+    counts, masses = (np.bincount(positions + 1, w, len(labels) + 1)[1:] for w in (None, weights))
+    cells = _Distinct(column, positions, labels, counts, masses, style)
     if kind == "numeric":
-        return _as_values(cells, kind, read_number_text(labels))
+        return _as_values(cells, kind, style.settle(labels, read_number_text(labels)))
     if kind == "datetime":
-        return _as_values(cells, kind, read_dates(labels))
+        return _as_values(cells, kind, _dates_in(cells))
     return _as_levels(cells, kind == EXACT) if kind else _infer(cells, weights)
 
 
-def reading_of_numbers(column: pd.Series) -> Reading:
+def reading_of_numbers(column: pd.Series, style: HouseStyle) -> Reading:
     """How to read a column that must be numeric. Reading it so reports what does not fit."""
     if has_number_dtype(column):
         return Reading(fractions=are_fractions(read_numbers(column, column.name, dates=False)[0]))
     labels = distinct_labels(column)[1]
-    text = read_number_text(labels)
+    text = style.settle(labels, read_number_text(labels))
     warn_of_doubts(column.name, text.doubts)
     return _reading_of(labels, text)
 
 
 def _infer(cells: _Distinct, weights: np.ndarray) -> ReadColumn:
-    column, _, labels, counts, masses = cells
+    column, _, labels, counts, masses, _ = cells
     declared = isinstance(column.dtype, pd.CategoricalDtype)
     # Whole tables get cast to category, so a long list of amounts or dates is still read.
     if not declared or (len(labels) > MAX_CODES and not column.dtype.ordered):
         text = numbers_in(labels, masses)
+        text = text and cells.style.settle(labels, text)
         if text and (not declared or (isinstance(labels[0], str) and _are_amounts(text))):
             return _infer_numbers(cells, weights, text)
         if share_of(labels, _is_date if not declared else looks_like_date):
-            dates = read_dates(labels)
+            dates = _dates_in(cells)
             if is_readable(labels, masses, dates.values):
                 return _as_values(cells, "datetime", dates)
     is_identifier = _all_differ(counts[counts > 0])
-    if not declared and not any(p.search(str(column.name)) for p in (_ID_NAME, _POSTCODE_NAME)):
+    if not declared and not _is_named_as_code(column):
         fate = "ignored" if is_identifier else "read as labels"
         warn_if_unread(column.name, labels, fate, "set its kind in column_kinds")
         padded = next(filter(is_padded_code, labels), None) if is_identifier else None
-        if padded and not _CODE_NAME.search(str(column.name)):
+        if padded and not _REFERENCE_NAME.search(str(column.name)):
             warn(
                 f"Column {column.name!r} is ignored, since text such as {padded!r} looks like an "
                 "identifier. If it is a quantity, make it 'numeric' in column_kinds."
             )
     return ReadColumn(column, "ignored", Reading()) if is_identifier else _as_levels(cells)
+
+
+def _dates_in(cells: _Distinct) -> DateText:
+    dates = read_dates(cells.labels)
+    settled = read_dates(cells.labels, cells.style.dates) if dates.doubts else dates
+    return dates if settled.doubts else settled
 
 
 def _is_date(label: Any) -> bool:
@@ -158,12 +172,14 @@ def _kind_of_numbers(column: pd.Series, numbers: np.ndarray, weights: np.ndarray
     values, masses = tally(numbers, weights)
     if len(values) <= MAX_CODES and masses.sum() >= _ROWS_PER_CODE * len(values):
         return "categorical"
-    is_postcode = _POSTCODE_NAME.search(str(column.name))
-    is_named_code = is_postcode or _ID_NAME.search(str(column.name))
+    if not _is_named_as_code(column):
+        return "numeric"
     # Rows count here and not their weights, which would make an identifier seem to repeat.
-    if is_named_code and _all_differ(tally(numbers, np.ones(len(numbers)))[1]):
-        return "ignored"
-    return "categorical" if is_postcode else "numeric"
+    return "ignored" if _all_differ(tally(numbers, np.ones(len(numbers)))[1]) else "categorical"
+
+
+def _is_named_as_code(column: pd.Series) -> bool:
+    return bool(_CODE_NAME.search(str(column.name)))
 
 
 def _all_differ(counts: np.ndarray) -> bool:
@@ -224,12 +240,13 @@ def _reading_of_codes(
     """Counts lie close on a grid, as 0, 1, 2 or 12, 24, 36 do, and 101, 205, 330 do not."""
     steps = np.diff(values)
     on_grid = len(steps) and np.median(steps) <= 2 * steps.min() and not (steps % steps.min()).any()
-    is_code = any(pattern.search(str(column.name)) for pattern in (_ID_NAME, _POSTCODE_NAME))
-    return replace(reading, counts=bool(on_grid and not is_code), novelty=_novelty(counts))
+    return replace(
+        reading, counts=bool(on_grid and not _is_named_as_code(column)), novelty=_novelty(counts)
+    )
 
 
 def _as_levels(cells: _Distinct, exact: bool = False) -> ReadColumn:
-    column, _, labels, counts, masses = cells
+    column, _, labels, counts, masses, _ = cells
     merged = {} if exact else find_merges(labels, masses)
     if merged:
         _warn_of_merges(column, merged)

@@ -11,7 +11,8 @@ import pandas as pd
 from scipy.sparse import issparse
 from sklearn.utils.validation import check_array, validate_data
 
-from edaopt._tables._stray_rows import unnamed_totals
+from edaopt._tables._cell_values import distinct_labels, has_date_dtype, has_number_dtype
+from edaopt._tables._stray_rows import Cells, find_stray_rows, names_a_summary
 from edaopt._validation import did_you_mean, warn
 
 MAX_COLUMNS = 2_000
@@ -57,10 +58,21 @@ def read_columns(estimator: Any, X: Any, *, reset: bool) -> list[pd.Series]:
 
 def _warn_of_totals(columns: list[pd.Series]) -> None:
     """Each row to be scored gets its answer, but a row of totals would head the ranking."""
-    numbers = [c.to_numpy(dtype=float, na_value=np.nan) for c in columns if c.dtype.kind in "iuf"]
-    every = np.ones(len(columns[0]), bool)
-    for row in np.flatnonzero(unnamed_totals(numbers, every, every)):
-        warn(f"The row of X at position {row} holds the totals of the others; drop its result.")
+    if len(columns[0]) == 1:
+        return
+    # Text is slow to search, so it counts only when the last row gives cause.
+    with_text = any(names_a_summary(column.iloc[-1]) for column in columns)
+    table = {c.name: cells_of(c) for c in columns if with_text or c.dtype.kind in "iuf"}
+    for row in np.flatnonzero(find_stray_rows(table)[1]) if table else ():
+        warn(f"The row of X at position {row} holds totals or averages; drop its result.")
+
+
+def cells_of(column: pd.Series) -> Cells:
+    if has_date_dtype(column) or column.dtype.kind == "m":
+        return np.where(column.isna(), -1, 0), [pd.Timestamp(0)]  # Any date serves.
+    if has_number_dtype(column):
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    return distinct_labels(column)
 
 
 def check_width(columns: Sequence[pd.Series]) -> None:

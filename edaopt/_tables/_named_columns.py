@@ -12,10 +12,11 @@ import numpy as np
 
 from edaopt._tables._cell_rules import MAX_CODES, as_number, is_gap, is_gap_word, is_padded_code
 from edaopt._tables._date_text import looks_like_date
+from edaopt._tables._house_style import read_house_style, warn_of_misread_file
 from edaopt._tables._number_text import looks_like_quantity, read_number_text
 from edaopt._tables._reading import warn_of_doubts
 from edaopt._tables._spellings import find_merges, match_labels, warn_of_merges
-from edaopt._tables._stray_rows import Cells, find_stray_rows
+from edaopt._tables._stray_rows import Cells, leave_out_stray_rows
 from edaopt._tables._text_columns import has_words, numbers_in, share_of, warn_if_unread
 from edaopt._validation import did_you_mean, is_number, warn
 from edaopt.space._space import Array
@@ -76,9 +77,10 @@ def without_stray_rows(
     """The columns without rows of totals, units or headings, and the positions of the others."""
     table = {name: _cells_to_check(name, column) for name, column in columns.items()}
     usable = {name: cells for name, cells in table.items() if cells is not None}
-    if not usable or not (stray := find_stray_rows(argument, usable)).any():
+    warn_of_misread_file(usable, read_house_style(usable))
+    if not usable or (kept := leave_out_stray_rows(argument, usable)).all():
         return dict(columns), np.arange(len(next(iter(columns.values()), ())))
-    rows = np.flatnonzero(~stray)
+    rows = np.flatnonzero(kept)
     return {name: _take(name, column, rows) for name, column in columns.items()}, rows
 
 

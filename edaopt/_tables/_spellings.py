@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -47,7 +48,13 @@ def match_labels(labels: Iterable[Any], known: Iterable[Any]) -> dict[Any, Any]:
     }
 
 
+def _composed(label: Any) -> str:
+    return unicodedata.normalize("NFC", str(label))
+
+
 def warn_of_merges(subject: str, merged: Mapping[Any, Any], remedy: str) -> None:
+    # An accent that is stored as a character of its own is not even another spelling.
+    merged = {old: new for old, new in merged.items() if _composed(old) != _composed(new)}
     if merged:
         shown = [f"{old!r} as {new!r}" for old, new in list(merged.items())[:_MOST_SHOWN]]
         more = f" and {len(merged) - len(shown):,} more" * (len(merged) > len(shown))

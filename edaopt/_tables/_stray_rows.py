@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+from collections import Counter
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
@@ -50,17 +51,10 @@ class _Column(NamedTuple):
     total: np.ndarray  # any text that speaks of a total
 
 
-def find_stray_rows(argument: str, table: Mapping[Hashable, Cells]) -> np.ndarray:
-    """Which rows are not records. A warning names them."""
-    columns = [_describe(name, cells) for name, cells in table.items()]
-    notes = _note_rows(columns)
-    totals = _named_summaries(columns, notes)
-    totals |= unnamed_totals(
-        [c.numbers for c in columns if c.numbers is not None],
-        ~(notes | totals),
-        _count(columns, "usual") == 0,
-    )
-    for rows, what in ((notes & ~totals, "units or headings"), (totals, "totals or averages")):
+def leave_out_stray_rows(argument: str, table: Mapping[Hashable, Cells]) -> np.ndarray:
+    """Which rows are records. A warning names the others."""
+    notes, totals = find_stray_rows(table)
+    for rows, what in ((notes, "units or headings"), (totals, "totals or averages")):
         if rows.any():
             first = int(rows.argmax())
             where = ", ".join(map(str, np.flatnonzero(rows)[:5])) + ", ..." * bool(rows.sum() > 5)
@@ -68,7 +62,24 @@ def find_stray_rows(argument: str, table: Mapping[Hashable, Cells]) -> np.ndarra
                 f"Left out the row{'s' * bool(rows.sum() > 1)} of {argument} at position {where}, "
                 f"for holding {what} ({_show(table, first)}). Drop such rows to avoid this warning."
             )
-    return notes | totals
+    return ~(notes | totals)
+
+
+def find_stray_rows(table: Mapping[Hashable, Cells]) -> tuple[np.ndarray, np.ndarray]:
+    """Which rows hold units or headings, and which hold totals or averages."""
+    columns = [_describe(name, cells) for name, cells in table.items()]
+    notes = _note_rows(columns)
+    totals = _named_summaries(columns, notes)
+    totals |= _unnamed_totals(
+        [c.numbers for c in columns if c.numbers is not None],
+        ~(notes | totals),
+        _count(columns, "usual") == 0,
+    )
+    return notes & ~totals, totals
+
+
+def names_a_summary(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_SUMMARY_WORD.fullmatch(cell))
 
 
 def _show(table: Mapping[Hashable, Cells], row: int) -> str:
@@ -99,7 +110,7 @@ def _describe(name: Hashable, cells: Cells) -> _Column:
     texts = ["" if skip else str(v) for v, skip in zip(labels, measured | gap, strict=True)]
     header = np.array([spelling(text) for text in texts], object) == (spelling(str(name)) or None)
     total = np.array([bool(_MENTIONS_TOTAL.search(text)) for text in texts], bool)
-    summary = np.array([bool(_SUMMARY_WORD.fullmatch(text)) for text in texts], bool)
+    summary = np.array([names_a_summary(text) for text in texts], bool)
     other = ~measured & ~gap
 
     def by_row(flags: np.ndarray, at_gap: Any = False) -> np.ndarray:
@@ -167,16 +178,16 @@ def _named_summaries(columns: list[_Column], notes: np.ndarray) -> np.ndarray:
     return found
 
 
-def unnamed_totals(
+def _unnamed_totals(
     numbers: list[np.ndarray], records: np.ndarray, eligible: np.ndarray
 ) -> np.ndarray:
     """A row in which most numbers are the sums, or else the means, of all the others."""
     found, rows = np.zeros(len(records), bool), np.flatnonzero(records)
     if len(rows) <= _FEWEST_TERMS:
         return found
-    sums: dict[int, int] = {}
+    sums: Counter[int] = Counter()
     for column in numbers:
-        values = np.nan_to_num(column[rows], posinf=0, neginf=0)
+        values = np.where(records & np.isfinite(column), column, 0.0)
         row = int(np.abs(values).argmax())
         value, values[row] = values[row], 0
         with np.errstate(over="ignore", invalid="ignore"):
@@ -185,7 +196,7 @@ def unnamed_totals(
                 and abs(value) > _TOTAL_OVER_LARGEST * np.abs(values).max()
                 and np.count_nonzero(values) >= _FEWEST_TERMS
             ):
-                sums[rows[row]] = sums.get(rows[row], 0) + 1
+                sums[row] += 1
     for row, n_sums in sums.items():
         filled = [column for column in numbers if np.isfinite(column[row])]
         n_means = sum(_is_near(c[row], np.nanmean(c[rows]), _MEAN_TOLERANCE) for c in filled)

@@ -27,9 +27,13 @@ _RANGE_OR_CODE = re.compile(r"\d+ ?- ?\d+(-\d{4})?|#\d+")
 _DECIMAL_AMONG_WORDS = re.compile(r"(\D*\s)?\W?\d+[.,]\d+(\s\D*)?")
 
 
+def sample_of(labels: Sequence[Any]) -> Sequence[Any]:
+    return labels[:: len(labels) // _SAMPLE_SIZE + 1]
+
+
 def share_of(labels: Sequence[Any], test: Callable[[Any], bool]) -> float:
     """About the share of labels that pass. It spares a column of names a full parse."""
-    sample = [v for v in labels[:: len(labels) // _SAMPLE_SIZE + 1] if not is_gap_word(v)]
+    sample = [v for v in sample_of(labels) if not is_gap_word(v)]
     return sum(map(test, sample)) / max(len(sample), 1)
 
 

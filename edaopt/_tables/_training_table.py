@@ -5,25 +5,36 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
-from edaopt._tables._cell_values import distinct_labels, has_date_dtype, has_number_dtype
+from edaopt._tables._cell_rules import is_gap_word
+from edaopt._tables._cell_values import distinct_labels
 from edaopt._tables._class_labels import merge_class_spellings, warn_of_false_classes
 from edaopt._tables._column_kinds import EXACT, KINDS, read_training_column
-from edaopt._tables._frames import check_width, find_column, read_columns, read_weights
+from edaopt._tables._frames import cells_of, check_width, find_column, read_columns, read_weights
+from edaopt._tables._house_style import HouseStyle, read_house_style, warn_of_misread_file
 from edaopt._tables._reading import Reading
-from edaopt._tables._stray_rows import Cells, find_stray_rows
+from edaopt._tables._stray_rows import Cells, leave_out_stray_rows
 from edaopt._validation import check_choice, warn
 
 # From this mean on, taking relative weights for repeats makes a model plainly overconfident.
 _LARGE_MEAN_WEIGHT = 3
 # A table of counts lists a good part of all the combinations of its values.
 _COMBINATIONS_PER_ROW = 20
+
+
+class KeptRows(NamedTuple):
+    """The rows that are records and have weight, as they were typed."""
+
+    columns: list[pd.Series]
+    weights: np.ndarray
+    target: np.ndarray
+    style: HouseStyle
 
 
 @dataclass(frozen=True)
@@ -41,54 +52,61 @@ class TrainingTable:
 def read_training_table(
     estimator: Any, X: Any, sample_weight: Any, y: Any = None, *, supervised: bool = False
 ) -> TrainingTable:
-    columns, weights, cells = read_training_rows(estimator, X, sample_weight, y, supervised)
+    columns, weights, cells, style = read_kept_rows(estimator, X, sample_weight, y, supervised)
     names = [column.name for column in columns]
-    target = getattr(y, "name", None)
-    target = target if isinstance(target, str) and target else "target"
-    while target in names:
-        target += "_"
+    target = _target_name(y, names)
     chosen = _chosen_kinds(estimator.column_kinds, names, target if supervised else None)
     labels = _read_labels(cells, target, chosen.get(-1) == EXACT) if supervised else cells
-    read = [read_training_column(c, weights, chosen.get(j)) for j, c in enumerate(columns)]
+    read = [read_training_column(c, weights, chosen.get(j), style) for j, c in enumerate(columns)]
     values, kinds, readings = (list(part) for part in zip(*read, strict=True))
     return TrainingTable(values, kinds, readings, weights, labels, target)
 
 
-def read_training_rows(
+def read_kept_rows(
     estimator: Any, X: Any, sample_weight: Any, y: Any = None, supervised: bool = False
-) -> tuple[list[pd.Series], np.ndarray, np.ndarray]:
-    """The columns, the weights and the target's cells, in the rows that are records with weight."""
+) -> KeptRows:
     columns = read_columns(estimator, X, reset=True)
     check_width(columns)
     n_rows = len(columns[0])
-    table = {column.name: _cells_of(column) for column in columns}
+    table = {column.name: cells_of(column) for column in columns}
+    style = read_house_style(table)
+    warn_of_misread_file(table, style)
     cells, kept = np.empty(0), np.ones(n_rows, bool)
     if supervised:
         cells = _target_cells(estimator, y, n_rows)
-        target = _cells_of(pd.Series(cells, dtype=object if cells.dtype.kind in "OUS" else None))
-        name = getattr(y, "name", None)
-        table[name if isinstance(name, str) and name not in table else ("y",)] = target
-        kept = ~np.all([_gaps_of(column) for column in table.values()], axis=0)
-    kept &= ~find_stray_rows("X", table)
+        target = _as_series(cells)
+        # A row with no class and nothing else is a spacer. Other gaps in y are refused later.
+        kept = distinct_labels(target)[0] >= 0
+        if not kept.all():
+            kept |= np.any([_is_filled(column) for column in table.values()], axis=0)
+        table[_target_name(y, list(table))] = cells_of(target)
+    kept &= leave_out_stray_rows("X", table)
+    if not kept.any():
+        raise ValueError("X and y hold nothing but gaps.")
     weights = read_weights(sample_weight, n_rows, kept)
-    kept &= weights > 0
-    if not kept.all():
+    if not (kept := weights > 0).all():
         columns, weights = [column[kept] for column in columns], weights[kept]
         cells = cells[kept] if supervised else cells
     _warn_if_survey_weights(columns, weights)
-    return columns, weights, cells
+    return KeptRows(columns, weights, cells, style)
 
 
-def _cells_of(column: pd.Series) -> Cells:
-    if has_date_dtype(column) or column.dtype.kind == "m":
-        return np.where(column.isna(), -1, 0), [pd.Timestamp(0)]
-    if has_number_dtype(column):
-        return column.to_numpy(dtype=float, na_value=np.nan)
-    return distinct_labels(column)
+def _target_name(y: Any, taken: list[Hashable]) -> str:
+    name = getattr(y, "name", None)
+    name = name if isinstance(name, str) and name else "target"
+    while name in taken:
+        name += "_"
+    return name
 
 
-def _gaps_of(cells: Cells) -> np.ndarray:
-    return cells[0] < 0 if isinstance(cells, tuple) else np.isnan(cells)
+def _as_series(cells: np.ndarray) -> pd.Series:
+    return pd.Series(cells, dtype=object if cells.dtype.kind in "OUS" else None)
+
+
+def _is_filled(cells: Cells) -> np.ndarray:
+    if not isinstance(cells, tuple):
+        return ~np.isnan(cells)
+    return np.array([*(not is_gap_word(label) for label in cells[1]), False])[cells[0]]
 
 
 def _chosen_kinds(chosen: Any, names: list[Hashable], target: str | None) -> dict[int, str]:
@@ -124,8 +142,7 @@ def _target_cells(estimator: Any, y: Any, n_rows: int) -> np.ndarray:
 
 
 def _read_labels(cells: np.ndarray, name: str, exact: bool) -> np.ndarray:
-    column = pd.Series(cells, dtype=object if cells.dtype.kind in "OUS" else None)
-    if gaps := np.count_nonzero(distinct_labels(column)[0] < 0):
+    if gaps := np.count_nonzero(distinct_labels(_as_series(cells))[0] < 0):
         raise ValueError(f"Input y contains NaN or other gaps in {gaps:,} rows; drop those rows.")
     if cells.dtype == object:
         kind = pd.api.types.infer_dtype(cells)

@@ -15,7 +15,7 @@ from edaopt._tables._cell_values import read_numbers
 from edaopt._tables._column_kinds import reading_of_numbers
 from edaopt._tables._frames import read_columns
 from edaopt._tables._reading import Reading
-from edaopt._tables._training_table import read_training_rows
+from edaopt._tables._training_table import read_kept_rows
 from edaopt._validation import check_flag, check_integer, check_number
 from edaopt.estimators._base import known_directions
 from edaopt.estimators._density import DensityNetwork
@@ -51,8 +51,8 @@ class _GaussianEstimator(DensityNetwork):
         self
         """
         self._forget()
-        values, weights, _ = read_training_rows(self, X, sample_weight)
-        self._readings = [reading_of_numbers(series) for series in values]
+        values, weights, _, style = read_kept_rows(self, X, sample_weight)
+        self._readings = [reading_of_numbers(series, style) for series in values]
         names, points = [series.name for series in values], _to_points(values, self._readings)
         known = weights @ ~np.isnan(points)
         if not known.all():

@@ -105,8 +105,12 @@ def test_labels_with_digits_stay_labels_in_silence(form):
     assert kind_of([form.format(i, i + 4) for i in range(20)] * 3) == "categorical"
 
 
-def test_postcodes_are_labels_even_as_numbers():
-    assert kind_of(np.arange(90) % 30 + 8000, "zip_code") == "categorical"
+def test_numbers_that_are_named_as_codes_are_labels():
+    numbers = np.arange(90) % 30 + 8000
+    for name in ("zip", "PostCode", "store_id", "product code"):
+        assert kind_of(numbers, name) == "categorical"
+    for name in ("paid", "lines_of_code", "LinesOfCode"):
+        assert kind_of(numbers, name) == "numeric"
 
 
 def test_spellings_are_merged_shown_and_can_be_kept_apart(model):
@@ -152,7 +156,7 @@ def test_a_new_count_takes_the_nearest_value_and_a_new_code_does_not():
 
 def test_a_model_of_format_1_matches_as_it_did():
     old = HEPClassifier.load(Path(__file__).parents[1] / "estimators/saved/HEPClassifier.v1.json")
-    rows = X[old.feature_names_in_].assign(region="NORTH", children=9)
+    rows = X[old.feature_names_in_].assign(region="NORTH", children=9, spend=20.0)
     with pytest.warns(UserWarning, match="not seen in fit"):
         assert old.discretize(rows)[["region", "children"]].isna().all(axis=None)
 
@@ -217,8 +221,31 @@ def test_records_that_resemble_totals_stay():
 
 
 def test_totals_at_prediction_are_pointed_out(model):
-    with pytest.warns(UserWarning, match="position 600 holds the totals"):
-        assert len(model.predict(pd.concat([X, pd.DataFrame([SUMS])]))) == 601
+    table = pd.concat([X, pd.DataFrame([SUMS])])
+    for rows in (table, table.fillna({"customer_id": "Total"}).astype(str)):
+        with pytest.warns(UserWarning, match="position 600 holds totals"):
+            assert len(model.predict(rows)) == 601
+
+
+def test_empty_rows_without_a_class_are_passed_over(model):
+    table = pd.concat([pd.DataFrame([{"spend": "-"}, {}]), X])[X.columns]
+    assert_allclose(fit(table, [None, "", *y]).predict_proba(X), model.predict_proba(X))
+
+
+def test_other_columns_settle_a_doubt():
+    table = pd.DataFrame({"a": ["1.250", "2.500"], "b": ["1,5", "2,5"]})
+    table = table.assign(c=["01/02/2020", "03/04/2020"], d=["13/01/2020", "14/01/2020"])
+    states = PolytreeNetwork().fit(table).states_
+    assert (states["a"], states["c"]) == (["1250", "2500"], ["2020-02-01", "2020-04-03"])
+
+
+def test_a_badly_loaded_file_is_pointed_out(model):
+    with pytest.warns(UserWarning, match="'a' holds 1.255.*thousands='.'"):
+        PolytreeNetwork().fit(pd.DataFrame({"a": [950, 1.255], "b": ["1,5", "2,5"]}))
+    with pytest.warns(UserWarning, match="right separator"):
+        kind_of(["1;x", "2;y"], "a;b")
+    with pytest.warns(UserWarning, match="'spend', 100% .* outside the range"):
+        model.predict(X.assign(spend=X["spend"] / 1000))
 
 
 def test_survey_weights_get_the_remedy_and_leave_identifiers_alone():
