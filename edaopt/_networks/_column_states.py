@@ -126,12 +126,14 @@ class Levels:
             n_rows = np.bincount(positions + 1, minlength=len(labels) + 1)[1:]
             new = new[n_rows[new] > 0]
             codes[new] = self._encode_new(
-                [labels[i] for i in new], n_rows[new] / max(n_rows.sum(), 1), strict
+                [labels[i] for i in new], n_rows[new], n_rows.sum(), strict
             )
         return codes[positions]
 
-    def _encode_new(self, labels: list[Any], shares: np.ndarray, strict: bool) -> np.ndarray:
-        """The states of values that fit did not see, given the share of rows that holds each."""
+    def _encode_new(
+        self, labels: list[Any], n_rows: np.ndarray, total: int, strict: bool
+    ) -> np.ndarray:
+        """The states of values that fit did not see, which fill ``n_rows`` of the ``total``."""
         if any(isinstance(label, float) and math.isinf(label) for label in labels):
             raise infinity_error(self.name)
         meanings = self._meanings(labels)
@@ -150,7 +152,7 @@ class Levels:
         warn_of_merges(f"Column {self.name!r}", respelt, remedy)
         if not unseen:
             return codes
-        example = max(unseen, key=shares.__getitem__)
+        example = max(unseen, key=n_rows.__getitem__)
         known = ", ".join(map(repr, self.levels[:20])) + ", ..." * (len(self.levels) > 20)
         if strict:
             raise ValueError(
@@ -165,7 +167,9 @@ class Levels:
                         np.searchsorted(values[:-1] / 2 + values[1:] / 2, meanings[i])
                     ]
         expected = self.reading.novelty if self.reading else 0.0
-        if (share := shares[unseen].sum()) > expected + _MUCH_UNSEEN:
+        # A new count in a few rows is as ordinary as a number beyond the last bin.
+        is_ordinary = total < _ENOUGH_ROWS and (codes[unseen] != GAP).all()
+        if (share := n_rows[unseen].sum() / total) > expected + _MUCH_UNSEEN and not is_ordinary:
             fate = "say nothing" if codes[example] == GAP else "take the nearest known value"
             warn(
                 f"In column {self.name!r}, {share:.0%} of the values were not seen in fit, such as "

@@ -11,6 +11,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -18,20 +19,20 @@ import numpy as np
 
 from edaopt._tables._cell_rules import visible
 
-# In English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
+# In English, German, French, Spanish, Italian, Portuguese, Dutch and Scandinavian, without accents.
 _MONTHS = (
     "january januar janner janvier enero gennaio janeiro januari",
     "february februar fevrier febrero febbraio fevereiro februari",
-    "march marz maerz mrz mars marzo marco maart mrt",
+    "march marz maerz mrz mars marzo marco maart mrt marts",
     "april avril abril aprile",
-    "may mai mayo maggio maio mei",
+    "may mai mayo maggio maio mei maj",
     "june juni juin junio giugno junho",
     "july juli juillet julio luglio julho",
-    "august aout agosto augustus",
+    "august aout agosto augustus augusti",
     "september septembre septiembre settembre setembro",
     "october oktober octobre octubre ottobre outubro",
     "november novembre noviembre novembro",
-    "december dezember decembre diciembre dicembre dezembro",
+    "december dezember decembre diciembre dicembre dezembro desember",
 )
 _FILLER = re.compile(
     r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|er|of|the|at|de|del|um|uhr"
@@ -48,6 +49,7 @@ _NUMERIC_DATE = re.compile(
     r"|\d{4}[/-]\d\d?|\d\d?[/-]\d{4}|\d{4}\D?[年년].*"
 )
 _QUARTER = re.compile(r"q([1-4])[ /-]?(\d{4})|(\d{4})[ /-]?q([1-4])")
+_WEEK = re.compile(r"(\d{4})-?w(\d\d)")
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EPOCH = datetime.date(1970, 1, 1)
 _YEARS = range(1600, 2400), range(9999, 10000)
@@ -135,6 +137,10 @@ def _read_day(text: str) -> dict[str, tuple[int, int, int]]:
     if quarter := _QUARTER.fullmatch(text):
         month = str(3 * int(quarter[1] or quarter[4]) - 2)
         return _valid({"": (quarter[2] or quarter[3], month, "1")})
+    if week := _WEEK.fullmatch(text):
+        with suppress(ValueError):
+            monday = datetime.date.fromisocalendar(int(week[1]), int(week[2]), 1)
+            return _valid({"": tuple(monday.isoformat().split("-"))})
     tokens = _TOKEN.findall(text)
     fields = [token for token in tokens if token.isdecimal()]
     words = [t for t in tokens if not t.isdecimal() and not _FILLER.fullmatch(t)]

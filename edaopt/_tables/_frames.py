@@ -70,6 +70,8 @@ def _warn_of_totals(columns: list[pd.Series]) -> None:
 def cells_of(column: pd.Series) -> Cells:
     if has_date_dtype(column) or column.dtype.kind == "m":
         return np.where(column.isna(), -1, 0), [pd.Timestamp(0)]  # Any date serves.
+    if has_number_dtype(column) and isinstance(column.dtype, np.dtype):
+        return column.to_numpy()  # No copy, since the whole table is held at once.
     if has_number_dtype(column):
         return column.to_numpy(dtype=float, na_value=np.nan)
     return distinct_labels(column)

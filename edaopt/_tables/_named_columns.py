@@ -10,7 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from edaopt._tables._cell_rules import MAX_CODES, as_number, is_gap, is_gap_word, is_padded_code
+from edaopt._tables._cell_rules import (
+    MAX_CODES,
+    as_number,
+    is_gap,
+    is_gap_word,
+    is_padded_code,
+    spelling,
+)
 from edaopt._tables._date_text import looks_like_date
 from edaopt._tables._house_style import read_house_style, warn_of_misread_file
 from edaopt._tables._number_text import looks_like_quantity, read_number_text
@@ -22,6 +29,8 @@ from edaopt._validation import did_you_mean, is_number, warn
 from edaopt.space._space import Array
 from edaopt.space._variables import level_key
 
+# Words for a gap that are as often a real choice.
+_COMMON_LABELS = ("none", "-", "--", "na")
 _INTEGER = re.compile(r"\s*-?(0|[1-9]\d*)\s*")
 
 
@@ -179,6 +188,12 @@ def read_labels(name: Any, column: Any, known: Iterable[Any] | None = None) -> A
     if known is None:
         merged = find_merges(labels, _counts(positions, labels))
         remedy = "To keep them apart, make the column a pandas Categorical."
+        for label in labels:
+            if is_gap_word(label) and spelling(label) not in _COMMON_LABELS:
+                warn(
+                    f"In column {name!r}, {label!r} counts as a label. If it marks a gap, leave "
+                    "such cells empty; if not, make the column a pandas Categorical."
+                )
     else:
         merged = match_labels(labels, known)
         remedy = "To keep them apart, list both among its levels."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 import re
 import unicodedata
@@ -25,6 +26,7 @@ _AMOUNT = re.compile(
 )
 _BRACKETED = re.compile(r"([^\d()]*)\(([^()]*\d[^()]*)\)([^\d()]*)")
 _CLOCK = re.compile(r"(\d+):([0-5]\d(?:\.\d+)?)(?::([0-5]\d(?:\.\d+)?))? ?(?:([ap])\.?m\.?)?", re.I)
+_DAYS_AND_CLOCK = re.compile(r"(-?\d+) days?,? \+?(.+)")
 _PART = re.compile(r"(\d+) ?([a-zA-Z]+|['\"]) ?")
 _SEVERAL_PARTS = re.compile(f"(?:{_PART.pattern}){{2,4}}")
 _MULTIPLE = re.compile(rf"({'|'.join(sorted(MULTIPLES, key=len, reverse=True))})\.? ?(.*)", re.I)
@@ -95,7 +97,7 @@ def _needs_unit(bare: np.ndarray, unit: str, counts: Counter[str], mixed: bool) 
     return mixed or (len(bare) > counts[unit] and not currency(unit))
 
 
-def is_number_text(cell: Any) -> bool:
+def looks_like_number(cell: Any) -> bool:
     """Whether this is a number, with or without something that could be a unit."""
     return _parse(cell) is not None
 
@@ -116,6 +118,8 @@ def _times(value: float, factor: float) -> float:
 
 
 def _parse(cell: Any) -> _Amount | None:
+    if isinstance(cell, datetime.time):
+        return _clock(cell.isoformat())
     number = as_number(cell)
     if not isinstance(cell, str) or not (math.isnan(number) or "." in cell):
         return None if math.isnan(number) else _Amount(number, number)
@@ -165,6 +169,9 @@ def _split_multiple(suffix: str) -> tuple[str, str | None]:
 
 def _clock(text: str) -> _Amount | None:
     """1:30 is 1.5, which is right whether it counts hours or minutes."""
+    if (days := _DAYS_AND_CLOCK.fullmatch(text)) and (hours := _clock(days[2])):
+        value = int(days[1]) + hours.by_point / 24
+        return _Amount(value, value, "", "d")
     if not (match := _CLOCK.fullmatch(text)):
         return None
     whole = int(match[1]) % 12 + 12 * (match[4] in "pP") if match[4] else int(match[1])

@@ -12,11 +12,11 @@ import numpy as np
 
 from edaopt._tables._cell_rules import is_gap_word, spelling
 from edaopt._tables._date_text import looks_like_date
-from edaopt._tables._number_text import is_number_text, read_number_text
+from edaopt._tables._number_text import looks_like_number, read_number_text
 from edaopt._tables._text_columns import share_of
 from edaopt._validation import warn
 
-# Floats; or each row's position among the distinct labels, -1 at a gap, and those labels.
+# Numbers; or each row's position among the distinct labels, -1 at a gap, and those labels.
 Cells = np.ndarray | tuple[np.ndarray, list[Any]]
 
 _TOTAL = (
@@ -29,6 +29,7 @@ _SUMMARY_WORD = re.compile(
     re.I,
 )
 _MENTIONS_TOTAL = re.compile(rf"\b({_TOTAL})\b", re.I)
+_WORD = re.compile(r"[^\W\d]{2}\b")
 # A total may add up values with more digits than the table shows.
 _SUM_TOLERANCE = 1e-3
 _MEAN_TOLERANCE = 1e-2
@@ -97,21 +98,24 @@ def _describe(name: Hashable, cells: Cells) -> _Column:
         blank, never = ~np.isfinite(cells), np.broadcast_to(False, len(cells))
         return _Column(cells, blank, ~blank, never, never, never, never, never)
     positions, labels = cells
+    own_name = spelling(str(name))
     counts = np.bincount(positions + 1, minlength=len(labels) + 1)[1:]
     values, measured = None, np.zeros(len(labels), bool)
     if share_of(labels, _is_date):
         measured = np.array([_is_date(label) for label in labels])
-    if 2 * counts[measured].sum() <= counts.sum() and share_of(labels, is_number_text):
+    if 2 * counts[measured].sum() <= counts.sum() and share_of(labels, looks_like_number):
         values = read_number_text(labels).values
         measured = np.isfinite(values)
     gap = np.array([is_gap_word(label) for label in labels], bool)
     if not (is_measure := counts[measured].sum() > counts[~measured & ~gap].sum()):
         values, measured = None, np.zeros(len(labels), bool)
-    texts = ["" if skip else str(v) for v, skip in zip(labels, measured | gap, strict=True)]
-    header = np.array([spelling(text) for text in texts], object) == (spelling(str(name)) or None)
-    total = np.array([bool(_MENTIONS_TOTAL.search(text)) for text in texts], bool)
-    summary = np.array([names_a_summary(text) for text in texts], bool)
     other = ~measured & ~gap
+    header, total, summary = np.zeros((3, len(labels)), bool)
+    for i in np.flatnonzero(other):
+        text = str(labels[i])
+        header[i] = spelling(text) == own_name
+        if _WORD.search(text):  # This spares most identifiers the slower patterns.
+            total[i], summary[i] = bool(_MENTIONS_TOTAL.search(text)), names_a_summary(text)
 
     def by_row(flags: np.ndarray, at_gap: Any = False) -> np.ndarray:
         return np.append(flags, at_gap)[positions]
@@ -187,7 +191,7 @@ def _unnamed_totals(
         return found
     sums: Counter[int] = Counter()
     for column in numbers:
-        values = np.where(records & np.isfinite(column), column, 0.0)
+        values = np.where(records & np.isfinite(column), column, np.float64(0))
         row = int(np.abs(values).argmax())
         value, values[row] = values[row], 0
         with np.errstate(over="ignore", invalid="ignore"):

@@ -12,7 +12,7 @@ from edaopt._tables._cell_rules import MAX_CODES, is_gap_word, is_padded_code
 from edaopt._tables._date_text import looks_like_date
 from edaopt._tables._number_text import (
     NumberText,
-    is_number_text,
+    looks_like_number,
     looks_like_quantity,
     read_number_text,
 )
@@ -22,8 +22,10 @@ _READABLE_SHARE = 0.9
 # Among many numbers, this many different words are notes such as "refused", however often used.
 _MOST_NOTES = 3
 _SAMPLE_SIZE = 200
+_LONGEST = 60
 _DIGITS_AND_MARKS = re.compile(r"\W{0,3}\d[\d\s]*([.,/:'-][\d\s.,/:'-]*\W{0,2}|[^\w\s])|\W\s?\d+")
 _RANGE_OR_CODE = re.compile(r"\d+ ?- ?\d+(-\d{4})?|#\d+")
+_WORDY_DATE = re.compile(r"\D*\d\d?\W+\D+\W(19|20)\d\d\b.*")
 _DECIMAL_AMONG_WORDS = re.compile(r"(\D*\s)?\W?\d+[.,]\d+(\s\D*)?")
 
 
@@ -51,7 +53,7 @@ def is_readable(labels: Sequence[Any], masses: np.ndarray, values: np.ndarray) -
 
 def numbers_in(labels: Sequence[Any], masses: np.ndarray) -> NumberText | None:
     """The values of a column's distinct labels, if it is a column of numbers."""
-    if all(isinstance(label, bool) for label in labels) or not share_of(labels, is_number_text):
+    if all(isinstance(label, bool) for label in labels) or not share_of(labels, looks_like_number):
         return None
     if any(map(is_padded_code, labels)):
         return None
@@ -87,5 +89,9 @@ def _looks_measured(label: Any) -> bool:
     if looks_like_quantity(label) or looks_like_date(label):
         return True
     text = str(label).strip()
-    formatted = _DIGITS_AND_MARKS.fullmatch(text) or _DECIMAL_AMONG_WORDS.fullmatch(text)
-    return bool(formatted) and not _RANGE_OR_CODE.fullmatch(text)
+    shapes = _DIGITS_AND_MARKS, _DECIMAL_AMONG_WORDS, _WORDY_DATE
+    return (
+        len(text) <= _LONGEST
+        and any(shape.fullmatch(text) for shape in shapes)
+        and not _RANGE_OR_CODE.fullmatch(text)
+    )

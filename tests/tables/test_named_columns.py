@@ -55,6 +55,8 @@ def test_spellings_of_labels():
     with pytest.warns(UserWarning, match="as 'STEEL'"):
         assert read_labels("a", cells, ["STEEL"]).tolist() == ["STEEL"] * 3 + [None]
     assert read_labels("a", pd.Categorical(cells)).tolist() == cells
+    with pytest.warns(UserWarning, match="'n/a' counts as a label"):
+        read_labels("a", ["steel", "n/a"])
     assert read_labels("a", ["a", "A"], ["a", "A"]).tolist() == ["a", "A"]
 
 

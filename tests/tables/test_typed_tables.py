@@ -89,6 +89,7 @@ def test_percentages_and_fractions_are_not_confused():
         ([f"{'$€'[i % 2]}{i}.50" for i in range(60)], "fits no one form"),
         ([f"about {i}.5 kg" for i in range(60)], "fits no one form"),
         ([f"{i % 12 + 1}/{i // 3 + 1}" for i in range(60)], "fits no one form"),
+        ([f"{i % 28 + 1} stycznia {2000 + i}" for i in range(60)], "fits no one form"),
         ([f"{i:06}" for i in range(60)], "looks like an identifier"),
         ([*range(30), *["never"] * 30], "numeric, but holds 'never'"),
     ],
