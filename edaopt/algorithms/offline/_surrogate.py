@@ -17,6 +17,9 @@ MAX_ROWS = 1500
 _N_PILOT_ROWS = 200
 # No other model could do usefully better than this.
 _EXACT_SKILL = 1 - 1e-4
+# On pure noise, a model can explain as much of the variance as this many rows hold. It is more
+# where each variable has a length of its own.
+_LUCKY_ROWS, _LUCKY_ROWS_OF_POLYNOMIAL, _MOST_LUCK = 14.0, 4.0, 0.45
 
 
 class LogScale(NamedTuple):
@@ -39,6 +42,8 @@ class Surrogate:
     ----------
     skill : float
         The share of the variance of the values' ranks that held-out predictions explain.
+    beats_luck : bool
+        Whether this model, or one that it was chosen over, has more skill than noise can show.
     """
 
     def __init__(
@@ -50,12 +55,15 @@ class Surrogate:
         self._unit = float(np.std(targets / largest) * largest) or 1.0
         levels = np.unique(targets)
         self._least, self._tail = levels[0], np.quantile(levels, 0.1, method="higher") - levels[0]
-        rows, mean, spread = fit.cross_validate()
+        actual, mean, spread = fit.cross_validate()
         # The folds share one kernel, so each freely fitted length flatters them (as in the AIC).
         n_lengths = 1 if "polynomial" in name else fit.model.kernel.frame.dim
-        flattery = math.exp(2 * min(n_lengths / len(rows), 1))
-        self.skill = 1 - _rank_error(targets, targets[rows], mean) * flattery
-        surprises = (targets[rows] - mean) / np.maximum(spread, 1e-12 * self._unit)
+        n = min(len(actual), fit.n_sites)
+        flattery = math.exp(2 * min(n_lengths / n, 1))
+        self.skill = 1 - _rank_error(targets, actual, mean) * flattery
+        luck = _LUCKY_ROWS_OF_POLYNOMIAL if "polynomial" in name else _LUCKY_ROWS
+        self.beats_luck = self.skill > min(luck / n, _MOST_LUCK)
+        surprises = (actual - mean) / np.maximum(spread, 1e-12 * self._unit)
         self._widening = max(1.0, math.sqrt(np.mean(surprises**2)))
 
     def lower_bound(self, points: Array, omega: float, *, doubting: bool) -> Array:
@@ -109,7 +117,9 @@ def fit_surrogate(points: Array, values: Array, categorical: Array, kriging: str
         tried.append(surrogate)
         if surrogate.skill > _EXACT_SKILL and surrogate.name != "ordinary":
             break
-    return max(tried, key=lambda surrogate: surrogate.skill)
+    best = max(tried, key=lambda surrogate: surrogate.skill)
+    best.beats_luck = any(surrogate.beats_luck for surrogate in tried)
+    return best
 
 
 def choose_rows(points: Array, values: Array, categorical: Array) -> Array:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtri
 
 from edaopt.models.kriging._inputs import InputFrame
 from edaopt.models.kriging._process import (
@@ -18,12 +19,20 @@ from edaopt.models.kriging._process import (
     fit_kernel,
     prior_kernel,
 )
+from edaopt.models.kriging._repeats import find_sites, original_rows, replicate_spread, site_means
 from edaopt.space._space import Array
 
 MAX_POINTS = 5000
 _MAX_FITTING_POINTS = 400
+_N_FOLDS = 10
 _MAX_TERMS = 100
 _MAX_FEATURES_FOR_PRODUCTS = 40
+# In standard deviations of the values: less noise than this is not worth telling from none.
+_SLIGHT_NOISE = 0.03
+_IDENTICAL = 1e-12
+# Repeats with less than this share of the noise between sites are not independent runs, unless
+# they are so few that independent runs would agree that well this often.
+_COPY_AGREEMENT, _CHANCE_AGREEMENT = 0.5, 0.05
 _POLYNOMIAL_PRIOR = Prior(
     length=1.0, length_spread=0.3, noise=1.0, trends=(3.0, 3.0, 1.0, 30.0, 1.0), trend_spread=4.0
 )
@@ -90,6 +99,11 @@ class KrigingFit:
     ``points`` holds categorical columns as numeric labels. The kernel is fitted on at most 400
     evenly spaced rows, and predictions use every row. ``polynomial`` adds a random polynomial
     in which each kind of term is shrunk as far as the data allow, and keeps the lengths alike.
+
+    Attributes
+    ----------
+    rows : int array
+        The rows that ``model`` holds. Copies of a row are not among them.
     """
 
     def __init__(
@@ -106,6 +120,8 @@ class KrigingFit:
                 f"Kriging takes at most {MAX_POINTS} rows, got {len(points)}; its memory grows "
                 "with the square of the rows. Use a subsample."
             )
+        self.rows = original_rows(points, values)
+        points, values = points[self.rows], values[self.rows]
         # Dividing by the largest size first keeps the squares of huge outliers finite.
         largest = float(np.abs(values).max()) or 1.0
         self._offset = float(np.mean(values / largest)) * largest
@@ -113,24 +129,46 @@ class KrigingFit:
         self._scale = spread * largest if spread > 1e-15 else 0.0
         scaled = (values / largest - self._offset / largest) / (spread if self._scale else np.inf)
 
-        frame = InputFrame(points, categorical)
-        prior = Prior(length=0.5 * math.sqrt(frame.dim), length_spread=1.5, noise_spread=5.0)
-        self._start, self._prior = prior_kernel(frame, prior), prior
-        rows = _fitting_rows(len(points))
-        sample = points[rows], scaled[rows, None]
-        if polynomial:
+        self._categorical, self._polynomial = categorical, polynomial
+        self._sites = _sites_of(InputFrame(points, categorical), points, scaled)
+        self._averaged_noise = 0.0
+        self.model = self._fit_merged(points, scaled) or self._fit(points, scaled)
+        if blind:
+            self.model = self.made_blind().model
+
+    def _fit(self, points: Array, values: Array) -> Kriging:
+        frame, rows = InputFrame(points, self._categorical), _fitting_rows(len(points))
+        prior, sample = _prior(frame), (points[rows], values[rows, None])
+        if self._polynomial:
             prior = replace(_POLYNOMIAL_PRIOR, length=prior.length)
             start = _PolynomialKernel(**vars(prior_kernel(frame, prior)))
             kernel = fit_kernel(start, *sample, prior)[0]
         else:
-            kernel = _fit_from_two_starts(self._start, *sample, prior)
-        self._condition(kernel, points, scaled[:, None], blind)
+            kernel = _fit_from_two_starts(prior_kernel(frame, prior), *sample, prior)
+        return Kriging(kernel, points, values[:, None])
 
-    def _condition(self, kernel: Kernel, points: Array, values: Array, blind: bool) -> None:
-        if blind:
-            rows = _fitting_rows(len(points))
-            kernel = _add_trend(kernel, self._start, points[rows], values[rows], self._prior)
-        self.model = Kriging(kernel, points, values)
+    def _fit_merged(self, points: Array, values: Array) -> Kriging | None:
+        """A model of each site's mean, if a site's rows agree far better than the sites do.
+
+        Then they are copies, or readings of one sample. Real replicates stay as they are, and
+        tell the noise.
+        """
+        firsts, counts = np.unique(self._sites, return_counts=True)
+        if len(firsts) == len(points):
+            return None
+        merged = self._fit(points[firsts], site_means(self._sites, values)[firsts])
+        between, within = _noise_of(merged), replicate_spread(self._sites, values)
+        if (
+            within < _IDENTICAL
+        ):  # Noise can also pass for fine detail, and copies would confirm that.
+            between = max(between, float(merged.leave_one_out_errors().std()))
+        freedom = len(points) - len(firsts)
+        by_chance = math.sqrt(chdtri(freedom, 1 - _CHANCE_AGREEMENT) / freedom)
+        if between < _SLIGHT_NOISE or within > min(_COPY_AGREEMENT, by_chance) * between:
+            return None
+        self.rows, self._sites = self.rows[firsts], np.arange(len(firsts))
+        self._averaged_noise = within * math.sqrt(np.mean(1 - 1 / counts))
+        return merged
 
     def dump(self) -> dict[str, Any]:
         """What `restore` needs to predict again, for a fit that is not ``polynomial``."""
@@ -146,30 +184,50 @@ class KrigingFit:
         kernel = Kernel(frame, plain["lengths"], plain["noise"], np.empty(0), plain["terms"])
         fit.model = Kriging(kernel, points, plain["values"])
         fit._offset, fit._scale = plain["offset"], plain["scale"]
+        fit._sites, fit._averaged_noise = _sites_of(frame, points, plain["values"][:, 0]), 0.0
         return fit
 
     def made_blind(self) -> KrigingFit:
         """What ``blind=True`` would have given, without repeating the ordinary fit."""
-        blind = copy.copy(self)
-        blind._condition(self.model.kernel, self.model.points, self.model.values, True)
+        blind, model, rows = copy.copy(self), self.model, _fitting_rows(len(self.model.points))
+        kernel = _add_trend(model.kernel, model.points[rows], model.values[rows], self._sites[rows])
+        blind.model = Kriging(kernel, model.points, model.values)
         return blind
 
-    def cross_validate(self, n_folds: int = 10) -> tuple[Array, Array, Array]:
-        """Up to 400 rows, with the mean and noisy deviation predicted for each without its fold.
+    @property
+    def n_sites(self) -> int:
+        return len(np.unique(self._sites))
+
+    def held_together(self, least: int = _N_FOLDS) -> Array:
+        """A number for each row, shared by the rows that must be left out together.
+
+        Those are a site's rows. But a few sites, or a bare list of labels, cannot predict one
+        another: there the question is whether real replicates do.
+        """
+        frame, values = self.model.kernel.frame, self.model.values[:, 0]
+        unrelated = self.n_sites < least or (frame.dim == 1 and not len(frame.ordered))
+        if unrelated and replicate_spread(self._sites, values) > _SLIGHT_NOISE:
+            return np.argsort(np.argsort(self._sites, kind="stable"))
+        return self._sites
+
+    def cross_validate(self, n_folds: int = _N_FOLDS) -> tuple[Array, Array, Array]:
+        """Up to 400 values, with the mean and noisy deviation predicted for each without its fold.
 
         Trend terms are chosen anew in each fold: leave-one-out errors flatter a chosen trend.
         """
         rows, kernel = _fitting_rows(len(self.model.points)), self.model.kernel
         points, values = self.model.points[rows], self.model.values[rows]
-        folds, mean, variance = np.arange(len(rows)) % n_folds, *np.empty((2, len(rows)))
-        for held in (folds == fold for fold in np.unique(folds)):
+        folds = np.unique(self.held_together(n_folds)[rows], return_inverse=True)[1] % n_folds
+        mean, variance = np.zeros(len(rows)), np.ones(len(rows))
+        for held in (folds == fold for fold in np.unique(folds) if folds.any()):
             rest = points[~held], values[~held]
             model = Kriging(replace(kernel, terms=kernel.terms[:0]), *rest)
             if len(kernel.terms):
                 model = Kriging(replace(kernel, terms=select_terms(model)), *rest)
             mean[held], spread = (column[:, 0] for column in model.predict(points[held]))
             variance[held] = spread**2 + kernel.noise * model.variances[0]
-        return rows, self._offset + self._scale * mean, self._scale * np.sqrt(variance)
+        actual, mean = self._offset + self._scale * np.array([values[:, 0], mean])
+        return actual, mean, self._scale * np.sqrt(variance)
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Mean and standard deviation of the noise-free value."""
@@ -179,11 +237,36 @@ class KrigingFit:
         return self._offset + self._scale * mean, self._scale * spread
 
     def leave_one_out_errors(self) -> Array:
-        return self._scale * self.model.leave_one_out_errors()[:, 0]
+        """Each of `rows`' values, less its prediction from the other sites."""
+        return self._scale * _held_out_errors(self.model, self.held_together())
 
     @property
     def noise_spread(self) -> float:
-        return self._scale * math.sqrt(self.model.kernel.noise * self.model.variances[0])
+        """The standard deviation of one evaluation about the noise-free value."""
+        return self._scale * math.hypot(_noise_of(self.model), self._averaged_noise)
+
+
+def _prior(frame: InputFrame) -> Prior:
+    return Prior(length=0.5 * math.sqrt(frame.dim), length_spread=1.5, noise_spread=5.0)
+
+
+def _sites_of(frame: InputFrame, points: Array, values: Array) -> Array:
+    return find_sites(frame.features(points), values, frame.dim)
+
+
+def _noise_of(model: Kriging) -> float:
+    return math.sqrt(model.kernel.noise * model.variances[0])
+
+
+def _held_out_errors(model: Kriging, groups: Array) -> Array:
+    """Each value minus its prediction from the rows of other groups."""
+    errors = model.leave_one_out_errors()[:, 0]
+    if (shared := np.flatnonzero(np.bincount(groups) > 1)).size:
+        precision = model.precision()
+        pulls = precision @ model.values[:, 0]
+        for rows in (groups == group for group in shared):
+            errors[rows] = np.linalg.lstsq(precision[np.ix_(rows, rows)], pulls[rows], rcond=0)[0]
+    return errors
 
 
 def _fitting_rows(n: int) -> Array:
@@ -196,16 +279,15 @@ def _fit_from_two_starts(start: Kernel, points: Array, values: Array, prior: Pri
     return min((fit_kernel(s, points, values, prior) for s in starts), key=lambda fit: fit[1])[0]
 
 
-def _add_trend(
-    ordinary: Kernel, start: Kernel, points: Array, values: Array, prior: Prior
-) -> Kernel:
+def _add_trend(ordinary: Kernel, points: Array, values: Array, sites: Array) -> Kernel:
     """The kernel with the lowest leave-one-out error, with or without trend terms."""
-    kernels = [ordinary]
+    kernels, prior = [ordinary], _prior(ordinary.frame)
+    start = prior_kernel(ordinary.frame, prior)
     # A fitted correlation can absorb the trend and hide it, so select without one as well.
     for guide in (ordinary, replace(start, noise=1e3)):
         terms = select_terms(Kriging(guide, points, values))
         if all({*map(tuple, terms)} != {*map(tuple, kernel.terms)} for kernel in kernels):
             kernels.append(_fit_from_two_starts(replace(start, terms=terms), points, values, prior))
     return min(
-        kernels, key=lambda k: (Kriging(k, points, values).leave_one_out_errors() ** 2).sum()
+        kernels, key=lambda k: (_held_out_errors(Kriging(k, points, values), sites) ** 2).sum()
     )
