@@ -3,32 +3,34 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
-from typing import Any
+import warnings
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
-from edaopt._tables._bounds import read_bounds, read_variable
+from edaopt._tables._bounds import is_range, read_bounds, read_named_bound
 from edaopt._tables._named_columns import (
     check_enough_rows,
     check_names,
     complete_rows,
+    holds_integers,
     is_named,
-    is_number,
     named_columns,
-    parse_number,
     read_cells,
+    read_column,
+    read_labels,
     read_numbers,
+    without_stray_rows,
 )
+from edaopt._validation import is_number, warn
 from edaopt.space._space import Array
 from edaopt.space._variables import Categorical, Integer, Ordinal, Real, Variable, level_key
 
 MIN_ROWS = 5
 MAX_VARIABLES = 200
 MAX_LEVELS = 200
-# Text that reads as numbers is taken for labels if it has at most this many distinct values.
-_MAX_CODES = 12
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class PastData:
     """Complete records, and the range to search in each variable.
 
     ``direction`` is 1 or -1 for a study that minimized or maximized, and None for a table.
+    ``inferred`` names the variables whose range or labels are simply those of the records.
+    ``row_names`` and ``target`` are what the user calls the rows and the values.
     """
 
     columns: dict[Hashable, Column]
@@ -67,6 +71,9 @@ class PastData:
     values: Array
     constraints: Array
     direction: int | None = None
+    inferred: tuple[Hashable, ...] = ()
+    row_names: tuple[Any, ...] = ()
+    target: Hashable = "value"
 
     def __post_init__(self) -> None:
         if not 0 < len(self.columns) <= MAX_VARIABLES:
@@ -74,6 +81,35 @@ class PastData:
                 f"X has {len(self.columns)} variables; offline optimization takes 1 to "
                 f"{MAX_VARIABLES}."
             )
+
+    def row_name(self, row: int) -> Any:
+        return self.row_names[row] if self.row_names else int(row)
+
+    def is_declared(self, name: Hashable) -> Array:
+        """Which of a column's cells are labels, or lie in a range that the user gave."""
+        column, variable = self.columns[name], self.variables[name]
+        if column.labels is not None or name in self.inferred:
+            return np.full(len(self.values), column.labels is not None)
+        if isinstance(variable, (Real, Integer)):
+            return (variable.low <= column.numbers) & (column.numbers <= variable.high)
+        return np.isin(column.numbers, variable.values)
+
+    def take(self, rows: Array) -> PastData:
+        """Some of the records, with the inferred ranges narrowed to them."""
+        columns = {name: replace(c, numbers=c.numbers[rows]) for name, c in self.columns.items()}
+        variables = dict(self.variables)
+        for name in self.inferred:
+            if isinstance(variable := variables[name], (Real, Integer)):
+                numbers = columns[name].numbers
+                variables[name] = replace(variable, low=numbers.min(), high=numbers.max())
+        return replace(
+            self,
+            columns=columns,
+            variables=variables,
+            values=self.values[rows],
+            constraints=self.constraints[rows],
+            row_names=tuple(map(self.row_name, rows)),
+        )
 
 
 def read_table(X: Any, y: Any, bounds: Any) -> PastData:
@@ -84,21 +120,56 @@ def read_table(X: Any, y: Any, bounds: Any) -> PastData:
     if isinstance(y, str):
         check_names("y", [y], table, "a column of X")
         target, y = y, table.pop(y)
-    values = read_numbers(target, np.ravel(y) if getattr(y, "shape", ())[1:] == (1,) else y)
     if not table:
         raise ValueError("X has no columns to optimize; give at least one.")
-    if len(values) != (n := len(next(iter(table.values())))):
-        raise ValueError(f"y has {len(values)} values, but X has {n} rows; give one for each row.")
+    y = np.ravel(y) if getattr(y, "shape", ())[1:] == (1,) else y
+    if (n_values := len(read_cells(target, y))) != (n := len(next(iter(table.values())))):
+        raise ValueError(f"y has {n_values} values, but X has {n} rows; give one for each row.")
     check_enough_rows("X", n, MIN_ROWS, "rows")
-    given = read_named_bounds(bounds, list(table))
+    given, target = read_named_bounds(bounds, list(table)), target + " (y)" * (target in table)
+    table, positions = without_stray_rows("X", {**table, target: y})
+    values = read_numbers(target, table.pop(target))
+    if isinstance(bounds, Mapping):
+        table = _without_remarks(table, given)
     cells = {name: _read_column(name, column, given.get(name)) for name, column in table.items()}
-    rows = complete_rows("X", {**cells, f"{target} (y)" if target in cells else target: values})
+    rows = complete_rows("X", {**cells, target: values})
     check_enough_rows("X", int(rows.sum()), MIN_ROWS)
     columns = {name: _as_column(name, column[rows]) for name, column in cells.items()}
-    variables = {
-        name: _variable(name, columns[name], table[name], given.get(name)) for name in table
-    }
-    return PastData(columns, variables, values[rows], np.empty((rows.sum(), 0)))
+    return PastData(
+        columns,
+        {name: _variable(name, columns[name], table[name], given.get(name)) for name in table},
+        values[rows],
+        np.empty((rows.sum(), 0)),
+        inferred=tuple(name for name in table if given.get(name) is None),
+        row_names=tuple(row_names(X, positions[rows])),
+        target=target,
+    )
+
+
+def row_names(table: Any, positions: Array) -> list[Any]:
+    """What the user calls some rows: their labels in a pandas index, or else their positions."""
+    return (table.index[positions] if hasattr(table, "iloc") else positions).tolist()
+
+
+def _without_remarks(table: dict[Hashable, Any], named: Collection[Any]) -> dict[Hashable, Any]:
+    """The columns that the bounds name, and the others unless they are dates, notes or serials."""
+    remarks = [name for name in table if name not in named and _is_remark(name, table[name])]
+    if remarks and named:
+        warn(f"Ignored {', '.join(map(repr, remarks))}, which cannot be variables to optimize.")
+    return {name: column for name, column in table.items() if not named or name not in remarks}
+
+
+def _is_remark(name: Hashable, column: Any) -> bool:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # A column that stays is read again.
+            cells = read_column(name, column)
+    except TypeError:  # dates
+        return True
+    if cells.dtype != object:
+        return bool(np.isnan(cells).all())
+    labels = [level_key(cell) for cell in cells if cell is not None]
+    return 2 * len(labels) < len(cells) or len(set(labels)) == len(cells)
 
 
 def _array_columns(X: Any) -> dict[Hashable, Any]:
@@ -126,7 +197,8 @@ def read_named_bounds(bounds: Any, names: list[Hashable]) -> dict[Hashable, Any]
             "each, or a dict by name."
         )
     if isinstance(bounds, (list, tuple)):
-        return dict(zip(names, bounds, strict=True))
+        # In a list of bounds, two numbers are a range whatever the records hold.
+        return {k: tuple(b) if is_range(b) else b for k, b in zip(names, bounds, strict=True)}
     return {
         name: (v.low, v.high) if isinstance(v, Real) else v
         for name, v in zip(names, variables, strict=True)
@@ -134,20 +206,17 @@ def read_named_bounds(bounds: Any, names: list[Hashable]) -> dict[Hashable, Any]
 
 
 def _read_column(name: Hashable, column: Any, bound: Any) -> Array:
-    cells = read_cells(name, column)
-    if isinstance(bound, (Ordinal, Categorical)) or (bound is None and _categories(column)):
-        return cells
-    if bound is None and cells.dtype == object and _holds_labels(cells):
-        return cells
-    return read_numbers(name, cells, "Correct it, or give the column a Categorical in bounds.")
-
-
-def _holds_labels(cells: Array) -> bool:
-    distinct = list({level_key(cell): cell for cell in cells if cell is not None}.values())
-    if sum(map(is_number, distinct)) >= len(distinct) / 2:
-        return False
-    n_readable = sum(parse_number(cell) is not None for cell in distinct)
-    return len(distinct) <= _MAX_CODES or n_readable < len(distinct) / 2
+    remedy = "Correct it, or give the column a Categorical in bounds."
+    if bound is None:
+        return (
+            read_cells(name, column) if _categories(column) else read_column(name, column, remedy)
+        )
+    variable = None if is_range(bound) else read_named_bound(f"bounds[{name!r}]", bound)
+    if isinstance(variable, Categorical) or (
+        isinstance(variable, Ordinal) and not all(map(is_number, variable.values))
+    ):
+        return read_labels(name, column, variable.values)
+    return read_numbers(name, column, remedy)
 
 
 def _categories(column: Any) -> list[Any]:
@@ -168,28 +237,22 @@ def _as_column(name: Hashable, cells: Array) -> Column:
 
 def _variable(name: Hashable, column: Column, source: Any, bound: Any) -> Variable:
     """The stated variable, or one that spans the records. Whole numbers stay whole."""
-    if isinstance(bound, Variable):
-        return bound
-    if bound is None and (levels := _categories(source)):
+    if bound is not None:
+        stated = read_named_bound(f"bounds[{name!r}]", bound, column.numbers)
+        stays_whole = is_range(bound) and isinstance(stated, Real) and holds_integers(source)
+        return whole(cast(Real, stated)) if stays_whole else stated
+    if levels := _categories(source):
         if source.dtype.ordered:
             return Ordinal(levels)
         recorded = set(column.labelled().labels or ())
         return Categorical([level for level in levels if level in recorded])
     if column.labels is not None:
         return Categorical(column.labels)
-    span = column.numbers.min(), column.numbers.max()
-    real: Any = read_variable(f"bounds[{name!r}]", span if bound is None else bound)
-    return whole(real) if _is_integer(source) else real
+    real = Real(column.numbers.min(), column.numbers.max())
+    return whole(real) if holds_integers(source) else real
 
 
 def whole(real: Real) -> Variable:
     """The whole numbers in a range, or the range itself if it holds none."""
     low, high = math.ceil(real.low), math.floor(real.high)
     return Integer(low, high, log=real.log) if low <= high else real
-
-
-def _is_integer(source: Any) -> bool:
-    kind = getattr(getattr(source, "dtype", None), "kind", "O")
-    if kind != "O":
-        return kind in "iu"
-    return all(cell is None or isinstance(cell, (int, np.integer)) for cell in source)

@@ -9,21 +9,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edaopt._tables._bounds import read_variable
+from edaopt._tables._bounds import is_range, read_named_bound
 from edaopt._tables._named_columns import (
     check_enough_rows,
     check_names,
     complete_rows,
-    is_number,
     named_columns,
     parse_number,
     read_cells,
+    read_column,
     read_numbers,
-    warn,
+    read_value,
+    without_stray_rows,
 )
-from edaopt._validation import check_number
+from edaopt._tables._past_data import row_names
+from edaopt._tables._wild_cells import find_wild_cells, report_wild_cells
+from edaopt._validation import check_number, is_number, warn
 from edaopt.space._space import Array, Space
-from edaopt.space._variables import Integer, Real, Variable
+from edaopt.space._variables import Integer, Ordinal, Real, Variable
 
 MAX_NODES = 100
 _MIN_ROWS = 10
@@ -82,8 +85,10 @@ def read_records(
                 f"Column {name!r} is both a decision and part of the environment; drop it from "
                 "one of them."
             )
+    columns, positions = without_stray_rows("records", columns)
     cells = {name: read_numbers(name, columns[name]) for name in decisions}
-    cells |= {name: _read_condition(name, columns[name], today[name]) for name in today}
+    for name in today:
+        cells[name], today[name] = _read_condition(name, columns[name], today[name])
     labels = {name: value for name, value in today.items() if cells[name].dtype == object}
     numeric = [name for name in today if name not in labels]
     if (n_nodes := len(decisions) + len(numeric)) > MAX_NODES:
@@ -102,6 +107,9 @@ def read_records(
         "records", len(rows), needed, "complete rows" + f" with {labels}" * bool(labels)
     )
     table = np.column_stack([cells[name][rows] for name in (*decisions, *numeric)])
+    rows = positions[rows]
+    credible = _credible(table, [*decisions, *numeric], today, row_names(records, rows))
+    table, rows = table[credible], rows[credible]
     for name, largest in zip((*decisions, *numeric), np.abs(table).max(axis=0), strict=True):
         if largest > _LARGEST:
             raise ValueError(f"Column {name!r} has values beyond {_LARGEST:g}; rescale it.")
@@ -111,17 +119,30 @@ def read_records(
     return RecordTable(decisions, numeric, amounts, conditions, np.array(values), rows)
 
 
-def _read_condition(name: Hashable, column: Any, today: Any) -> Array:
-    """Numbers, or labels if the column and today's value are both labels."""
+def _read_condition(name: Hashable, column: Any, today: Any) -> tuple[Array, Any]:
+    """The column and today's value: both numbers, or both labels."""
+    today = read_value(f"environment[{name!r}]", today, column)
+    if not is_number(today):
+        return read_column(name, column), today
     cells = read_cells(name, column)
-    if cells.dtype == object and not is_number(today):
-        return cells
     if cells.dtype == object and all(parse_number(cell) is None for cell in cells):
         raise ValueError(
             f"environment[{name!r}] is {today!r}, but column {name!r} holds labels such as "
             f"{cells[0]!r}; give one of those."
         )
-    return read_numbers(name, cells)
+    return read_numbers(name, cells), today
+
+
+def _credible(table: Array, names: list[Hashable], today: dict[Any, Any], rows: list[Any]) -> Array:
+    """Which rows have no wild cell. A warning names the others."""
+    vouched = np.zeros(table.shape, bool)
+    for j, name in enumerate(names):
+        if is_number(value := today.get(name)):  # An unusual condition may be today's own.
+            vouched[:, j] = abs(table[:, j] - value) < abs(np.median(table[:, j]) - value) / 2
+    wild = find_wild_cells(table, vouched)
+    named = [(rows[row], names[j], table[row, j]) for row, j in wild]
+    report_wild_cells("records", named, "Correct the cell, or drop the row.")
+    return ~np.isin(np.arange(len(table)), [row for row, _ in wild])
 
 
 def _read_today(name: Hashable, value: Any, recorded: Array) -> float:
@@ -149,32 +170,53 @@ def _scale_to(total: float, amounts: Array, rows: Array) -> Array:
     return amounts * (total / sums)[:, None]
 
 
-def read_limits(table: RecordTable, bounds: Any, total: float | None) -> Space:
-    """The decisions' ranges. What ``bounds`` leaves open is the recorded range."""
+def read_limits(
+    table: RecordTable, bounds: Any, total: float | None, columns: list[Hashable]
+) -> tuple[Space, dict[int, Array]]:
+    """The decisions' ranges, and by position the levels of those that have a list of them.
+
+    What ``bounds`` leaves open is the recorded range.
+    """
     names = table.decision_names
     if isinstance(bounds, Sequence) and not isinstance(bounds, str) and len(bounds) == len(names):
-        bounds = dict(zip(names, bounds, strict=True))
+        bounds = {k: tuple(b) if is_range(b) else b for k, b in zip(names, bounds, strict=True)}
     if bounds is not None and not isinstance(bounds, Mapping):
         raise TypeError(
             "bounds must be a dict of (low, high) by decision, or a list with a pair for each; "
             f"got {bounds!r}."
         )
-    check_names("bounds", bounds or {}, names, "a decision")
-    recorded = zip(names, table.decisions.T, strict=True)
-    space = Space([_limit(name, (bounds or {}).get(name), column) for name, column in recorded])
+    bounds = bounds or {}
+    if all(name in bounds for name in names):  # A design's factors include today's conditions.
+        check_names("bounds", bounds, columns, "a column of records")
+    else:
+        check_names("bounds", bounds, names, "a decision")
+    variables = [_limit(k, bounds.get(k), x) for k, x in zip(names, table.decisions.T, strict=True)]
+    levels = {
+        j: np.sort(np.array(variable.values, dtype=float))
+        for j, variable in enumerate(variables)
+        if isinstance(variable, Ordinal)
+    }
+    for j, amounts in levels.items():
+        variables[j] = Real(amounts[0], amounts[-1])
+    space = Space(variables)
     check_reachable(table, space, total)
-    return space
+    return space, levels
 
 
 def _limit(name: Hashable, bound: Any, recorded: Array) -> Variable:
     argument, pair = f"bounds[{name!r}]", (None, None) if bound is None else bound
-    if isinstance(pair, (tuple, list)) and len(pair) == 2:
+    if is_range(pair):
         low, high = (None if end in (math.inf, -math.inf) else end for end in pair)
         ends: list[Any] = [recorded.min(), recorded.max(), *filter(is_number, (low, high))]
-        pair = min(ends) if low is None else low, max(ends) if high is None else high
-    variable = read_variable(argument, pair)
-    if not isinstance(variable, (Real, Integer)):
-        raise TypeError(f"{argument} must be a (low, high) pair, a Real or an Integer.")
+        if low is None or high is None:
+            pair = min(ends) if low is None else low, max(ends) if high is None else high
+    variable = read_named_bound(argument, pair, recorded)
+    numeric_levels = isinstance(variable, Ordinal) and all(map(is_number, variable.values))
+    if not numeric_levels and not isinstance(variable, (Real, Integer)):
+        raise TypeError(
+            f"{argument} must be a (low, high) pair, a Real, an Integer or a list of numbers. "
+            "Put a label in environment."
+        )
     return variable
 
 

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from edaopt._studies._past_trials import is_study, read_past
-from edaopt._tables._named_columns import is_named, is_number, warn
-from edaopt._validation import check_rng
+from edaopt._tables._allowed_runs import read_region
+from edaopt._tables._factors import Factors
+from edaopt._tables._named_columns import is_named
+from edaopt._validation import check_rng, is_number, warn
 from edaopt.algorithms.offline._landscape import OfflineOptions
+from edaopt.optimize._offline_factors import factor_columns, spanning
 from edaopt.optimize._offline_problem import OfflineProblem, Setting
+from edaopt.optimize._offline_screening import screened
 
 
 def minimize_offline(
@@ -19,6 +24,10 @@ def minimize_offline(
     y: Any = None,
     bounds: Any = None,
     *,
+    constraint: Callable[[Any], Any] | None = None,
+    mixture: Sequence[Any] | None = None,
+    total: float = 1,
+    candidates: Any = None,
     kriging: str = "auto",
     guard: bool = True,
     omega: float | None = None,
@@ -41,12 +50,19 @@ def minimize_offline(
         Where to search: a ``(low, high)`` pair or a variable such as `edaopt.Integer` for each
         column, or a dict of them for some. The default is the recorded range. Records outside
         the bounds still inform the model.
+
+        The dict may be the factors of `edaopt.qmc.design`, and then the other columns are
+        ignored. It is read so if it holds a list of levels or a distribution, or comes with one
+        of the next arguments.
+    constraint, mixture, total, candidates : optional
+        The runs that are allowed, as in `edaopt.qmc.design`. ``x`` is one of them.
     kriging : {"auto", "ordinary", "blind", "polynomial"}, default "auto"
         The model's trend: a constant, a few selected terms, or a shrunken polynomial. "auto"
         chooses by cross-validation, and also tries the last on the logarithm of ``y``.
     guard : bool, default True
-        Stay near the records, count uncertainty against a point, and polish the answer.
-        False gives the paper's search.
+        Leave out rows with a wild cell, stay near the records and within the rules that they all
+        obey, count uncertainty against a point, and polish the answer. False gives the paper's
+        search.
     omega : float, optional
         Points are ranked by the prediction less ``omega`` standard deviations. The default is
         -2 with ``guard``, and the paper's 2 without.
@@ -61,8 +77,8 @@ def minimize_offline(
         - ``kriging``: the model used.
         - ``cv_score``: how well it ranks held-out records; 1 is perfect, and 0 no better than
           their average.
-        - ``success``, ``message``: False, with a warning, if ``cv_score`` is not positive or
-          ``x`` is far from every record.
+        - ``success``, ``message``: False, with a warning, if ``cv_score`` is no better than
+          luck, or ``x`` is far from every record or breaks a rule that they all obey.
         - ``nit``: generations. ``nfev`` is 0.
 
     Examples
@@ -77,14 +93,19 @@ def minimize_offline(
     """
     options = OfflineOptions(kriging=kriging, guard=guard, omega=omega)
     generator = check_rng("rng", rng)
-    data = read_past(X, y, bounds)
+    allowed = {"constraint": constraint, "mixture": mixture, "candidates": candidates}
+    table, ignored = factor_columns(X, y, bounds, **allowed)
+    data = screened(read_past(table, y, bounds), guard)
+    factors = Factors(spanning(data, candidates))
+    region = read_region(factors, total=total, **allowed)
     problem = OfflineProblem(data, options, data.direction or 1)
-    found = problem.solve(data.variables, generator)
+    found = problem.solve(factors.variables, generator, region=region)
+    (setting,) = factors.runs(found.point[None])
     if doubt := found.doubt():
         warn(doubt)
     record, record_value = problem.best_record()
     return OptimizeResult(
-        x=_shaped_like(X, {k: v for k, v in found.setting.items() if k not in found.absent}),
+        x=_shaped_like(X, {k: v for k, v in setting.items() if k not in found.absent}),
         fun=found.value,
         fun_std=found.spread,
         best_recorded_x=_shaped_like(X, record),
@@ -92,10 +113,22 @@ def minimize_offline(
         kriging=found.kriging,
         cv_score=found.skill,
         success=doubt is None,
-        message=doubt or "fun is the model's prediction; x has not been evaluated.",
+        message=doubt or _message(found.held, ignored),
         nit=found.n_generations,
         nfev=0,
     )
+
+
+def _message(held: list[Any], ignored: list[Any]) -> str:
+    message = "fun is the model's prediction; x has not been evaluated."
+    if held:
+        message += (
+            f" It was kept to the region that the records cover in {', '.join(map(repr, held))};"
+            " the model expects better beyond it."
+        )
+    if ignored:
+        message += f" Ignored {', '.join(map(repr, ignored))}, which are not among the factors."
+    return message
 
 
 def _shaped_like(X: Any, setting: Setting) -> Any:

@@ -4,128 +4,72 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from edaopt._tables._named_columns import is_number
-from edaopt._tables._past_data import MAX_LEVELS, Column, PastData
+from edaopt._tables._past_data import PastData
 from edaopt._threads import one_blas_thread
 from edaopt.algorithms._ranking import rank_order, total_violation
+from edaopt.algorithms.offline._hull import Hull
 from edaopt.algorithms.offline._landscape import Landscape, OfflineOptions
-from edaopt.algorithms.offline._search import search
+from edaopt.algorithms.offline._search import Score, best_listed, search, search_within
 from edaopt.models._branches import Branches
+from edaopt.optimize._offline_axes import Axis, axes_of
+from edaopt.optimize._offline_confinement import Confinement
+from edaopt.space._region import Region
 from edaopt.space._space import Array, Space
 from edaopt.space._variables import Categorical, Integer, Ordinal, Variable, level_key
 
 Setting = dict[Hashable, Any]
 
+_MAX_RULES = 6
+# The guard's wall is steep but not vertical, so a point may rest a little beyond it.
+_TOO_REMOTE = 1.1
+
 
 class Found(NamedTuple):
-    """``absent`` names the variables of a conditional space that play no part in the setting."""
+    """A unit ``point`` and its ``setting``.
 
+    ``absent`` names the variables of a conditional space that play no part in it. ``held`` names
+    those that a rule of the records kept back, and ``outside`` those that break such a rule.
+    """
+
+    point: Array
     setting: Setting
     absent: set[Hashable]
     value: float
     spread: float
     remoteness: float
+    held: list[Hashable]
+    outside: list[Hashable]
     n_generations: int
     kriging: str
     skill: float
+    beats_luck: bool
 
     def doubt(self) -> str | None:
         """Why the point should not be relied on, if there is a reason."""
-        if self.skill <= 0:
+        if not self.beats_luck:
             return (
-                "The model predicts held-out records no better than their average does, so its "
-                "optimum means little. More records may help."
+                "The model predicts held-out records no better than their average does, luck "
+                "aside, so its optimum means little. More records may help."
             )
-        if self.remoteness > 1.1:
+        if self.remoteness > _TOO_REMOTE:
             return "The point is far from every record, so its predicted value may be far off."
+        if self.outside:
+            return (
+                "The point lies outside the region that every record keeps to in "
+                f"{', '.join(map(repr, self.outside))}. It may break a rule of the process, and "
+                "its predicted value may be far off."
+            )
         return None
-
-
-class _Axis:
-    """One variable as the model sees it, in a form that does not depend on the variable's range.
-
-    Attributes
-    ----------
-    recorded : array (n,)
-        The records as the model's inputs.
-    numbers : array (n,)
-        The records as the variable's numbers; NaN where it has no such level.
-    """
-
-    def __init__(self, name: Hashable, column: Column, variable: Variable) -> None:
-        self.variable, self.log = variable, getattr(variable, "log", False)
-        self.kind = (isinstance(variable, Categorical), self.log)
-        self._codes: Array | None = None
-        if isinstance(variable, (Ordinal, Categorical)):
-            self._read_levels(name, column.labelled(), variable)
-            return
-        self.numbers = column.numbers
-        if column.labels is not None:
-            for label in column.labels:
-                if not is_number(label):
-                    raise ValueError(
-                        f"Column {name!r} holds {label!r}, so it must be categorical, not a range."
-                    )
-            self.numbers = _look_up(column.labels, column.numbers)
-        if self.log and np.nanmin(self.numbers) <= 0:
-            raise ValueError(
-                f"Column {name!r} holds {np.nanmin(self.numbers):g}, so it cannot have a "
-                "logarithmic scale; drop log, or those rows."
-            )
-        self.recorded = self.inputs(self.numbers)
-
-    def _read_levels(self, name: Hashable, column: Column, variable: Ordinal | Categorical) -> None:
-        self._labels = labels = column.labels or ()
-        if len(labels) > MAX_LEVELS and isinstance(variable, Categorical):
-            raise ValueError(f"Column {name!r} has more than {MAX_LEVELS} labels; merge rare ones.")
-        places = _positions(labels, variable.values, math.nan)
-        self.recorded = self.numbers = _look_up(places, column.numbers)
-        if isinstance(variable, Categorical):
-            # Records of a level that is not allowed now still inform the other variables.
-            self.recorded, self._codes = column.numbers, _positions(variable.values, labels, -1)
-        elif np.isnan(places).any():
-            raise ValueError(
-                f"Column {name!r} holds {labels[np.isnan(places).argmax()]!r}, which its Ordinal "
-                "lacks; add the level, or drop those rows."
-            )
-
-    def inputs(self, numbers: Array) -> Array:
-        if self._codes is not None:
-            return _look_up(self._codes, numbers)
-        return np.log(numbers) if self.log else numbers
-
-    def inputs_of_values(self, values: list[Any]) -> Array:
-        if isinstance(self.variable, Categorical):
-            return _positions(values, self._labels, -1)
-        if isinstance(self.variable, Ordinal):
-            return _positions(values, self.variable.values, math.nan)
-        usable = [v if is_number(v) and (v > 0 or not self.log) else math.nan for v in values]
-        return self.inputs(np.array(usable, dtype=float))
-
-    def value(self, number: float) -> Any:
-        if isinstance(self.variable, (Ordinal, Categorical)):
-            return self.variable.values[int(number)]
-        return round(number) if isinstance(self.variable, Integer) else float(number)
-
-
-def _positions(wanted: Sequence[Any], levels: Sequence[Any], missing: float) -> Array:
-    index = {level_key(level): k for k, level in enumerate(levels)}
-    return np.array([index.get(level_key(level), missing) for level in wanted], dtype=float)
-
-
-def _look_up(table: Any, indices: Array) -> Array:
-    """``table[indices]``, with NaN kept."""
-    return np.append(table, np.nan)[np.nan_to_num(indices, nan=-1).astype(int)]
 
 
 class _View:
     """The ranges being searched, and the map from their unit cube to the model's inputs."""
 
-    def __init__(self, axes: list[_Axis], rows: Array) -> None:
+    def __init__(self, axes: list[Axis], rows: Array) -> None:
         self._axes, self.space = axes, Space([axis.variable for axis in axes])
         space, numbers = self.space, np.column_stack([axis.numbers[rows] for axis in axes])
         self._records = space.snap(space.to_unit(numbers))
@@ -170,34 +114,66 @@ class OfflineProblem:
         variables: Mapping[Hashable, Variable],
         rng: np.random.Generator,
         taken: Sequence[Mapping[Any, Any]] = (),
+        region: Region | None = None,
     ) -> Found:
-        """The best setting within ``variables`` that is not close to one already ``taken``."""
-        axes = {name: _Axis(name, c, variables[name]) for name, c in self.data.columns.items()}
+        """The best setting within ``variables`` and ``region``, away from those ``taken``."""
+        axes, guard = axes_of(self.data, variables), self._options.guard
         with one_blas_thread():
             landscape = self._landscape(list(axes.values()))
             view, avoided = _View(list(axes.values()), landscape.rows), _taken_inputs(axes, taken)
-            point, n_generations = search(
-                view.space,
-                lambda points: landscape.score(view.inputs(points), avoided),
-                view.filled_records(rng),
-                rng,
-                polish=self._options.guard,
+            region = region or Region(view.space)
+            limits = Confinement(list(axes.values()), landscape.distinct_rows, region, rng)
+            point, n_generations, broken = self._search(
+                view, lambda points: landscape.score(view.inputs(points), avoided), limits, rng
             )
             inputs, surrogate = view.inputs(point[None]), landscape.surrogate
-            (value,), (spread,) = surrogate.predict(inputs, doubting=self._options.guard)
-        numbers = zip(axes.items(), view.space.to_numbers(point), strict=True)
+            (value,), (spread,) = surrogate.predict(inputs, doubting=guard)
+        names, numbers = list(axes), zip(axes.items(), view.space.to_numbers(point), strict=True)
         return Found(
+            point=point,
             setting={name: axis.value(number) for (name, axis), number in numbers},
             absent={name for name, x in zip(axes, inputs[0], strict=True) if math.isnan(x)},
             value=self._sign * float(value),
             spread=float(spread),
             remoteness=float(landscape.remoteness(inputs)[0]),
+            held=[names[j] for j in limits.positions(limits.hulls)],
+            outside=[names[j] for j in limits.positions(broken)],
             n_generations=n_generations,
             kriging=surrogate.name,
             skill=surrogate.skill,
+            beats_luck=surrogate.beats_luck,
         )
 
-    def _landscape(self, axes: list[_Axis]) -> Landscape:
+    def _search(
+        self, view: _View, score: Score, limits: Confinement, rng: np.random.Generator
+    ) -> tuple[Array, int, list[Hull]]:
+        """The best point, the count of generations, and the records' rules that it still breaks.
+
+        Each time that the answer breaks a rule, the search is repeated within that rule.
+        """
+        guard, records = self._options.guard, view.filled_records(rng)
+
+        def best() -> tuple[Array, int] | None:
+            if limits.is_listed:
+                return best_listed(score, limits.allowed, limits.within)
+            if not limits.restricted:
+                return search(view.space, score, records, rng, polish=guard)
+            starts = records, limits.allowed
+            return search_within(view.space, score, starts, limits.repair, rng, polish=guard)
+
+        point, n_generations = cast(tuple[Array, int], best())
+        broken = limits.broken_by(point)
+        for _ in range(_MAX_RULES if guard else 0):
+            if not broken:
+                break
+            limits.hold_to(broken)
+            if (found := best()) is None:  # The bounds leave no room within the rule.
+                break
+            point, n_generations = found[0], n_generations + found[1]
+            broken = limits.broken_by(point) if limits.within(point[None])[0] else limits.hulls
+        return point, n_generations, broken
+
+    def _landscape(self, axes: list[Axis]) -> Landscape:
         kinds = tuple(a.variable if isinstance(a.variable, Ordinal) else a.kind for a in axes)
         if kinds not in self._landscapes:
             self._landscapes[kinds] = Landscape(
@@ -210,7 +186,7 @@ class OfflineProblem:
         return self._landscapes[kinds]
 
 
-def _taken_inputs(axes: Mapping[Hashable, _Axis], taken: Sequence[Mapping[Any, Any]]) -> Array:
+def _taken_inputs(axes: Mapping[Hashable, Axis], taken: Sequence[Mapping[Any, Any]]) -> Array:
     """Settings as the model's inputs, with NaN for what a setting lacks."""
     inputs = np.full((len(taken), len(axes)), np.nan)
     for j, (name, axis) in enumerate(axes.items()):

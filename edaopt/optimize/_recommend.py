@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 
-from edaopt._tables._named_columns import check_names, warn
+from edaopt._tables._named_columns import check_names, named_columns
 from edaopt._tables._records import RecordTable, read_decisions, read_limits, read_records
-from edaopt._validation import check_choice, check_flag, check_integer, check_number, check_rng
+from edaopt._validation import (
+    check_arcs,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_number,
+    check_rng,
+    warn,
+)
 from edaopt.algorithms.recommend._evolution import MODELS, Rules
 from edaopt.algorithms.recommend._patterns import Patterns
 from edaopt.algorithms.recommend._region import Region
@@ -56,20 +64,22 @@ def recommend(
     ----------
     records : table
         What was done: a data frame, a dict of columns or a list of dicts. Rows with gaps in the
-        columns used are left out, with a warning.
+        columns used, or with a wild cell such as 9999, are left out, with a warning.
     cost : dict or callable
         The unit price of each decision, or a function of a Series of the decisions. A function
         may return NaN or infinity to rule a setting out.
     decisions : list of column names, optional
-        The numeric columns to choose. By default, those that have a price.
+        The numeric columns to choose. By default, those that have a price; with a cost function,
+        the factors in ``bounds`` that are not part of the environment.
     environment : dict, optional
         Today's value of each column that cannot be chosen. A text or boolean column restricts
         the records to those with today's label.
     alpha : float, default 0.5
         From 0 (the cost alone) to 1 (the most typical setting).
     bounds : dict, optional
-        ``(low, high)``, `edaopt.Integer` or `edaopt.Real` for some decisions. What is not
-        given, or None, is the recorded range.
+        ``(low, high)``, `edaopt.Integer`, `edaopt.Real` or a list of numeric levels for some
+        decisions. What is not given, or None, is the recorded range. It may be the factors of
+        `edaopt.qmc.design`; those that are not decisions are ignored.
     total : float, optional
         What the decisions must sum to, such as 1 for a mixture. Each record is scaled to it.
     model : {"gbn", "emna"}, default "gbn"
@@ -107,13 +117,12 @@ def recommend(
     >>> round(result.best["soap"])  # 25 is usual for this much dirt, give or take 2
     24
     """
-    if decisions is None and not is_price_list(cost):
-        raise TypeError("decisions is missing; with a cost function, list the columns to choose.")
-    names = read_decisions(list(cost.keys()) if decisions is None else decisions)
+    names = read_decisions(_implied(cost, bounds, environment) if decisions is None else decisions)
     total = None if total is None else check_number("total", total, 0, strict=True)
     table = read_records(records, names, environment, total)
     price = read_cost(cost, names, check_flag("vectorized", vectorized))
-    space, nodes = read_limits(table, bounds, total), _node_names(table)
+    columns, nodes = list(named_columns("records", records)), _node_names(table)
+    space, levels = read_limits(table, bounds, total, columns)
     size = _read_population_size(population_size, len(names))
     required, forbidden = _read_arc_rules(nodes, required_arcs, forbidden_arcs, model)
     rules = Rules(
@@ -134,7 +143,7 @@ def recommend(
     generator = check_rng("rng", rng)
 
     patterns = Patterns(table.decisions, table.environment, table.today, n_clusters)
-    costs, region = price(table.decisions), Region(patterns, space, total)
+    costs, region = price(table.decisions), Region(patterns, space, total, levels)
     try:
         outcome = run(patterns, region, price, costs, rules, generator, **schedule)
     except NoValidSample as error:
@@ -146,6 +155,15 @@ def recommend(
             f"{result.plausibility:.1g}); check the bounds and the environment."
         )
     return result
+
+
+def _implied(cost: Any, bounds: Any, environment: Any) -> list[Hashable]:
+    """The decisions, where the caller has not listed them."""
+    if is_price_list(cost):
+        return list(cost.keys())
+    if not isinstance(bounds, Mapping):
+        raise TypeError("decisions is missing; with a cost function, list the columns to choose.")
+    return [name for name in bounds if environment is None or name not in environment]
 
 
 def _node_names(table: RecordTable) -> list[Hashable]:
@@ -166,23 +184,16 @@ def _read_population_size(size: Any, n_decisions: int) -> int:
 def _read_arc_rules(
     nodes: list[Hashable], required: Any, forbidden: Any, model: str
 ) -> tuple[list[Arc], list[Arc]]:
-    arcs = (
-        _read_arcs("required_arcs", required, nodes),
-        _read_arcs("forbidden_arcs", forbidden, nodes),
-    )
+    def positions(argument: str, given: Any) -> list[Arc]:
+        named, what = check_arcs(argument, given), "a decision, a numeric condition or 'cost'"
+        check_names(argument, [name for arc in named for name in arc], nodes, what)
+        return [(nodes.index(parent), nodes.index(child)) for parent, child in named]
+
+    arcs = positions("required_arcs", required), positions("forbidden_arcs", forbidden)
     if model == "emna" and any(arcs):
         raise ValueError("model='emna' has no arcs to require or forbid; use model='gbn'.")
     check_arc_rules([repr(node) for node in nodes], *arcs, None)
     return arcs
-
-
-def _read_arcs(argument: str, given: Any, nodes: list[Hashable]) -> list[Arc]:
-    arcs = list(given) if isinstance(given, Iterable) else [] if given is None else [given]
-    for arc in arcs:
-        if not isinstance(arc, (tuple, list)) or len(arc) != 2:
-            raise TypeError(f"{argument} must be a list of (parent, child) names; got {given!r}.")
-        check_names(argument, arc, nodes, "a decision, a numeric condition or 'cost'")
-    return [(nodes.index(parent), nodes.index(child)) for parent, child in arcs]
 
 
 def _row_labels(records: Any, table: RecordTable) -> Any:

@@ -16,11 +16,12 @@ from edaopt._stored._state import Stored
 from edaopt._studies._parameters import to_variable
 from edaopt._studies._past_trials import direction_of, read_past
 from edaopt._studies._storage import all_trials, identity
-from edaopt._tables._named_columns import check_names, is_number, warn
+from edaopt._tables._named_columns import check_names
 from edaopt._tables._past_data import Column, PastData
-from edaopt._validation import check_integer
+from edaopt._validation import check_integer, is_number, warn
 from edaopt.algorithms.offline._landscape import OfflineOptions
 from edaopt.optimize._offline_problem import OfflineProblem, Setting
+from edaopt.optimize._offline_screening import screened
 from edaopt.space._variables import Categorical, Integer, Real, Variable, level_key
 
 
@@ -82,7 +83,7 @@ class OfflineSampler(Stored, BaseSampler):
         options = OfflineOptions(kriging=kriging, guard=guard, omega=omega)
         entropy = None if seed is None else check_integer("seed", seed, 0)
         stream = int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0])
-        self._start(read_past(X, y, None), options, stream)
+        self._start(screened(read_past(X, y, None), guard), options, stream)
 
     def _start(self, data: PastData, options: OfflineOptions, stream: int) -> None:
         self._data, self._options, self._seed = data, options, stream

@@ -176,6 +176,39 @@ def test_gaps_are_counted_and_the_table_is_untouched():
     pd.testing.assert_frame_equal(records, before)
 
 
+@pytest.mark.parametrize("column", ["soap", "dirt"])
+@pytest.mark.parametrize(("times", "plus"), [(0, 9999), (0, -999), (100, 0)])
+def test_a_wild_cell_is_named_and_moves_nothing(column, times, plus):
+    records = RECORDS[100:600].copy()
+    records.loc[105, column] = times * records.loc[105, column] + plus
+    options = {"model": "emna", "max_generations": 5}
+    with pytest.warns(UserWarning, match=f"row 105 has '{column}'"):
+        result = recommend(records, **options)
+    assert result.best.equals(recommend(records.drop(105), **options).best)
+
+
+def test_takes_the_factors_of_a_design():
+    factors = {"soap": [20, 22, 25, 30], "water": (40, 80), "heat": (30, 50), "dirt": (-3, 3)}
+    options = {"bounds": factors, "model": "emna", "max_generations": 5}
+    result = recommend(RECORDS.assign(note="ok"), **options)
+    assert result.best["soap"] == 22
+    assert set(result.alternatives.soap) <= {20, 22, 25, 30}
+    priced = recommend(cost=lambda x: x @ pd.Series(PRICES), vectorized=True, **options)
+    np.testing.assert_allclose(priced.best, result.best)
+
+
+def test_cells_and_conditions_are_read_as_in_any_other_table():
+    records = RECORDS[:200].round(2).assign(line=["North", "south"] * 100)
+    options = {"model": "emna", "max_generations": 3}
+    expected = recommend(records, environment={"dirt": 0.8, "line": "North"}, **options)
+    typed = records.assign(soap=[f"{x:.2f} kg".replace(".", ",") for x in records.soap])
+    typed.loc[200] = {"water": records.water.sum(), "heat": records.heat.sum(), "line": "Total"}
+    with pytest.warns(UserWarning, match="totals"):
+        result = recommend(typed, environment={"dirt": "0.8", "line": "NORTH"}, **options)
+    assert result.best.equals(expected.best)
+    assert result.similar.index.equals(expected.similar.index)
+
+
 def test_an_unseen_environment_warns():
     with pytest.warns(UserWarning, match=r"environment\['dirt'\] is 4.2, outside"):
         assert recommend(environment={"dirt": 4.2}).best["soap"] > 30
@@ -201,7 +234,7 @@ def test_bounds_that_force_an_odd_setting_warn():
         ({"cost": sum}, "decisions is missing"),
         ({"cost": str, "decisions": ["soap"], "vectorized": True}, "one number for each"),
         ({"records": RECORDS.assign(heat=[*range(1999), "hot"])}, "'heat'.*'hot' at position 1999"),
-        ({"records": RECORDS.assign(dirt=[*range(1999), "n/a"])}, "'dirt'.*'n/a'"),
+        ({"records": RECORDS.assign(dirt=[*range(1999), "mud"])}, "'dirt'.*'mud'"),
         ({"records": RECORDS.assign(heat=np.nan)}, "'heat' has no values"),
         ({"records": RECORDS[:6]}, "has 6 complete rows, and at least 10"),
         ({"records": RECORDS[:0]}, "has 0 complete rows"),

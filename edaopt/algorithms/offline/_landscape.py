@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from edaopt._validation import check_choice, check_flag, check_number
 from edaopt.algorithms.offline._surrogate import KRIGING_CHOICES, choose_rows, fit_surrogate
 from edaopt.models.kriging._inputs import InputFrame
+from edaopt.models.kriging._repeats import find_sites
 from edaopt.space._space import Array
 
 PAPER_OMEGA, GUARDED_OMEGA = 2.0, -2.0
@@ -53,6 +54,8 @@ class Landscape:
     ----------
     rows : int array
         The records that the models were fitted on.
+    distinct_rows : int array
+        Those, with one for each set of replicates.
     """
 
     def __init__(
@@ -75,8 +78,10 @@ class Landscape:
             if column.std() > 0
         ]
         self._frame = InputFrame(points, categorical)
-        self._features = np.unique(self._frame.features(points), axis=0)
-        self._reach = max(_LEAST_REACH, _REACH_PER_GAP * _wide_gap(self._features))
+        self._features = self._frame.features(points)
+        sites = np.unique(find_sites(self._features, values[rows], self._frame.dim))
+        self.distinct_rows = rows[sites]
+        self._reach = max(_LEAST_REACH, _REACH_PER_GAP * _wide_gap(self._features[sites]))
 
     def remoteness(self, points: Array) -> Array:
         """The distance to the nearest record, as a multiple of how far the model is trusted."""

@@ -7,12 +7,15 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
-from edaopt.algorithms.papers._emna import rank_weights, weighted_estimate
+from edaopt.algorithms._ranking import rank_weights
+from edaopt.algorithms.papers._emna import weighted_estimate
 from edaopt.models._histogram import LevelHistogram
 from edaopt.models.gaussian._normal import Gaussian
 from edaopt.space._space import Array, Space
 
 Score = Callable[[Array], Array]
+# Gives the nearest allowed points, and says for which it has succeeded.
+Repair = Callable[[Array], tuple[Array, Array]]
 
 _N_OFFSPRING, _N_ELITE = 50, 10
 _MAX_GENERATIONS, _PATIENCE = 120, 20
@@ -21,6 +24,10 @@ _LEVEL_RATE = 0.8
 _MAX_POLISH_ROUNDS = 4
 _MAX_SWEPT_LEVELS = 64
 _PROBE = 1e-5
+_N_STARTS, _N_SURVIVORS, _N_LEADERS = 200, 30, 5
+# In standard deviations of the values: a smaller gain is not worth another generation.
+_LEAST_GAIN = 1e-6
+_SCORED_AT_ONCE = 2048
 
 
 def search(
@@ -28,12 +35,85 @@ def search(
 ) -> tuple[Array, int]:
     """The best unit point found and the count of generations. ``records`` are snapped points."""
     limit = _GENERATIONS_BEFORE_POLISH if polish else _MAX_GENERATIONS
-    point, n_generations = _evolve(space, score, records, limit, rng)
+    point, n_generations = _evolve(space, score, records, limit, rng, space.snap)
     return _polish(space, score, point) if polish else point, n_generations
 
 
+def search_within(
+    space: Space,
+    score: Score,
+    starts: tuple[Array, Array],
+    repair: Repair,
+    rng: np.random.Generator,
+    *,
+    polish: bool,
+) -> tuple[Array, int] | None:
+    """As `search`, among the points that ``repair`` allows; None if it allows none of the starts.
+
+    Those are the records and a sample of the allowed region.
+    """
+
+    def admit(points: Array) -> Array:
+        points, allowed = repair(points)
+        return points[allowed]
+
+    def repaired_score(points: Array) -> Array:
+        return score(repair(points)[0])
+
+    best = [part[np.argsort(_in_parts(score, part))[:_N_STARTS]] for part in starts if len(part)]
+    if not len(database := admit(np.vstack(best))):
+        return None
+    if not polish:
+        return _evolve(space, score, database, _MAX_GENERATIONS, rng, admit)
+    point, n_generations = _differential_evolution(space, score, database, admit, rng)
+    finals = np.vstack([point, admit(_polish(space, repaired_score, point)[None])])
+    return finals[score(finals).argmin()], n_generations
+
+
+def best_listed(score: Score, points: Array, keeps: Score) -> tuple[Array, int] | None:
+    """The best of some points that ``keeps`` accepts, found in no generations."""
+    ranked = points[np.argsort(_in_parts(score, points), kind="stable")]
+    for part in np.array_split(ranked, 1 + len(ranked) // _N_STARTS):
+        if (kept := keeps(part)).any():
+            return part[kept.argmax()], 0
+    return None
+
+
+def _in_parts(score: Score, points: Array) -> Array:
+    parts = np.array_split(points, 1 + len(points) // _SCORED_AT_ONCE)
+    return np.concatenate([score(part) for part in parts])
+
+
+def _differential_evolution(
+    space: Space, score: Score, points: Array, admit: Score, rng: np.random.Generator
+) -> tuple[Array, int]:
+    """Steps along differences between allowed points, which follow an edge that a gradient cannot.
+
+    A few coordinates also take a step of any size, or a fresh label, so that none stays stuck.
+    """
+    scores, shape = score(points), (_N_OFFSPRING, space.dim)
+    n_generations = idle = 0
+    while n_generations < _MAX_GENERATIONS and idle < _PATIENCE:
+        distinct = np.unique(points.round(9), axis=0, return_index=True)[1]
+        kept = distinct[np.argsort(scores[distinct], kind="stable")[:_N_SURVIVORS]]
+        points, scores = points[kept], scores[kept]
+        leaders = rng.choice(points[:_N_LEADERS], _N_OFFSPRING)
+        steps = np.subtract(*rng.choice(points, (2, _N_OFFSPRING))) * rng.uniform(
+            0.3, 1.5, (_N_OFFSPRING, 1)
+        )
+        jumps = rng.normal(size=shape) * 10 ** rng.uniform(-3, 0, (_N_OFFSPRING, 1))
+        jumping = rng.random(shape) < 1 / space.dim
+        labels = np.where(jumping, rng.random(shape), leaders)
+        offspring = admit(np.where(space.categorical, labels, leaders + steps + jumping * jumps))
+        new_scores = score(offspring) if len(offspring) else scores[:0]
+        idle = 0 if (new_scores < scores[0] - _LEAST_GAIN).any() else idle + 1
+        points, scores = np.vstack([points, offspring]), np.append(scores, new_scores)
+        n_generations += 1
+    return points[scores.argmin()], n_generations
+
+
 def _evolve(
-    space: Space, score: Score, database: Array, limit: int, rng: np.random.Generator
+    space: Space, score: Score, database: Array, limit: int, rng: np.random.Generator, admit: Score
 ) -> tuple[Array, int]:
     """Steps 3 to 6: each generation's best offspring joins the records in the hybrid database."""
     listed = np.flatnonzero(space.categorical)
@@ -46,7 +126,8 @@ def _evolve(
         if listed.size:
             levels.learn(ranked[:count, listed], _LEVEL_RATE, weights=rank_weights(count))
             offspring[:, listed] = levels.sample(_N_OFFSPRING, rng)
-        offspring = space.snap(offspring)
+        if not len(offspring := admit(offspring)):
+            offspring = ranked[:1]
         new_scores = score(offspring)
         best = new_scores.argmin()
         idle = 0 if new_scores[best] < scores.min() else idle + 1

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from edaopt.algorithms.recommend._patterns import Patterns
@@ -23,15 +25,26 @@ class Region:
         The decisions' ranges and grids.
     total : float, optional
         What the decisions must sum to.
+    levels : dict, optional
+        By position, the only amounts that a decision may take within its range, in order.
     """
 
-    def __init__(self, patterns: Patterns, space: Space, total: float | None) -> None:
+    def __init__(
+        self,
+        patterns: Patterns,
+        space: Space,
+        total: float | None,
+        levels: Mapping[int, Array] | None = None,
+    ) -> None:
         self.space, self._total, self._patterns = space, total, patterns
-        self._stepped = space.n_levels > 1
+        self._levels = levels or {}
+        self._stepped = (space.n_levels > 1) | np.isin(np.arange(space.dim), list(self._levels))
         self._spread = np.sqrt(patterns.model.covariance.diagonal())
         self._slack = _TOLERANCE * (self._spread + np.abs(patterns.model.mean))
         # Rounding may move a setting off the exact relations by as much as a step.
         steps = (space.high - space.low) / np.maximum(space.n_levels - 1, 1) * self._stepped
+        for j, amounts in self._levels.items():
+            steps[j] = np.diff(amounts).max(initial=0.0)
         rounding = steps @ np.abs(np.eye(space.dim) - patterns.projection)
         self._leeway = _LEEWAY * self._spread + self._slack + rounding
 
@@ -85,4 +98,7 @@ class Region:
     def _round(self, points: Array) -> Array:
         if not self._stepped.any():
             return points
-        return np.where(self._stepped, self.space.to_numbers(self.space.to_unit(points)), points)
+        points = np.where(self._stepped, self.space.to_numbers(self.space.to_unit(points)), points)
+        for j, amounts in self._levels.items():
+            points[:, j] = amounts[np.abs(points[:, j, None] - amounts).argmin(axis=1)]
+        return points
