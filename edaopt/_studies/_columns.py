@@ -28,7 +28,7 @@ class Columns(ParameterSpace):
     ) -> None:
         self._known, self._branches = known, branches
         self._labels: dict[str, dict[Any, str]] = {}
-        variables = {}
+        variables: dict[str, BaseDistribution] = {}
         for name in sorted(known):
             if name in branches:
                 first, *others = dict.fromkeys(branches[name].distributions.values())

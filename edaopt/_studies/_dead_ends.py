@@ -8,7 +8,9 @@ import numpy as np
 
 from edaopt.space._space import Array, Space
 
-_GROWTH_OF_WAIT = 4
+_GROWTH_OF_WAIT, _MAX_GROWTHS = 16, 8
+# Rejections in a row that are put down to chance, by (the values have passed, it is doubtful).
+_EXCUSED = {(False, False): 0, (False, True): 1, (True, False): 1, (True, True): 3}
 
 
 @dataclass
@@ -33,14 +35,14 @@ class DeadEnds:
         self._clock = 0
 
     def add(self, point: Array, *, rejected: bool, doubtful: bool) -> None:
-        """Take in a trial. A ``doubtful`` rejection counts only from its second time on."""
+        """Take in a trial. A rejection is ``doubtful`` if trials are known to fail by chance."""
         self._clock += 1
         if not rejected:
             self._passed.append(point)
             for columns, waits in self._waits.items():
                 waits[point[list(columns)].tobytes()] = _Wait(has_passed=True)
             return
-        columns = self._columns(point)
+        columns = tuple(np.flatnonzero(~np.isnan(point) & self._space.discrete).tolist())
         if columns not in self._waits:
             keys = (passed[list(columns)].tobytes() for passed in self._passed)
             self._waits[columns] = {key: _Wait(has_passed=True) for key in keys}
@@ -48,9 +50,11 @@ class DeadEnds:
         if not columns or (wait.has_passed and len(columns) < np.isfinite(point).sum()):
             return  # a continuous value is to blame
         wait.n_rejections += 1
-        if repeats := wait.n_rejections - (wait.has_passed or doubtful):
+        if (repeats := wait.n_rejections - _EXCUSED[wait.has_passed, doubtful]) > 0:
             combinations = self._space.n_levels[list(columns)].prod()
-            wait.until = self._clock + combinations * _GROWTH_OF_WAIT ** min(repeats - 1, 20)
+            wait.until = self._clock + combinations * _GROWTH_OF_WAIT ** min(
+                repeats - 1, _MAX_GROWTHS
+            )
 
     def blocks(self, point: Array) -> bool:
         for columns, waits in self._waits.items():
@@ -58,11 +62,3 @@ class DeadEnds:
             if wait is not None and self._clock < wait.until:
                 return True
         return False
-
-    def n_rejections(self, point: Array) -> int:
-        """How many times in a row the values of a rejected point have been rejected."""
-        columns = self._columns(point)
-        return self._waits[columns][point[list(columns)].tobytes()].n_rejections
-
-    def _columns(self, point: Array) -> tuple[int, ...]:
-        return tuple(np.flatnonzero(~np.isnan(point) & self._space.discrete).tolist())

@@ -100,7 +100,8 @@ class Presence:
 
     def observe(self, place: int, numbers: Numbers, *, whole: bool) -> bool:
         """Take in a trial, ``whole`` if it ran to its end; say whether an attribute changed."""
-        before, missed = (self.removed, self.last_addition), set()
+        before = self.removed, self.last_addition
+        missed: set[str] = set()
         for name in numbers:
             if name not in self._attendance:
                 self._attendance[name] = _Attendance(_Region(name, self._categorical), place)

@@ -160,8 +160,8 @@ def _covering(old: Any, new: Any) -> Any:
     low, high = min(old.low, new.low), max(old.high, new.high)
     steps = {distribution.step for distribution in (old, new) if not distribution.single()}
     if isinstance(new, IntDistribution):
-        step = math.gcd(*steps, new.low - old.low)
-        return IntDistribution(low, high, new.log, 1 if new.log else step or 1)
+        stride = math.gcd(*steps, new.low - old.low)
+        return IntDistribution(low, high, new.log, 1 if new.log else stride or 1)
     step = steps.pop() if len(steps) == 1 else None
     if step is not None and None in map(Grid(low, high, step).key, (old.low, new.low)):
         step = None

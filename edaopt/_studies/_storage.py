@@ -36,7 +36,8 @@ def fixed_by_wrappers(study: Study) -> dict[str, Any]:
     fixed: dict[str, Any] = {}
     sampler = study.sampler
     while isinstance(sampler, PartialFixedSampler):
-        sampler, fixed = sampler._base_sampler, {**sampler._fixed_params, **fixed}
+        fixed = sampler._fixed_params | fixed
+        sampler = sampler._base_sampler
     return fixed
 
 

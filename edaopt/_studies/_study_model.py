@@ -9,18 +9,23 @@ from typing import Any
 import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.study import Study
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 from edaopt._studies._columns import Columns
 from edaopt._studies._held import HeldParameters
 from edaopt._studies._history import History
 from edaopt._studies._proposal import read_claim, read_step_size
 from edaopt._studies._range_rules import BranchRule
+from edaopt._studies._ranges import TRIALS_TO_SETTLE
 from edaopt._studies._storage import identity, is_shared, trial_id
 from edaopt._studies._tried_records import TriedRecords
 from edaopt.algorithms._base import Algorithm
 from edaopt.algorithms._untried import Situation
 from edaopt.space._space import Array, Space
+
+
+def _enqueued(trial: FrozenTrial) -> Mapping[str, Any]:
+    return trial.system_attrs.get("fixed_params", {})
 
 
 class StudyModel:
@@ -80,6 +85,7 @@ class StudyModel:
                 stale |= self._history.add(trial)
             else:
                 self._unfinished[trial_id(trial)] = trial
+        fixed = {**fixed, **self._always_enqueued()}
         if stale or fixed or self._held.values:
             stale |= self._held.update(fixed)
 
@@ -93,6 +99,18 @@ class StudyModel:
         if stale or previewed != self._previewed:
             self._start_over(previewed)
         self._tell_new_records()
+
+    def _always_enqueued(self) -> dict[str, Any]:
+        """The values that were enqueued for all running trials and the latest finished ones."""
+        latest = [record.trial for record in self._history.records[-TRIALS_TO_SETTLE:]]
+        if len(latest) < TRIALS_TO_SETTLE or not _enqueued(latest[-1]):
+            return {}
+        running = [t for t in self._unfinished.values() if t.state == TrialState.RUNNING]
+        first, *others = map(_enqueued, running + latest)
+        shared = (
+            name for name in first if all(name in o and o[name] == first[name] for o in others)
+        )
+        return {name: first[name] for name in shared} if running else {}
 
     def _start_over(self, previewed: dict[str, BaseDistribution]) -> None:
         ranges = self._history.ranges
@@ -114,7 +132,7 @@ class StudyModel:
 
     def _encode(self, rows: list[Mapping[str, Any]]) -> tuple[Array, Array]:
         """As `ParameterSpace.encode`, without the held values that no variable can take."""
-        unusable = self._held.values and {
+        unusable = {
             name: value
             for name, value in self._held.values.items()
             if math.isnan(self._held_numbers.get(self.parameters.index.get(name, -1), 0))
@@ -169,7 +187,7 @@ class StudyModel:
             {
                 **read_claim(other, columns.distributions),
                 **self.proposals.get(key, {}),
-                **columns.by_label({**other.system_attrs.get("fixed_params", {}), **other.params}),
+                **columns.by_label({**_enqueued(other), **other.params}),
             }
             for key, other in self._unfinished.items()
             if key != trial_id(trial)
@@ -193,7 +211,7 @@ class StudyModel:
 
     def enqueued_for(self, trial: FrozenTrial) -> Mapping[str, Any]:
         stored = self._unfinished.get(trial_id(trial))
-        return {} if stored is None else stored.system_attrs.get("fixed_params", {})
+        return {} if stored is None else _enqueued(stored)
 
     def last_params(self) -> Mapping[str, Any]:
         records = self._history.records

@@ -20,7 +20,8 @@ from edaopt.algorithms._untried import Situation, TriedPoints
 from edaopt.space._space import Array
 
 _MAX_OPENINGS, _ENDINGS_PER_OPENING = 64, 8
-# One crash must not write off a part of an endless space that is larger than one in this many.
+# Crashes, from a bug that is later mended, must not write off a part of an endless
+# space that is larger than one in this many.
 _FEWEST_COMBINATIONS = 10
 
 
@@ -52,9 +53,10 @@ class TriedRecords(TriedPoints):
         }
         self._tree, self._dead_ends = SuggestTree(), DeadEnds(self.space)
         self._ends: list[Array] = []
-        self._waiting: list[tuple[Record, Array, Array]] = []
+        self._waiting: list[tuple[Record, Array]] = []
         self._continuous = np.flatnonzero(~self.space.discrete)
-        self._endless = False
+        steady = (grid for j, grid in enumerate(self._grids) if j not in self._varying)
+        self._endless = any(grid.size == math.inf for grid in steady)
         self._moves = bool(held or self._varying or any(grid.stored_as for grid in self._grids))
         self._has_gaps = self._ends_early = False
 
@@ -65,7 +67,7 @@ class TriedRecords(TriedPoints):
         self._has_gaps |= has_gaps
         self._dead_ends.add(point, rejected=record.rejected, doubtful=self.is_doubtful(record))
         # Most studies never need the tree, so it is not grown before one does.
-        self._waiting.append((record, point, told))
+        self._waiting.append((record, told))
         if record.whole and not (self._moves or self._ends_early or ends_early):
             self.add(point[None])
         elif self._grow_tree():
@@ -79,10 +81,10 @@ class TriedRecords(TriedPoints):
     def _grow_tree(self) -> bool:
         """Take in the waiting records; say whether the last is a point that is now tried."""
         ended = False
-        for record, point, told in self._waiting:
+        for record, told in self._waiting:
             calls, complete = self._calls(record), record.trial.state == TrialState.COMPLETE
             self._endless |= any(grid.size == math.inf for grid, _ in calls.values())
-            ended = bool(calls) and not self._may_be_an_accident(record, point, calls)
+            ended = bool(calls) and not self._may_be_an_accident(record, calls)
             ended = ended and self._tree.add(calls, len(self._ends), complete=complete)
             self._ends.append(told)
         self._waiting.clear()
@@ -101,16 +103,13 @@ class TriedRecords(TriedPoints):
                 calls[j] = grid, number
         return calls
 
-    def _may_be_an_accident(
-        self, record: Record, point: Array, calls: dict[int, tuple[Grid, float]]
-    ) -> bool:
+    def _may_be_an_accident(self, record: Record, calls: dict[int, tuple[Grid, float]]) -> bool:
         """Whether to leave a failure to the dead ends, which will let it be tried again."""
         if record.trial.state != TrialState.FAIL or not record.rejected:
             return False
         return self._accidents or (
             self._endless
             and math.prod(grid.size for grid, _ in calls.values()) < _FEWEST_COMBINATIONS
-            and self._dead_ends.n_rejections(point) == 1
         )
 
     @property

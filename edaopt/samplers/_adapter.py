@@ -165,9 +165,8 @@ class AlgorithmSampler(Stored, BaseSampler):
     ) -> Any:
         with self._lock:
             model = self._current(study, trial)
-            if trial_id(trial) not in model.proposals and model.parameters.label_for(
-                param_name, param_distribution
-            ):
+            modelled = model.parameters.label_for(param_name, param_distribution) is not None
+            if modelled and trial_id(trial) not in model.proposals:
                 self._propose(study, trial, model, {})
             return self._draw_one(model, trial, param_name, param_distribution)
 
@@ -237,9 +236,7 @@ class AlgorithmSampler(Stored, BaseSampler):
     ) -> dict[str, Any]:
         """A value for each of the model's variables, claimed for the trial."""
         rng = np.random.default_rng([self._seed, trial.number])
-        decided = (
-            withheld | fixed_by_wrappers(study) | {**model.enqueued_for(trial), **trial.params}
-        )
+        decided = {**withheld, **model.enqueued_for(trial), **trial.params}
         proposal: dict[str, Any] = {}
         for attempt in range(_MAX_CLAIMS):
             if model.algorithm is None:

@@ -21,6 +21,7 @@ WAYS_TO_FIX = {
     "one value": lambda trial: trial.suggest_float("a", 0.6, 0.6),
     "narrow": lambda trial: trial.suggest_float("a", 0.6, 0.6001),
     "wrapper": lambda trial: trial.suggest_float("a", 0, 1),
+    "enqueued": lambda trial: trial.suggest_float("a", 0, 1),
 }
 
 
@@ -38,9 +39,10 @@ def coupled(get_a):
 def fix_later(sampler, way, before, after, restart=None):
     study = run(sampler, coupled(WAYS_TO_FIX["wrapper"]), before)
     for k in range(after):
-        inner = restart() if restart and k % 3 == 0 else sampler
-        sampler = inner
-        study.sampler = PartialFixedSampler({"a": 0.6}, inner) if way == "wrapper" else inner
+        sampler = restart() if restart and k % 3 == 0 else sampler
+        if way == "enqueued":
+            study.enqueue_trial({"a": 0.6})
+        study.sampler = PartialFixedSampler({"a": 0.6}, sampler) if way == "wrapper" else sampler
         study.optimize(coupled(WAYS_TO_FIX[way]), n_trials=1)
     return study
 

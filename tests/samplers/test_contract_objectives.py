@@ -100,6 +100,18 @@ def test_one_crash_does_not_write_off_a_branch(make_sampler):
     assert study.best_params["kind"] == "good"
 
 
+def test_branch_is_tried_again_once_its_bug_is_mended():
+    def objective(trial):
+        kind = trial.suggest_categorical("kind", ["poor", "good"])
+        if kind == "good" and trial.number < 20:
+            raise NameError
+        return (kind == "poor") + trial.suggest_float("x", 0, 1)
+
+    study = run(EMNASampler(seed=0), objective, 80, catch=NameError)
+    assert column(study, "kind", 80)[:20].count("good") <= 2
+    assert study.best_params["kind"] == "good"
+
+
 def test_random_crashes_between_suggest_calls_write_nothing_off():
     def objective(trial):
         loss = abs(trial.suggest_int("a", 0, 3) - 1) + abs(trial.suggest_int("b", 0, 4) - 2)
