@@ -29,7 +29,7 @@ from edaopt.models.scorecard._evidence import Evidence
 from edaopt.models.scorecard._fit import fit_scorecard, unweighted_importances
 
 # The trees choose their thresholds among the edges of this many bins, and the networks' edges.
-_TREE_BINS = 30
+_TREE_BINS = 60
 # About how many working numbers a scorecard needs for each row and class.
 _CELLS_PER_SCORE = 32
 

@@ -200,14 +200,14 @@ class Scorecard:
             self.trees and self.trees.involving(feature),
         )
 
-    def times(self, factor: float) -> Scorecard:
-        if not factor:
-            return Scorecard(0 * self.baseline)
+    def weighted(self, of_parts: float, of_trees: float) -> Scorecard:
+        """With the tables and curves scaled by one weight, and the trees by another."""
+        trees = self.trees if of_trees else None
         return Scorecard(
-            factor * self.baseline,
-            [replace(table, values=factor * table.values) for table in self.tables],
-            [replace(curve, values=factor * curve.values) for curve in self.curves],
-            self.trees and replace(self.trees, values=factor * self.trees.values),
+            self.baseline,
+            [replace(table, values=of_parts * table.values) for table in self.tables if of_parts],
+            [replace(curve, values=of_parts * curve.values) for curve in self.curves if of_parts],
+            trees and replace(trees, values=of_trees * trees.values),
         )
 
     def _parts(self) -> Iterator[Table | Curve]:

@@ -6,6 +6,7 @@ constant is spread over the features by importance, so that a row of gaps gets t
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -23,8 +24,10 @@ from edaopt.models.scorecard._weights import WeightRegression
 _MAX_TERMS = 50_000_000
 # Curves and trees are fitted for one class at a time, which past this many takes too long.
 _MOST_CLASSES = 16
-# The penalty pulls the nodes' weights towards 0, and that of the curves and trees towards this.
-_USUAL_WEIGHT = 0.75
+# The penalty pulls the nodes' weights towards 0, and those of the curves and trees towards these.
+_USUAL_WEIGHTS = {0: [], 1: [0.8], 2: [0.3, 0.55]}
+# The trees start from this share of the curves, which misfit where the features interact.
+_CURVES_UNDER_TREES = 0.5
 _SIGNIFICANCE = 0.01
 _IMPORTANCE_ROWS = 2_000
 
@@ -43,20 +46,23 @@ def fit_scorecard(
     outcomes, n_features = data.outcomes, len(data.scales)
     smooth, held_out = _fit_curves_and_trees(data, networks[0].neighbours, tree_rng)
     nodes = [(i, node) for i, network in enumerate(networks) for node in network.nodes]
-    rows, masses = outcomes.sample(_MAX_TERMS // ((len(nodes) + 1) * (outcomes.n_classes - 1)))
-    terms = np.empty((len(nodes) + 1, outcomes.n_classes - 1, len(rows)))
-    terms[0] = (held_out if len(held_out) == 1 else held_out[1:] - held_out[0])[:, rows]
-    for term, (i, node) in zip(terms[1:], nodes, strict=True):
+    first, shape = len(held_out), (len(held_out) + len(nodes), outcomes.n_classes - 1)
+    rows, masses = outcomes.sample(_MAX_TERMS // max(math.prod(shape), 1))
+    terms = np.empty((*shape, len(rows)))
+    for term, scores in zip(terms, held_out, strict=False):
+        term[:] = (scores if len(scores) == 1 else scores[1:] - scores[0])[:, rows]
+    for term, (i, node) in zip(terms[first:], nodes, strict=True):
         term[:] = networks[i].left_out(node, rows)
-    centres = np.append(_USUAL_WEIGHT, np.zeros(len(nodes)))
+    centres = np.append(_USUAL_WEIGHTS[first], np.zeros(len(nodes)))
     regression = WeightRegression(
         terms, outcomes.labels[rows], masses, outcomes.log_prior, penalty, centres
     )
 
     def assemble(weights: np.ndarray) -> Scorecard:
-        card = smooth.times(weights[0])
+        of_curves, of_trees = np.pad(weights[:first], (0, 2 - first))
+        card = smooth.weighted(of_curves + _CURVES_UNDER_TREES * of_trees, of_trees)
         tables = list(card.tables)
-        for (i, node), weight in zip(nodes, weights[1:], strict=True):
+        for (i, node), weight in zip(nodes, weights[first:], strict=True):
             tables += networks[i].tables(node, weight) if weight else ()
         baseline = outcomes.as_scores(outcomes.log_prior)
         return replace(card, baseline=baseline, tables=merge_tables(tables))
@@ -77,25 +83,27 @@ def fit_scorecard(
         for j, (scale, share) in enumerate(zip(data.scales, shares, strict=True))
     ]
     by_node = np.zeros((len(networks), n_features + 1))
-    for place, weight in zip(nodes, weights[1:], strict=True):
+    for place, weight in zip(nodes, weights[first:], strict=True):
         by_node[place] = weight
     return replace(card, tables=merge_tables([*card.tables, *constants])), by_node, shares
 
 
 def _fit_curves_and_trees(
     data: TrainingSet, features: Sequence[int], tree_rng: np.random.Generator | None
-) -> tuple[Scorecard, np.ndarray]:
-    """Their sum, and each row's scores from the models that lacked its fold."""
+) -> tuple[Scorecard, list[np.ndarray]]:
+    """Both, and the terms that they give each row when fitted without its fold.
+
+    One term is the curves. The other, if there are trees, is the trees with their start.
+    """
     outcomes = data.outcomes
     if outcomes.n_classes > _MOST_CLASSES:
-        shape = (outcomes.n_classes, len(outcomes.labels))
-        return Scorecard(np.zeros(outcomes.n_classes)), np.broadcast_to(0.0, shape)
+        return Scorecard(np.zeros(outcomes.n_classes)), []
     card, by_fold = fit_curves(data, features)
     held_out = np.take_along_axis(by_fold, outcomes.folds[None, None], axis=0)[0]
     if tree_rng is None:
-        return card, held_out
-    trees, gained = fit_trees(data, features, by_fold, tree_rng)
-    return replace(card, trees=trees), held_out + gained
+        return card, [held_out]
+    trees, gained = fit_trees(data, features, _CURVES_UNDER_TREES * by_fold, tree_rng)
+    return replace(card, trees=trees), [held_out, _CURVES_UNDER_TREES * held_out + gained]
 
 
 def _any_associated(data: TrainingSet) -> bool:

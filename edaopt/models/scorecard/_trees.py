@@ -18,10 +18,11 @@ from edaopt.models.discrete._network import GAP
 from edaopt.models.scorecard._card import Question, Trees
 from edaopt.models.scorecard._training import TrainingSet
 
-_DEPTH = 4
-_LEARNING_RATE = 0.15
-_LEAF_PENALTY = 5.0
-_MOST_TREES, _TREES_PER_ROUND, _PATIENCE = 300, 10, 20
+_DEPTH = 5
+# More rows bear longer steps, and need them to finish within the limit on trees.
+_RATE_AT_1000_ROWS, _RATE_POWER, _RATES = 0.12, 0.25, (0.1, 0.4)
+_LEAF_PENALTY = 2.5
+_MOST_TREES, _TREES_PER_ROUND, _PATIENCE = 200, 10, 20
 # An average of sequences overfits later than each of them does.
 _OVERRUN = 1.2
 # Each level chooses among half of the features, or this many.
@@ -127,6 +128,9 @@ class _Sequence:
         sizes = np.array([len(ranks) for ranks in self._ranks])
         scores = start[rows] + _intercept(start[rows], y, weights, share)
         self._table = (codes, sizes, np.array(first_single), y, weights, n_seen, scores)
+        self._rate = float(
+            np.clip(_RATE_AT_1000_ROWS * (weights.sum() / 1000) ** _RATE_POWER, *_RATES)
+        )
         self._splits = np.zeros((_MOST_TREES, _DEPTH, 3), dtype=np.int64)
         self._leaves = np.zeros((_MOST_TREES, 2**_DEPTH))
         self._losses, self._n_trees = np.zeros(_MOST_TREES + 1), 0
@@ -140,7 +144,7 @@ class _Sequence:
         shuffled = self._rng.random((n_trees, _DEPTH, n)).argsort(axis=2)
         candidates = np.ascontiguousarray(shuffled[:, :, :n_candidates])
         found = (self._splits[new], self._leaves[new], self._losses[1:][new])
-        _grow(*self._table, candidates, _LEARNING_RATE, _LEAF_PENALTY, *found)
+        _grow(*self._table, candidates, self._rate, _LEAF_PENALTY, *found)
         self._n_trees += n_trees
         return self._losses[: self._n_trees + 1]
 
