@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar, cast, overload
 
 import numba
+from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -25,6 +27,28 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     own. numba notices edits to a kernel's own file only, so keep a kernel beside those it calls.
     """
     return partial(_compile, **options) if function is None else _compile(function, **options)
+
+
+class _Announcer(event.Listener):
+    """Explains the first wait for the compiler. numba sends no event for cached code."""
+
+    announced = False
+
+    def on_start(self, started: event.Event) -> None:
+        module = started.data["dispatcher"].py_func.__module__
+        if not self.announced and str(module).startswith("edaopt."):
+            self.announced = True
+            # Not a warning, which a strict filter would turn into an error.
+            logging.getLogger("edaopt").warning(
+                "edaopt is compiling its inner loops, which takes several seconds. They are "
+                "cached, so later runs start at once."
+            )
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def _compile(function: F, **options: Any) -> F:

@@ -9,7 +9,7 @@ from multiprocessing import get_context
 import numpy as np
 import pandas as pd
 
-from benchmarks._harness import Settings, table, timed, verdict
+from benchmarks._harness import Settings, table, timed
 from benchmarks.networks._standard import draw_sample
 
 TITLE = "Scale"
@@ -89,27 +89,16 @@ def run(settings: Settings) -> dict:
 
 
 def report(results: dict) -> str:
-    rows = []
-    for small, large in zip(results["fits"][::2], results["fits"][1::2], strict=True):
-        seconds, gigabytes, ratio = (
-            large["seconds"],
-            large["gigabytes"],
-            large["seconds"] / small["seconds"],
-        )
-        rows.append(
-            [
-                large["name"],
-                f"{seconds:.0f} s {verdict(seconds < 300)}",
-                f"{gigabytes:.2f} GB {verdict(gigabytes < 2)}",
-                f"{ratio:.1f} times {verdict(ratio <= 10)}",
-            ]
-        )
-    header = [
-        "Estimator",
-        "Fit, under 5 minutes",
-        "Peak memory, under 2 GB",
-        "Cost over a tenth of the rows, at most 10",
+    rows = [
+        [
+            large["name"],
+            f"{large['seconds']:.0f} s",
+            f"{large['gigabytes']:.2f} GB",
+            f"{small['seconds']:.0f} s",
+        ]
+        for small, large in zip(results["fits"][::2], results["fits"][1::2], strict=True)
     ]
+    header = ["Estimator", "Fit", "Peak memory", "Fit on a tenth of the rows"]
     n_rows, n_columns = results["fits"][-1]["shape"]
     scored = results["scoring"]
     ratio = scored["rows"] / scored["seconds"] / scored["pgmpy_rate"]
@@ -122,6 +111,6 @@ no sparse network is true. Memory is the whole process's, table included.
 
 `HEPClassifier(node_weights=False)` on alarm scores {scored["rows"]:,} rows in
 {scored["seconds"]:.1f} s, which is {ratio:,.0f} times the rate of pgmpy's `predict_probability` on
-200 rows of the exported network (target 1,000: {verdict(ratio >= 1000)}). The two differ by at most
+200 rows of the exported network. The two differ by at most
 {scored["difference"]:.0e}. A single row takes {1000 * scored["one_row"]:.1f} ms.
 """

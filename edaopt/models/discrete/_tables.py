@@ -73,6 +73,6 @@ class BackOff:
                 cells += state if member == target else self._codes[member, rows]
             count = counts.ravel()[cells] - (own_if_same if target in members else own)
             total = counts.sum(axis=-1).ravel()[cells // states]
-            total -= own_if_same if target in members[:-1] else own
+            total = total - (own_if_same if target in members[:-1] else own)
             probability = (count.clip(0) + strength * probability) / (total.clip(0) + strength)
         return probability

@@ -56,7 +56,9 @@ def fit_curves(data: TrainingSet, features: Sequence[int]) -> tuple[Scorecard, n
     starts = np.cumsum([0, *(len(basis.kinds) for basis in bases)])
     rows, weights = outcomes.sample(_MOST_CELLS // starts[-1])
     order = np.argsort(outcomes.folds[rows], kind="stable")
-    rows, weights = rows[order], weights[order]
+    # Uneven relative weights tell less than their sum suggests (Kish's effective size).
+    efficiency = outcomes.weights.sum() / (outcomes.weights * outcomes.own_weights).sum()
+    rows, weights = rows[order], weights[order] * efficiency
 
     design, sample = np.ones((len(rows), starts[-1] + 1), order="F"), data.rows.take(rows)
     for basis, (start, stop) in zip(bases, pairwise(starts), strict=True):

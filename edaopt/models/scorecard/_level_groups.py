@@ -18,6 +18,8 @@ def group_levels(
     With two classes, the groups are of about equal weight and in rising order of response.
     """
     known = levels != GAP
+    if not known.any():
+        return np.zeros(n_levels, dtype=int), levels
     cells = np.where(known, outcomes.folds * n_levels + levels, GAP)
     by_fold = outcomes.counts(cells, N_FOLDS * n_levels)[:-1].reshape(N_FOLDS, n_levels, -1)
     whole = by_fold.sum(axis=0)
