@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 from optuna.distributions import CategoricalDistribution
 
 # A number that misses a range by less than this share of its width goes to the nearest end, so
@@ -81,6 +82,13 @@ class Grid(NamedTuple):
         for level in itertools.chain.from_iterable(sides):
             if level is not None and (not self.stored_as or self.stored_as[level] == level):
                 yield min(self.low + level * self.step, self.high)
+
+    def draws_after(self, number: float, seed: list[int]) -> Iterator[float]:
+        """In a continuous range, what a number turns into, and then random ones without end."""
+        yield self.fit(number)
+        rng = np.random.default_rng(seed)
+        while True:
+            yield rng.uniform(self.low, self.high)
 
 
 def _fold(number: float, low: float, high: float) -> float:

@@ -53,16 +53,20 @@ def to_number(distribution: BaseDistribution, value: Any) -> float:
 
 def to_param(distribution: Any, number: float) -> Any:
     """The plain Python value that a number stands for."""
-    if isinstance(distribution, CategoricalDistribution):
+    # By attributes, since `isinstance` is slow on Optuna's abstract classes.
+    if hasattr(distribution, "choices"):
         return distribution.choices[int(number)]
-    if isinstance(distribution, IntDistribution):
+    low, step = distribution.low, distribution.step
+    if isinstance(low, int):
         # In whole steps, since a float cannot hold every large integer.
-        low, step = distribution.low, distribution.step
-        return (
-            low
-            + min(max(round((number - low) / step), 0), (distribution.high - low) // step) * step
-        )
+        last = (distribution.high - low) // step
+        return low + min(max(round((number - low) / step), 0), last) * step
     return number
+
+
+def are_equal(a: BaseDistribution, b: BaseDistribution) -> bool:
+    """``a == b``, but quick when they are."""
+    return (type(a) is type(b) and vars(a) == vars(b)) or a == b
 
 
 def _step_to_round_to(distribution: Any) -> float:
@@ -88,13 +92,8 @@ class ParameterSpace:
     def encode(self, rows: Sequence[Mapping[str, Any]]) -> tuple[Array, Array]:
         """Unit points, NaN where a parameter is absent, and which rows lie inside the space."""
         space, items = self.space, self.distributions.items()
-        numbers = np.array(
-            [
-                [to_number(d, row[name]) if name in row else math.nan for name, d in items]
-                for row in rows
-            ],
-            dtype=float,
-        ).reshape(len(rows), space.dim)
+        cells = [to_number(d, row[n]) if n in row else math.nan for row in rows for n, d in items]
+        numbers = np.array(cells, dtype=float).reshape(len(rows), space.dim)
         outside = (numbers < self._lowest) | (numbers > self._highest)
         numbers = np.minimum(np.maximum(numbers, space.low), space.high)
         if self._stepped.size:

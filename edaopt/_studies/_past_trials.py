@@ -62,7 +62,14 @@ def _read_study(study: Any, bounds: Any) -> PastData:
         argument = f"bounds[{name!r}]"
         variables[name] = _with_bound(argument, variables[name], bound, columns[name])
     values = direction * finished.values[rows]
-    return PastData(columns, variables, values, finished.constraints[rows], direction)
+    return PastData(
+        columns,
+        variables,
+        values,
+        finished.constraints[rows],
+        direction,
+        row_names=tuple(t.number for t in trials),
+    )
 
 
 def _variable(name: str, distribution: Any) -> Variable:

@@ -20,6 +20,7 @@ from optuna.distributions import (
 )
 
 from edaopt._studies._grid import Grid
+from edaopt._studies._parameters import are_equal
 from edaopt._studies._range_rules import (
     BranchRule,
     Example,
@@ -71,7 +72,7 @@ class ParameterRange:
     ) -> bool:
         """Take in one trial's range and values; say whether the model must be built anew."""
         self._seen.append((numbers, distribution))
-        same = distribution == self._latest
+        same = are_equal(distribution, self._latest)
         if same and not self.varies:
             self._streak += 1
             return False

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -151,9 +152,9 @@ class StudyModel:
             return
         params = [self.parameters.by_label(record.trial.params) for record in records]
         points, inside = self._encode(params)
-        rows, empty = [], np.isnan(points).all(axis=1).tolist()
+        rows, gaps = [], np.isnan(points).sum(axis=1).tolist()
         for row, record in enumerate(records):
-            if empty[row]:
+            if gaps[row] == points.shape[1]:
                 continue
             if not inside[row]:
                 # A point outside the ranges can never be proposed, so it must not lead the search.
@@ -176,8 +177,10 @@ class StudyModel:
                 rows.append(row)
         trials = [records[row].trial for row in rows]
         values, constraints = history.outcomes.values(start), history.outcomes.constraints(start)
-        step_sizes = np.array([read_step_size(trial) for trial in trials])
-        self.algorithm.tell(points[rows], values[rows], constraints[rows], step_sizes)
+        step_sizes = np.fromiter(map(read_step_size, trials), float)
+        if len(rows) < len(records):
+            points, values, constraints = points[rows], values[rows], constraints[rows]
+        self.algorithm.tell(points, values, constraints, step_sizes)
         self.told += trials
 
     def situation(self, trial: FrozenTrial, decided: Mapping[str, Any]) -> Situation:
@@ -200,14 +203,18 @@ class StudyModel:
             fixed = columns.encode([columns.by_label(decided)])[0][0]
         return Situation(self._tried, pending, fixed)
 
-    def first_untried(self, trial: FrozenTrial, label: str, values: list[Any]) -> int:
-        """The first value of a variable with which a running trial repeats no other; else 0."""
+    def first_untried(self, trial: FrozenTrial, label: str, values: Iterator[Any]) -> Any:
+        """The first value of a variable with which a running trial repeats no other, if any."""
         planned = {**self.proposals[trial_id(trial)], **self.parameters.by_label(trial.params)}
-        points, inside = self._encode([planned | {label: value} for value in values])
-        # A value beyond the modelled range is new for certain.
-        if not inside[0]:
-            return 0
-        return self.situation(trial, {}).first_untried(points) or 0
+        situation, first = self.situation(trial, {}), next(values)
+        for value in itertools.chain([first], values):
+            points, inside = self._encode([planned | {label: value}])
+            # A value beyond the modelled range is new for certain.
+            if not inside[0] or situation.first_untried(points) is not None:
+                return value
+            if self._tried.used_up:
+                break
+        return first
 
     def enqueued_for(self, trial: FrozenTrial) -> Mapping[str, Any]:
         stored = self._unfinished.get(trial_id(trial))

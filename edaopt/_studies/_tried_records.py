@@ -62,7 +62,7 @@ class TriedRecords(TriedPoints):
 
     def add_record(self, record: Record, point: Array, told: Array) -> None:
         """Take in a trial's point as it was recorded, and as the algorithm was ``told`` it."""
-        has_gaps = math.isnan(point.sum())
+        has_gaps = math.isnan(sum(point.tolist()))
         ends_early = has_gaps and bool(np.isnan(point[self._continuous]).all())
         self._has_gaps |= has_gaps
         self._dead_ends.add(point, rejected=record.rejected, doubtful=self.is_doubtful(record))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterator
 
@@ -46,10 +45,12 @@ class TriedPoints:
 
     def add(self, points: Array, finished: Array | None = None) -> None:
         """Only the ``finished`` points, by default all, show which variables exist where."""
-        self._keys.update(map(_key, points))
-        for point in points if finished is None else points[finished]:
+        for row, point in enumerate(points):
+            self._keys.add(_key(point))
+            if finished is not None and not finished[row]:
+                continue
             self._finished.append(point)
-            self._conditional = self._conditional or math.isnan(point.sum())
+            self._conditional = self._conditional or math.isnan(sum(point.tolist()))
             if self._conditional:
                 self._learn_branches(point)
 
@@ -115,11 +116,10 @@ class Situation:
     def first_untried(self, points: Array) -> int | None:
         """The first row that would be recorded as neither a tried nor a pending point."""
         # The first row usually serves, so the work on the others is put off.
-        records = itertools.chain.from_iterable(map(self._records, (points[:1], points[1:])))
-        for row, record in enumerate(records):
-            if not self.tried.holds(record) and not self._is_pending(record):
-                return row
-        return None
+        if len(points) and self._is_new(self._records(points[:1])[0]):
+            return 0
+        records = enumerate(self._records(points[1:]), 1)
+        return next((row for row, record in records if self._is_new(record)), None)
 
     def first_not_pending(self, points: Array) -> int | None:
         free = (
@@ -131,6 +131,9 @@ class Situation:
         # Points are remembered as the user saw them, which rounds a real coordinate.
         seen = self.space.to_unit(self.space.to_numbers(points))
         return self.tried.blank_absent(seen) if len(points) else points
+
+    def _is_new(self, record: Array) -> bool:
+        return not self.tried.holds(record) and not self._is_pending(record)
 
     def _is_pending(self, record: Array) -> bool:
         return bool(self._pending_keys) and _key(record) in self._pending_keys

@@ -265,17 +265,15 @@ class AlgorithmSampler(Stored, BaseSampler):
         self, model: StudyModel, trial: FrozenTrial, name: str, distribution: BaseDistribution
     ) -> Any:
         """A value for a parameter that is new, or whose range is not the modelled one."""
-        rng = np.random.default_rng(
-            [self._seed, trial.number, 1 + zlib.crc32(ascii(name).encode())]
-        )
+        stream = [self._seed, trial.number, 1 + zlib.crc32(ascii(name).encode())]
         label = model.parameters.label_for(name, distribution)
         proposal = model.proposals.get(trial_id(trial), {})
         if label not in proposal or isinstance(distribution, CategoricalDistribution):
             alone = ParameterSpace({name: distribution})
-            return alone.decode(alone.space.sample(1, rng)[0])[name]
+            return alone.decode(alone.space.sample(1, np.random.default_rng(stream))[0])[name]
         grid, proposed = Grid.of(distribution), float(proposal[label])
-        numbers = list(itertools.islice(grid.outwards_from(proposed), _VALUES_TO_TRY))
-        if not grid.step:
-            numbers.append(rng.uniform(grid.low, grid.high))
-        values = [to_param(distribution, number) for number in numbers]
-        return values[model.first_untried(trial, label, values)]
+        numbers = grid.outwards_from(proposed) if grid.step else grid.draws_after(proposed, stream)
+        values = (
+            to_param(distribution, number) for number in itertools.islice(numbers, _VALUES_TO_TRY)
+        )
+        return model.first_untried(trial, label, values)
