@@ -13,62 +13,63 @@ from benchmarks.networks._standard import bic, draw_sample, wrong_arcs
 TITLE = "HEP beside MDLEP"
 NEEDS_DATA = True
 
-SEARCHES = {"hep": "HEP", "mdlep": "MDLEP", "refined": "default search"}
-# By rows: the MDL less the true network's, seconds, generation of the best, and wrong arcs.
-PAPER = {
-    1_000: {"hep": (-661.8, 212.1, 750.1, 12.0), "mdlep": (-559.1, 1115.4, 4353.3, 18.7)},
-    10_000: {"hep": (-72.0, 942.5, 932.0, 3.6), "mdlep": (180.7, 6443.0, 3653.2, 7.6)},
+SEARCHES = {
+    "hep": "HEP",
+    "hep-repair": "HEP with cycle repair",
+    "mdlep": "MDLEP",
+    "refined": "default search",
 }
-N_RUNS = 3
+# The MDL less the true network's, seconds, generation of the best, and wrong arcs.
+PAPER = {"hep": (-72.0, 942.5, 932.0, 3.6), "mdlep": (180.7, 6443.0, 3653.2, 7.6)}
+N_ROWS, N_SAMPLES = 10_000, 3
+# Runs on each sample, and their generations. MDLEP is still improving near the paper's 5,000.
+EFFORT = {"hep": (7, 1_000), "hep-repair": (7, 1_000), "mdlep": (4, 5_000), "refined": (7, 5_000)}
 
 
-def run(settings: Settings) -> list[dict]:
+def measure(settings: Settings, search: str, sample: int) -> list[list[float]]:
     from edaopt.estimators import HEPNetwork
 
-    results = []
-    for n_rows in [1_000] if settings.quick else PAPER:
-        data, truth = draw_sample(settings.data, "alarm", n_rows, 0)
-        true_score = bic(data, truth) - len(truth) * math.log(data.shape[1])
-        HEPNetwork(max_generations=0).fit(data)  # Loads the compiled kernels.
-        for search in SEARCHES:
-            runs = []
-            for seed in range(2 if settings.quick else N_RUNS):
-                model = HEPNetwork(search=search, criterion="mdl", random_state=seed)
-                model.set_params(max_generations=50 if settings.quick else 5_000)
-                seconds = timed(partial(model.fit, data))[1]
-                bits = (true_score - model.score_history_) / math.log(2)
-                found_at = int(np.argmax(bits <= bits[-1] + 0.01))
-                runs.append([bits[-1], seconds, found_at, wrong_arcs(model.edges_, truth), bits[0]])
-            results.append({"rows": n_rows, "search": search, "runs": np.round(runs, 2)})
-    return results
+    data, truth = draw_sample(settings.data, "alarm", N_ROWS, sample)
+    true_score = bic(data, truth) - len(truth) * math.log(data.shape[1])
+    HEPNetwork(max_generations=0).fit(data[:100])  # Loads the compiled kernels.
+    n_runs, generations = (2, 50) if settings.quick else EFFORT[search]
+    runs = []
+    for seed in range(n_runs):
+        model = HEPNetwork(search=search, criterion="mdl", max_generations=generations)
+        seconds = timed(partial(model.set_params(random_state=seed).fit, data))[1]
+        bits = (true_score - model.score_history_) / math.log(2)
+        found_at = int(np.argmax(bits <= bits[-1] + 0.01))
+        runs.append([bits[-1], seconds, found_at, wrong_arcs(model.edges_, truth)])
+    return np.round(runs, 2).tolist()
 
 
-def report(results: list[dict]) -> str:
+def run(settings: Settings) -> dict:
+    samples = range(1 if settings.quick else N_SAMPLES)
+    return {
+        search: [row for sample in samples for row in measure(settings, search, sample)]
+        for search in SEARCHES
+    }
+
+
+def report(results: dict) -> str:
     rows = []
-    for result in results:
-        runs = np.array(result["runs"])
+    for search, runs in results.items():
+        means, spreads = np.mean(runs, axis=0), np.std(runs, axis=0, ddof=1)
         cells = [
-            f"{m:,.1f} ± {s:,.1f}" for m, s in zip(runs.mean(0), runs.std(0, ddof=1), strict=True)
+            f"{mean:,.1f} ± {spread:,.1f}" for mean, spread in zip(means, spreads, strict=True)
         ]
-        for i, figure in enumerate(PAPER[result["rows"]].get(result["search"], ())):
+        for i, figure in enumerate(PAPER.get(search, ())):
             cells[i] += f" ({figure:,.1f})"
-        rows.append([f"{result['rows']:,}", SEARCHES[result["search"]], *cells])
-    hep, mdlep = (
-        np.array([np.mean(r["runs"], axis=0) for r in results if r["search"] == search])
-        for search in ("hep", "mdlep")
-    )
-    leads, sooner = np.sum(hep[:, 0] < mdlep[:, 0]), np.max(hep[:, 2] / mdlep[:, 2])
-    header = ["MDL", "CPU seconds", "Generation of the best", "Wrong arcs", "MDL at the start"]
+        rows.append([SEARCHES[search], len(runs), f"{EFFORT[search][1]:,}", *cells])
+    header = ["MDL", "CPU seconds", "Generation of the best", "Wrong arcs"]
     return f"""\
-One sample of alarm for each size, with `criterion="mdl"`. HEP and MDLEP have the paper's settings:
-50 networks, 5,000 generations, 7 opponents and at most 5 parents. Cells give the mean and standard
-deviation of {N_RUNS} runs, with the paper's mean of 40 in brackets. The MDL is in bits, less the
+The runs are spread over {N_SAMPLES} samples of {N_ROWS:,} rows of alarm, with `criterion="mdl"`.
+HEP and MDLEP have the paper's 50 networks, 7 opponents and at most 5 parents. The paper ran both
+for 5,000 generations; here HEP gets fewer, and more could only lower its MDL. Cells give the mean
+and standard deviation, with the paper's mean of 40 runs in brackets. The MDL is in bits, less the
 true network's, so lower is better. Wrong arcs are added, omitted or reversed ones, reversals that
-no data could detect included. The paper had its own samples and a Sun Ultra-5; its runs on 2,000
-and 5,000 rows and on PRINTD are not repeated.
+no data could detect included. The paper had its own sample and a Sun Ultra-5; its runs on fewer
+rows and on PRINTD are not repeated.
 
-{table(["Rows", "Search", *header], rows)}
-
-The paper's HEP ends with a better score than its MDLEP. Ours does so at {leads} of {len(hep)}
-sizes, and comes to its best network in at most {sooner:.0%} of MDLEP's generations.
+{table(["Search", "Runs", "Most generations", *header], rows)}
 """

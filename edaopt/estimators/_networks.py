@@ -141,9 +141,10 @@ class HEPNetwork(_DiscreteNetwork):
 
     Parameters
     ----------
-    search : {"refined", "hep", "mdlep"}, default="refined"
-        ``"hep"`` and ``"mdlep"`` are the algorithms of [1]_. ``"refined"`` is HEP with a local
-        search over node orders, and is far faster and better than either.
+    search : {"refined", "hep", "hep-repair", "mdlep"}, default="refined"
+        ``"hep"`` and ``"mdlep"`` are the algorithms of [1]_. ``"hep-repair"`` is HEP with
+        MDLEP's repair of cycles. ``"refined"`` is HEP with a local search over node orders, and
+        is far faster and better than any of them.
     criterion : {"bic", "mdl", "aic"}, default="bic"
         The score of a graph. ``"mdl"``, the paper's, also charges for naming each parent;
         ``"aic"`` allows more arcs.
@@ -156,7 +157,8 @@ class HEPNetwork(_DiscreteNetwork):
         The most states for a categorical column. The rarest levels share the last one.
     column_kinds : dict or str, optional
         ``"categorical"``, ``"numeric"``, ``"datetime"`` or ``"ignored"`` by column name, or one
-        kind for all columns. The rest are inferred.
+        kind for all columns. ``"exact"`` is categorical with levels that match only as they are
+        spelt. The rest are inferred.
     handle_unknown : {"sum_out", "error"}, default="sum_out"
         What to do with a value that `fit` did not see.
     smoothing : float, default=0.25
@@ -189,6 +191,8 @@ class HEPNetwork(_DiscreteNetwork):
         Each column's kind.
     states_ : dict
         Each column's levels, or the ranges of its bins.
+    merged_levels_ : dict
+        By column, the level into which each other spelling was merged.
     score_history_ : ndarray
         The best score, in nats and higher is better, after each generation from 0 on.
 

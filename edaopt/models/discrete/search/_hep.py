@@ -15,7 +15,7 @@ from edaopt.models.discrete.search._operators import Individual, Mutator, merge
 from edaopt.models.discrete.search._refine import Refiner
 from edaopt.models.discrete.search._scores import Scorer
 
-SEARCHES = ("refined", "hep", "mdlep")
+SEARCHES = ("refined", "hep", "hep-repair", "mdlep")
 _REFINED_PER_GENERATION = 2
 # A saving below this share of the cost does not reset the patience.
 _NEGLIGIBLE = 1e-5
@@ -83,9 +83,12 @@ class _Evolution:
         self._hybrid = options.search != "mdlep"
         self._refiner = Refiner(scorer, rules, rng) if options.search == "refined" else None
         tests = self._refiner.tests if self._refiner else Dependence(scorer, rules)
-        if options.search == "hep":
+        # The refiner supplies its own variety, and ignores the cutoffs.
+        self._plain_hep = self._hybrid and self._refiner is None
+        if self._plain_hep:
             tests.condition_on_single_nodes()
-        self._mutator = Mutator(scorer, rules, tests, self._random, repair=not self._hybrid)
+        repair = options.search in ("hep-repair", "mdlep")
+        self._mutator = Mutator(scorer, rules, tests, self._random, repair)
 
     def generations(self) -> Iterator[Individual]:
         """The best network so far: of the first population, and after each generation."""
@@ -109,13 +112,23 @@ class _Evolution:
     def _breed(self, population: list[Individual], dumped: list[Individual]) -> list[Individual]:
         random, size = self._random, len(population)
         merging = set(random.sample(range(size), size // 2)) if self._hybrid and dumped else set()
-        offspring = []
+        offspring, present = [], {individual.structure for individual in population}
         for i, parent in enumerate(population):
-            child = merge(parent, random.choice(dumped)) if i in merging else parent
+            child = parent
+            if i in merging:
+                donor = random.choice(dumped)
+                child = merge(parent, donor)
+                # Copies would crowd out the mutations that undo a wrong chain of arcs.
+                if self._plain_hep and (
+                    child.structure in present or child.parents == donor.parents
+                ):
+                    child = parent
             if child is parent:
                 step = self._options.cutoff_step * random.randint(-1, 1) * self._hybrid
-                child = self._mutator.mutate(parent, min(1.0, max(0.0, parent.cutoff + step)))
+                cutoff = min(1.0, max(0.0, parent.cutoff + step))
+                child = self._mutator.mutate(parent, cutoff, prune=self._plain_hep)
             offspring.append(child)
+            present.add(child.structure)
         return offspring
 
     def _improve(self, individuals: list[Individual], best: Individual) -> Individual:

@@ -39,6 +39,10 @@ class Individual:
     def __post_init__(self) -> None:
         self.cost = sum(self.costs)
 
+    @property
+    def structure(self) -> tuple[Parents, ...]:
+        return tuple(self.parents)
+
 
 def merge(a: Individual, b: Individual) -> Individual:
     """Give ``a`` those of ``b``'s families that lower its cost; ``a`` itself if there are none."""
@@ -71,8 +75,8 @@ def _find_subset(ours: list[Parents], theirs: list[Parents], first: int) -> list
 class Mutator:
     """Makes random networks and mutated copies.
 
-    HEP refuses an arc that would close a cycle. With ``repair`` (MDLEP) the arc is added, and a
-    random arc of each cycle is removed afterwards.
+    HEP refuses an arc that would close a cycle. With ``repair``, as in MDLEP, the arc is added, and
+    a random arc of each cycle is removed afterwards.
     """
 
     def __init__(
@@ -98,8 +102,13 @@ class Mutator:
             earlier.append(child)
         return Individual(parents, [self._scorer.cost(*f) for f in enumerate(parents)], cutoff)
 
-    def mutate(self, original: Individual, cutoff: float) -> Individual:
+    def mutate(self, original: Individual, cutoff: float, prune: bool = False) -> Individual:
+        """With ``prune``, a lowered cutoff first takes away the arcs that it no longer allows."""
         parents = list(original.parents)
+        if prune and cutoff < original.cutoff:
+            for parent, child in self._optional_arcs(parents):
+                if self._p_values.item(parent, child) > cutoff:
+                    parents[child] = without_parent(parents[child], parent)
         operators = (self._simple, self._reverse, self._move, self._knowledge_guided)
         for _ in range(self._random.choice(_MUTATION_COUNTS)):
             self._random.choice(operators)(parents, cutoff)
@@ -171,9 +180,12 @@ class Mutator:
         picks = [self._random.randrange(size) for _ in range(draws if size else 0)]
         return [(self._arcs.item(pick, 0), self._arcs.item(pick, 1)) for pick in picks]
 
-    def _removable_arcs(self, parents: list[Parents], draws: int) -> list[Arc]:
+    def _optional_arcs(self, parents: list[Parents]) -> list[Arc]:
         required = self._rules.required
-        arcs = [(p, c) for c, family in enumerate(parents) for p in family if p not in required[c]]
+        return [(p, c) for c, family in enumerate(parents) for p in family if p not in required[c]]
+
+    def _removable_arcs(self, parents: list[Parents], draws: int) -> list[Arc]:
+        arcs = self._optional_arcs(parents)
         return self._random.choices(arcs, k=draws) if arcs else []
 
     def _break_cycles(self, parents: list[Parents], before: list[Parents]) -> None:

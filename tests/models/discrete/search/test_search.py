@@ -6,7 +6,13 @@ import numpy as np
 import pytest
 
 from edaopt.models.discrete.search._dags import ArcRules, arcs_of, undirected_arcs
-from edaopt.models.discrete.search._hep import SEARCHES, SearchOptions, evolve, tournament
+from edaopt.models.discrete.search._hep import (
+    SEARCHES,
+    SearchOptions,
+    _Evolution,
+    evolve,
+    tournament,
+)
 from edaopt.models.discrete.search._independence import Dependence
 from edaopt.models.discrete.search._operators import Individual, Mutator, merge
 from edaopt.models.discrete.search._orders import FamilyPool
@@ -39,7 +45,7 @@ def test_default_search_finds_the_proven_optimum(seed):
     assert len(history) < 100
 
 
-@pytest.mark.parametrize("search", ["hep", "mdlep"])
+@pytest.mark.parametrize("search", ["hep", "hep-repair", "mdlep"])
 def test_the_papers_searches_close_in_on_the_optimum(search):
     scorer, rules, _ = problem(7, 1000, 0)
     options = SearchOptions(search, 50, max_generations=100, patience=None)
@@ -78,6 +84,32 @@ def test_mutation_keeps_graphs_acyclic_and_within_the_cutoff(repair):
         assert is_acyclic(individual.parents)
         seen.update(arcs_of(individual.parents))
     assert seen == set(map(tuple, np.argwhere(rules.allowed & (tests.p_values <= 0.4)).tolist()))
+
+
+def test_lowering_the_cutoff_takes_away_the_arcs_that_it_bars():
+    scorer, rules, _ = problem(8, 300, 0)
+    tests = Dependence(scorer, rules)
+    mutator = Mutator(scorer, rules, tests, Random(0), False)
+    originals = [mutator.random_individual(1.0) for _ in range(20)]
+
+    def highest(prune):
+        children = [mutator.mutate(original, 0.05, prune) for original in originals]
+        return max(tests.p_values[arc] for child in children for arc in arcs_of(child.parents))
+
+    assert highest(prune=True) <= 0.05 < highest(prune=False)
+
+
+def test_a_merge_that_only_copies_its_donor_gives_way_to_a_mutation():
+    scorer, rules, _ = problem(8, 1000, 0)
+    rng = np.random.default_rng(0)
+    best = evolve(scorer, rules, SearchOptions(), rng)[0]
+    donor, empty = (
+        Individual(parents, [scorer.cost(*family) for family in enumerate(parents)], 1.0)
+        for parents in (best, [()] * 8)
+    )
+    assert merge(empty, donor).parents == best
+    offspring = _Evolution(scorer, rules, SearchOptions("hep"), rng)._breed([empty] * 10, [donor])
+    assert all(child.parents != best for child in offspring)
 
 
 def test_merge_never_hurts_and_takes_whole_families():
