@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from edaopt._networks._column_states import Bins, Column, restore_column
+from edaopt._networks._column_states import Bins, Column, Levels, restore_column
 from edaopt._networks._json import read_array
 from edaopt._tables._cell_values import has_date_dtype, has_number_dtype
 from edaopt.models.scorecard._card import Curve, Question, Rows, Scorecard, Table, Trees
@@ -34,7 +34,7 @@ class NamedScorecard:
                 rows.codes.append(column.states_of(numbers))
                 rows.numbers[j] = curve_numbers(column, numbers, rows.codes[j])
             else:
-                rows.codes.append(column.encode(series, strict))
+                rows.codes.append(column.encode(_without_groups(column, shown[j], series), strict))
         return rows
 
     def dump(self) -> dict[str, Any]:
@@ -87,6 +87,19 @@ def _read_numbers(shown: Bins, series: pd.Series, strict: bool) -> np.ndarray:
         for cell in series.iloc[unread]
     ]
     return numbers
+
+
+def _without_groups(fine: Levels, shown: Levels, series: pd.Series) -> pd.Series:
+    """The name of a group, as `discretize` writes it, stands for a level of middling response."""
+    groups = zip(shown.states, shown.members, strict=False) if fine.groups else ()
+    named = {name: levels for name, levels in groups if name not in fine.codes}
+    if not named or not series.isin(list(named)).any():
+        return series
+    middle_of = {
+        name: sorted(levels, key=fine.codes.__getitem__)[len(levels) // 2]
+        for name, levels in named.items()
+    }
+    return series.astype(object).replace(middle_of)
 
 
 def _dump_trees(trees: Trees) -> dict[str, Any]:

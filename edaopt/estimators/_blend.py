@@ -11,35 +11,35 @@ from edaopt.estimators._response import NetworkClassifier, Recipe
 from edaopt.models.discrete.search._hep import SearchOptions
 from edaopt.models.discrete.search._learn import Learner
 
-# The blend gains from its networks' variety, not from the last nats of each one's score.
+# The blend gains from the variety of its parts, not from the last nats of a network's score.
 _GENERATIONS = 1
 
 
 class NetworkBlendClassifier(NetworkClassifier):
-    """The response model that ranks best: seven networks, with one weight for each of their nodes.
+    """The response model that ranks best: three networks, smooth curves and small trees.
 
-    The networks are HEP's with the class as a parent, on coarse, middle and fine bins; naive
-    Bayes on coarse and fine bins; a tree-augmented naive Bayes; and an unrestricted network.
-    One penalized regression on leave-one-out terms weighs them all.
+    The networks are HEP's, a denser one on coarse bins, and naive Bayes on fine bins. The curves
+    follow each feature's own effect, and boosted trees add the interactions that remain. One
+    penalized regression weighs them all, on terms that did not see their own row.
 
     Parameters
     ----------
-    weight_penalty : float, default=8.0
+    weight_penalty : float, default=40.0
         The ridge penalty on the weights.
     max_parents : int or None, default=3
-        For the HEP networks, not counting the class.
+        For the networks, not counting the class.
     n_bins : int, default=5
-        The middle resolution. The others have half and twice as many bins.
-    smoothing : float, default=5.0
+        The networks' middle resolution. The others have half and twice as many bins.
+    binning, smoothing, max_categories
         As in `HEPClassifier`.
-    max_categories, column_kinds, handle_unknown, n_jobs, verbose, random_state
+    column_kinds, handle_unknown, n_jobs, verbose, random_state
         As in `HEPNetwork`.
 
     Attributes
     ----------
     classes_, feature_importances_
         As in `HEPClassifier`.
-    nodes_, edges_, undirected_edges_, column_kinds_, states_, score_history_
+    nodes_, edges_, undirected_edges_, column_kinds_, states_, merged_levels_, score_history_
         Those of the HEP network on the middle bins.
 
     Examples

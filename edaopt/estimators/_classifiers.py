@@ -17,7 +17,7 @@ class _SingleNetworkClassifier(NetworkClassifier):
     def to_pgmpy(self, *, plain_names: bool = False) -> Any:
         """The network, class included, as a pgmpy model. `discretize` gives a table in its states.
 
-        pgmpy has no node weights, so its posterior equals `predict_proba` only with
+        pgmpy has no node weights or curves, so its posterior equals `predict_proba` only with
         ``node_weights=False``; otherwise this warns.
 
         Parameters
@@ -55,7 +55,7 @@ class _SingleNetworkClassifier(NetworkClassifier):
 
 
 class HEPClassifier(_SingleNetworkClassifier):
-    """A response model made of one Bayesian network, learned from a raw table by HEP.
+    """A response model made of one Bayesian network, learned by HEP, and a curve per feature.
 
     Parameters
     ----------
@@ -64,9 +64,9 @@ class HEPClassifier(_SingleNetworkClassifier):
         the features. ``"unrestricted"`` treats the class like any column, as the paper does; it
         uses fewer features and usually ranks worse.
     node_weights : bool, default=True
-        Fit a weight to each node's evidence, which calibrates the probabilities. If False,
-        `predict_proba` is the network's exact posterior.
-    weight_penalty : float, default=2.0
+        Add a smooth effect for each feature beside the class, and fit weights to these and to
+        each node's evidence. If False, `predict_proba` is the network's exact posterior.
+    weight_penalty : float, default=20.0
         The ridge penalty on the weights.
     max_parents : int or None, default=3
         In an augmented network the class is not counted, so 0 gives naive Bayes.
@@ -74,7 +74,13 @@ class HEPClassifier(_SingleNetworkClassifier):
         Pseudo-counts per state, which pull each table towards the one without the class.
     required_arcs, forbidden_arcs : list of (parent, child), optional
         Forbid the arc from the class to a feature to keep that feature's own term out.
-    search, criterion, n_bins, max_categories, column_kinds, handle_unknown
+    binning : {"response", "equal"}, default="response"
+        ``"response"`` gives a rare class more of the bins, gives special codes and telling gaps
+        their own states, and groups many levels by their response. ``"equal"`` ignores the class,
+        as `HEPNetwork` does.
+    max_categories : int, default=64
+        A categorical column with more levels than this has them grouped.
+    search, criterion, n_bins, column_kinds, handle_unknown
         As in `HEPNetwork`.
     population_size, tournament_size, cutoff_step, max_generations, patience
         As in `HEPNetwork`.
@@ -85,10 +91,10 @@ class HEPClassifier(_SingleNetworkClassifier):
     ----------
     classes_ : ndarray of shape (n_classes,)
     feature_importances_ : ndarray of shape (n_features,)
-        Each feature's share of the evidence in the training rows.
+        Each feature's share of how far the scores move when it takes another row's value.
     node_weights_ : dict
-        Each node's weight.
-    nodes_, edges_, undirected_edges_, column_kinds_, states_, score_history_
+        Each node's weight. At 0, the node says nothing beyond the curves and the other nodes.
+    nodes_, edges_, undirected_edges_, column_kinds_, states_, merged_levels_, score_history_
         As in `HEPNetwork`. The class is the last of ``nodes_``.
 
     Examples
@@ -144,9 +150,9 @@ class PolytreeClassifier(_SingleNetworkClassifier):
         The score that an edge or a collider must improve.
     max_parents : int or None, default=2
         Not counting the class. At 1 the model is a tree-augmented naive Bayes.
-    structure, node_weights, weight_penalty, smoothing
+    structure, node_weights, weight_penalty, smoothing, binning, max_categories
         As in `HEPClassifier`.
-    n_bins, max_categories, column_kinds, handle_unknown, n_jobs
+    n_bins, column_kinds, handle_unknown, n_jobs
         As in `HEPNetwork`.
     random_state : int, RandomState or Generator, optional
         For filling gaps while the arcs are learned.

@@ -1,4 +1,8 @@
-"""Exact queries and conditional samples by variable elimination."""
+"""Exact queries and conditional samples by variable elimination.
+
+pgmpy has the algorithm, but is optional here, takes seconds to import, cannot refuse a table that
+would exhaust memory, and does not keep the products from which exact samples are drawn.
+"""
 
 from __future__ import annotations
 

@@ -15,7 +15,7 @@ def group_levels(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each level's group, and each row's group had its fold been left out of the rates.
 
-    With two classes, the groups are of about equal weight and in rising order of response.
+    With two classes, the groups are in rising order of response.
     """
     known = levels != GAP
     if not known.any():
@@ -48,16 +48,17 @@ def _halve(profiles: np.ndarray, masses: np.ndarray, n_groups: int) -> np.ndarra
     if n_groups < 2:
         return groups
     centred = profiles - masses @ profiles / masses.sum()
-    direction = np.linalg.svd(centred[real] * np.sqrt(masses[real, None]), full_matrices=False)[2][
-        0
-    ]
+    spread = centred[real] * np.sqrt(masses[real, None])
+    direction = np.linalg.svd(spread, full_matrices=False).Vh[0]
     # Rounding keeps levels with the same counts together.
     heights = (profiles @ direction * (np.sign(direction[-1]) or 1.0)).round(12)
     values, inverse = np.unique(heights[real], return_inverse=True)
     if len(values) < 2:
         return groups
-    below = np.bincount(inverse, masses[real]).cumsum()[:-1] / masses.sum()
-    cut = np.abs(below - n_groups // 2 / n_groups).argmin()
+    weights = np.bincount(inverse, masses[real]) / masses.sum()
+    below, moment = weights.cumsum()[:-1], (weights * (values - weights @ values)).cumsum()[:-1]
+    # The cut that leaves the least variance on its two sides.
+    cut = (moment**2 / (below * weights[::-1].cumsum()[-2::-1])).argmax()
     high = heights > (values[cut] + values[cut + 1]) / 2
     groups[~high] = _halve(profiles[~high], masses[~high], n_groups // 2)
     n_low = int(groups.max()) + 1
