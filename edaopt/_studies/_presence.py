@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Collection
+from itertools import takewhile
 
 from edaopt._studies._range_rules import Numbers
 from edaopt._studies._ranges import TRIALS_TO_SETTLE
@@ -41,10 +42,13 @@ class _Region:
                 return False
         return True
 
-    def holds_together(self, numbers: Numbers) -> bool:
-        """Whether one trial had all of the values that are listed rather than spanned."""
-        names = (self._catch_up().keys() - self._spanned) & numbers.keys()
-        return any(all(row[name] == numbers[name] for name in names) for row in self._latest)
+    def holds_together(self, numbers: Numbers, ignored: Collection[str]) -> bool:
+        """Whether one trial had the same earlier values, but for those that are spanned."""
+        self._catch_up()
+        # A parameter that only sometimes comes first may be the very cause, so it must agree too.
+        earlier = {name for row in self._latest for name in takewhile(self._name.__ne__, row)}
+        names = earlier.difference(self._spanned, ignored)
+        return any(all(row.get(n) == numbers.get(n) for n in names) for row in self._latest)
 
     def _catch_up(self) -> dict[str, set[float]]:
         if self._seen is None:
@@ -114,7 +118,7 @@ class Presence:
                 if one.n_present == _ESTABLISHED and not one.n_comebacks and self._was_added(one):
                     self.last_addition = max(self.last_addition, one.first)
             elif whole and one.n_comebacks < _MAX_COMEBACKS and one.region.holds(numbers, missed):
-                one.n_missed += 1 if one.region.holds_together(numbers) else _DOUBTFUL_MISS
+                one.n_missed += 1 if one.region.holds_together(numbers, missed) else _DOUBTFUL_MISS
                 missed.add(name)
         if whole:
             self._whole.append((place, numbers))

@@ -23,7 +23,7 @@ def reject(how):
     return {"nan": math.nan, "penalty": 1e9, "inf": math.inf}[how]
 
 
-@pytest.mark.parametrize("seed", [*range(35), 67, 449, 513, 550])
+@pytest.mark.parametrize("seed", [*range(35), 67, 449, 513, 550, 1190, 2110])
 def test_random_objective_is_covered_without_a_repeat(seed):
     objective, sampler = RandomObjective(seed), LEARNING_SAMPLERS[seed % len(LEARNING_SAMPLERS)]
     n_points = objective.n_points()
