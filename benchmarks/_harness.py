@@ -12,6 +12,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -36,15 +37,21 @@ class Settings:
         if self.quick:
             return compute()
         path = RESULTS / "peers" / f"{self.name}.jsonl"
-        if path.exists() and not self.fresh_peers:
-            stored = dict(map(json.loads, path.read_text(encoding="utf-8").splitlines()))
-            if key in stored:
-                return stored[key]
+        stored = _cached_results(path)
+        if key in stored and not self.fresh_peers:
+            return stored[key]
         line = to_json([key, compute()])
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("a", encoding="utf-8") as file:
             file.write(line + "\n")
-        return json.loads(line)[1]
+        stored[key] = json.loads(line)[1]
+        return stored[key]
+
+
+@cache
+def _cached_results(path: Path) -> dict[str, Any]:
+    lines = path.read_text(encoding="utf-8").splitlines() if path.exists() else []
+    return dict(map(json.loads, lines))
 
 
 def timed(compute: Callable[[], Any]) -> tuple[Any, float]:

@@ -66,6 +66,7 @@ class _CatCMAwM(samplers.BaseSampler):
 
 PEERS: dict[str, Callable[[int], samplers.BaseSampler]] = {
     "TPE": lambda seed: samplers.TPESampler(seed=seed),
+    "Random": lambda seed: samplers.RandomSampler(seed=seed),
     "GP": lambda seed: samplers.GPSampler(seed=seed),
     "CMA-ES": lambda seed: samplers.CmaEsSampler(seed=seed),
     "CMA-ES with margin": lambda seed: samplers.CmaEsSampler(seed=seed, with_margin=True),
