@@ -65,7 +65,9 @@ def _boosting(trial: Any, features: np.ndarray, labels: np.ndarray) -> Any:
     held = {"objective": "binary", "bagging_freq": 1, "max_bin": 31, "num_threads": 1, "seed": 0}
     rounds = trial.suggest_int("rounds", 5, 60, log=True)
     options = settings | held | {"verbose": -1, "force_col_wise": True}
-    return lightgbm.train(options, lightgbm.Dataset(features, labels), rounds, keep_training_booster=True)
+    return lightgbm.train(
+        options, lightgbm.Dataset(features, labels), rounds, keep_training_booster=True
+    )
 
 
 def _support_vectors(trial: Any, features: np.ndarray, labels: np.ndarray) -> Any:

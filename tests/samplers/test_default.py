@@ -11,7 +11,6 @@ from sklearn.tree import DecisionTreeClassifier
 
 from edaopt.samplers import EDASampler
 from tests.samplers.studies import (
-    bowl,
     column,
     excess,
     mixed,
@@ -97,7 +96,7 @@ def test_constrained_mixed_front_is_found_and_covered():
     assert np.diff(xs).max() < 0.15
 
 
-@pytest.mark.parametrize("n_objectives", [3, 4])
+@pytest.mark.parametrize("n_objectives", [3, 7])
 def test_many_objectives_resume(n_objectives):
     def objective(trial):
         x = [trial.suggest_int(f"k{j}", 0, 9) for j in range(n_objectives)]
@@ -109,11 +108,6 @@ def test_many_objectives_resume(n_objectives):
     study.optimize(objective, n_trials=13)
     assert params_of(study) == params_of(run(EDASampler(seed=0), objective, 30, **options))
     assert n_distinct(study) == 30
-
-
-def test_too_many_objectives():
-    with pytest.raises(ValueError, match="5 objectives, and the limit is 4"):
-        run(EDASampler(), lambda trial: [bowl(trial)] * 5, 1, directions=["minimize"] * 5)
 
 
 def test_drives_optuna_search_cv_and_its_clone():

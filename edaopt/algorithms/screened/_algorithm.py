@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,42 +12,63 @@ from edaopt._threads import one_blas_thread
 from edaopt.algorithms._base import Algorithm, Population
 from edaopt.algorithms._untried import Situation, TriedPoints, find_untried
 from edaopt.algorithms.screened._archive import Archive
+from edaopt.algorithms.screened._exploring import blind_share, second_chances, wide_share
+from edaopt.algorithms.screened._leanings import Advice, Adviser, thrift
 from edaopt.algorithms.screened._options import ScreenedOptions
 from edaopt.algorithms.screened._pareto import ParetoRun
-from edaopt.algorithms.screened._plan import Plan, is_coarse_grid, training_size, usable
-from edaopt.algorithms.screened._proposals import Proposer, fill_absent, gap_points, latin_points
-from edaopt.algorithms.screened._run import N_STARTING_POINTS, Run
-from edaopt.algorithms.screened._screen import Screen
-from edaopt.algorithms.screened._search import region_shape, search
+from edaopt.algorithms.screened._plan import Plan, Score, is_coarse_grid, training_size, usable
+from edaopt.algorithms.screened._proposals import (
+    Proposer,
+    farthest_first,
+    fill_absent,
+    latin_points,
+)
+from edaopt.algorithms.screened._run import Run
+from edaopt.algorithms.screened._screen import Screen, edge_penalty
+from edaopt.algorithms.screened._search import Admit, Shortlist, evolve
 from edaopt.space._space import Array, Space
 
-_MAX_PENDING = 64
-_MAX_LANDMARKS = 200
-_GROWTH_BETWEEN_PLANS = 0.2
-_OPTIMISM = 1.5
-_DENSITY_POWER = 0.1
-_GAP_SHARE, _MAX_GAP_POINTS = 0.3, 1000
-# Shares of the points that explore, when the objective looks smooth and when it looks rough.
-_EXPLORING_IF_SMOOTH, _EXPLORING_IF_ROUGH, _SMOOTH_NOISE = 0.3, 0.7, 1e-4
+_STARTING_POINTS, _LEAST_RESULTS = 6, 4
+_GROWTH_BETWEEN_PLANS = 0.25
+# A wide step takes the best of this many points, with the model's uncertainty doubled.
+_N_WIDE, _WIDE_OPTIMISM = 32, 2.0
+_SECOND_CHANCE_SHARE = 0.2
+# After a restart, this over the number of variables is the share of points that fill gaps.
+_GAP_SHARE = 0.3
+# Limits that keep the cost of a point from growing with the study.
+_MAX_PENDING, _MAX_LANDMARKS, _MAX_SPREAD_FROM, _MAX_GAP_POINTS = 64, 200, 100, 1000
+_MAX_NEAR_MISSES, _MAX_RESCORED, _N_ADMITTED = 20, 2000, 256
 
 
 class ScreenedEDA(Algorithm):
     """An EDA for expensive objectives. It needs no budget, and ignores the one it is given.
 
-    A point's note is 1 plus the number of points that were pending when it was proposed.
+    Attributes
+    ----------
+    costs : list of float
+        What each point told has cost, if the caller fills it in; NaN where that is unknown.
     """
 
     options_type = ScreenedOptions
-    max_objectives = 4
+    max_objectives = math.inf
 
-    def __init__(self, space: Space, options: Any = None, *, budget: int, seed: int = 0) -> None:
+    def __init__(
+        self,
+        space: Space,
+        options: Any = None,
+        *,
+        budget: int,
+        seed: int = 0,
+        advisers: Sequence[Adviser] = (),
+    ) -> None:
         super().__init__(space, options, budget=budget, seed=seed)
-        self._archive = Archive(space.dim, 1, 0)
+        self.archive = Archive(space.dim, 1, 0)
+        self.costs: list[float] = []
+        self._advice = Advice(advisers)
         self._run = Run(space.dim)
         self._plan: Plan | None = None
         self._next_plan = self._n_restarts = 0
         self._landmarks: list[int] = []
-        self._tried, self._n_tried = TriedPoints(space), 0
 
     @property
     def batch_size(self) -> int:
@@ -53,18 +76,16 @@ class ScreenedEDA(Algorithm):
 
     def _learn(self, told: Population, constraints: Array) -> None:
         dim = self.space.dim
-        if self._archive.size == 0:
+        if self.archive.size == 0:
             n_objectives = told.values.size // told.size
-            self._archive = Archive(dim, n_objectives, constraints.shape[1])
+            self.archive = Archive(dim, n_objectives, constraints.shape[1])
             self._run = Run(dim) if n_objectives == 1 else ParetoRun(dim)
-        archive, first = self._archive, self._archive.size
+        archive, first = self.archive, self.archive.size
         archive.extend(told, constraints)
-        for row, note in enumerate(told.notes.tolist(), first):
+        for row in range(first, archive.size):
             run = self._run
-            if run.start and row - note + 1 < run.start:
-                continue  # proposed for the run before, which it would drag this one back to
-            run.add(archive, row, note**-0.5 if note >= 1 else 0.0)
-            if self.options.restarts and run.stuck:
+            run.add(archive, row)
+            if self.options.restarts and run.converged:
                 self._restart(row + 1)
             elif run.size >= self._next_plan:
                 ranked = run.ranked_rows(self._rng)
@@ -80,103 +101,172 @@ class ScreenedEDA(Algorithm):
         # Remembering leads to the better basins; forgetting finds those that the trend hides.
         inherited = list(self._landmarks) if self._n_restarts % 2 else []
         rival = run.best_key if run.rival is None else min(run.rival, run.best_key)
-        self._run = Run(self.space.dim, start, inherited, rival, 1.5 if inherited else 1.0)
+        self._run = Run(self.space.dim, start, inherited, rival)
         self._plan, self._next_plan = None, 0
 
     def ask(self, n: int, rng: np.random.Generator) -> Array:
-        return self.ask_with_notes(n, rng)[0]
-
-    def ask_with_notes(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        new = slice(self._n_tried, self._archive.size)
-        as_seen = self.space.to_unit(self.space.to_numbers(self._archive.points[new]))
-        self._tried.add(as_seen, ~np.isnan(self._archive.values[new, 0]))
-        self._n_tried = self._archive.size
-        points, notes = np.empty((n, self.space.dim)), np.empty(n)
-        for i in range(n):
-            points[i], notes[i] = self.ask_untried(Situation(self._tried, points[:i]), rng)
-        return points, notes
+        return self.ask_batch(n, rng)
 
     def ask_untried(self, situation: Situation, rng: np.random.Generator) -> tuple[Array, float]:
         with one_blas_thread():
-            candidates = self._candidates(situation, rng)
-        row = situation.first_untried(candidates)
-        point = find_untried(situation, candidates[:20], rng) if row is None else candidates[row]
-        return point, 1.0 + len(situation.pending)
+            ranked = self._ranked_candidates(situation, rng)
+        if (row := situation.first_untried(ranked)) is None:
+            return find_untried(situation, ranked[:_MAX_NEAR_MISSES], rng), math.nan
+        return ranked[row], math.nan
 
-    def _candidates(self, situation: Situation, rng: np.random.Generator) -> Array:
+    def ask_batch(
+        self,
+        n: int,
+        rng: np.random.Generator,
+        *,
+        pending: Array | None = None,
+        admit: Admit | None = None,
+        candidates: Array | None = None,
+    ) -> Array:
+        """Varied points, each chosen as if those before it were already running.
+
+        ``admit`` repairs points and drops those that are not allowed; ``candidates`` lists the
+        only allowed ones. With either, there are fewer than ``n`` if no more can be found.
+        """
+        told = self.archive.points[: self.archive.size]
+        tried = TriedPoints(self.space)
+        on_grid = (np.nan_to_num(self.space.snap(told) - told) == 0).all(axis=1)
+        tried.add(self.space.to_unit(self.space.to_numbers(told[on_grid])))
+        taken = np.empty((0, self.space.dim)) if pending is None else pending
+        n_pending = len(taken)
+        for _ in range(n):
+            situation = Situation(tried, taken)
+            if admit is None and candidates is None:
+                taken = np.vstack([taken, self.ask_untried(situation, rng)[0]])
+                continue
+            with one_blas_thread():
+                ranked = self._ranked_candidates(situation, rng, admit, candidates)
+            if candidates is not None:
+                candidates = ranked[: _MAX_RESCORED + len(told) + n_pending + n]
+            if (row := situation.first_untried(ranked)) is None and admit is not None:
+                ranked = admit(self.space.sample(_N_ADMITTED, rng))
+                row = situation.first_untried(ranked)
+            if row is None:
+                break
+            taken = np.vstack([taken, ranked[row]])
+        return taken[n_pending:]
+
+    def _ranked_candidates(
+        self,
+        situation: Situation,
+        rng: np.random.Generator,
+        admit: Admit | None = None,
+        candidates: Array | None = None,
+    ) -> Array:
         """Points to try, the most promising first."""
-        archive, run, plan = self._archive, self._run, self._plan
-        # The model leads every run back to a wide basin. Only in few variables can gaps be filled.
-        if self._n_restarts and rng.random() < _GAP_SHARE / self.space.dim:
-            latest = archive.points[max(archive.size - _MAX_GAP_POINTS, 0) : archive.size]
-            taken = np.concatenate([latest, situation.pending])
-            return situation.apply_fixed(gap_points(self.space, taken, rng))
+        archive, run, plan = self.archive, self._run, self._plan
         rows = np.empty(0, dtype=int)
         if plan is not None:
             rows = np.concatenate([plan.rows, np.arange(plan.made_at, archive.size)])
         own = rows[rows >= run.start]
-        starting = run.size < 4 or run.size + len(situation.pending) < N_STARTING_POINTS
-        if plan is None or starting or len(usable(archive, own)) < 2:
-            taken = np.concatenate([archive.points[own], situation.pending])[-100:]
-            return situation.apply_fixed(latin_points(self.space, taken, N_STARTING_POINTS, rng))
-        return self._screened_candidates(plan, rows, situation, rng)
+        leanings, hints = self._leanings()
+        starting = plan is None or self._is_starting(own, len(situation.pending))
+        if plan is None or starting or self._goes_blind(rng):
+            taken = np.concatenate([archive.points[own], situation.pending])[-_MAX_SPREAD_FROM:]
+            if candidates is not None:
+                return farthest_first(rng.permutation(candidates), taken)
+            if admit is not None:
+                return farthest_first(admit(self.space.sample(_N_ADMITTED, rng)), taken)
+            points = situation.apply_fixed(latin_points(self.space, taken, self._n_startup, rng))
+            if leanings and starting and self.options.n_startup_trials is None:
+                records = situation.tried.blank_absent(points)
+                return points[np.argsort(-sum(lean(records) for lean in leanings), kind="stable")]
+            return points
+        if admit is None and candidates is None and len(detour := self._detour(situation, rng)):
+            return detour
 
-    def _screened_candidates(
-        self, plan: Plan, rows: Array, situation: Situation, rng: np.random.Generator
-    ) -> Array:
-        archive, run = self._archive, self._run
         pending = situation.tried.blank_absent(situation.pending[-_MAX_PENDING:])
         screen = Screen(archive, plan, rows, pending)
-        ranked = usable(archive, run.ranked_rows(rng))
-        spacing, n_parents = 0.0, 1
+        wide = self.options.wide_steps and candidates is None and not isinstance(run, ParetoRun)
+        wide = wide and rng.random() < wide_share(archive, run, own)
+        ranked, n_parents = self._aim(screen, wide, rng)
+        if self.options.edge_penalty and not isinstance(run, ParetoRun):
+            leanings.append(edge_penalty(self.space))
+
+        def score(points: Array) -> Array:
+            return sum((lean(points) for lean in leanings), screen(points))
+
+        best = self.space.snap(fill_absent(archive.points[ranked], rng))
+        elite = best[: self._elite_size()]
+        proposer = Proposer(self.space, elite, rng)
+        if not self.options.screen:
+            return situation.apply_fixed(proposer.from_model(elite, _N_WIDE))
+        known = np.concatenate([archive.points[rows], pending])
+        shortlist = Shortlist(score, situation, known, admit if candidates is None else None)
+        if candidates is not None:
+            shortlist.add(candidates)
+        elif wide:
+            shortlist.add(proposer.far_and_wide(_N_WIDE))
+        else:
+            hinted = np.concatenate([elite[:0], *hints])
+            hinted = self.space.snap(np.where(np.isnan(hinted), elite[0], hinted))
+            evolve(shortlist, proposer, elite, best[:n_parents], hinted)
+        return shortlist.points
+
+    @property
+    def _n_startup(self) -> int:
+        wanted = self.options.n_startup_trials
+        return _STARTING_POINTS if wanted is None or self._n_restarts else wanted
+
+    def _is_starting(self, own: Array, n_pending: int) -> bool:
+        """Whether there are too few results for a model. Running points help to fill the start."""
+        size, wanted = self._run.size, self._n_startup
+        too_few = size < min(wanted, _LEAST_RESULTS) or size + n_pending < wanted
+        return too_few or len(usable(self.archive, own)) < 2
+
+    def _goes_blind(self, rng: np.random.Generator) -> bool:
+        return not isinstance(self._run, ParetoRun) and rng.random() < blind_share(self._run)
+
+    def _detour(self, situation: Situation, rng: np.random.Generator) -> Array:
+        """Now and then, points that the model would never choose; otherwise none."""
+        archive, space = self.archive, self.space
+        # The model leads every run back to a wide basin. Only in few variables can gaps be filled.
+        if self._n_restarts and rng.random() < _GAP_SHARE / space.dim:
+            latest = archive.points[: archive.size][-_MAX_GAP_POINTS:]
+            points = situation.apply_fixed(space.sample(_N_WIDE, rng))
+            return farthest_first(points, np.concatenate([latest, situation.pending]))
+        if space.categorical.any() and rng.random() < _SECOND_CHANCE_SHARE:
+            return second_chances(archive, situation, rng)
+        return archive.points[:0]
+
+    def _leanings(self) -> tuple[list[Score], list[Array]]:
+        """Terms to add to a candidate's log gain, and points that advisers recommend."""
+        advised, hints = self._advice.lean(self.archive)
+        thrifty = None
+        if self.costs and self._run.size:
+            best = self.archive.points[self._run.best_row]
+            costs = np.array(self.costs[-_MAX_GAP_POINTS:])
+            points = self.archive.points[len(self.costs) - len(costs) : len(self.costs)]
+            thrifty = thrift(points, costs, self.space.categorical, best)
+        return [lean for lean in (advised, thrifty) if lean is not None], hints
+
+    def _aim(self, screen: Screen, wide: bool, rng: np.random.Generator) -> tuple[Array, int]:
+        """Tell the screen what a gain is. Return the rows by rank, and how many to move from."""
+        run = self._run
+        ranked = usable(self.archive, run.ranked_rows(rng))
         if isinstance(run, ParetoRun):
             if len(run.front):
                 screen.aim_at_front(run.front, np.array(run.first_rows), rng)
-                n_parents = len(run.front)
-        else:
-            spacing = self._choose_spacing(screen, rng)
-            optimism, coarse = _OPTIMISM if spacing else 1.0, is_coarse_grid(self.space)
-            # Off a grid, hoping for a lucky draw would crowd the points on top of the best one.
-            if (leader := screen.aim_at_best(run.start, optimism, counts_luck=coarse)) is not None:
-                ranked = np.append(leader, ranked[ranked != leader])
-            if self.options.density:
-                leaders = archive.points[ranked[: self._elite_size()]]
-                screen.favour(self.space, leaders, _DENSITY_POWER)
-        best = self.space.snap(fill_absent(archive.points[ranked], rng))
-        elite, half_widths = best[: self._elite_size()], np.ones(self.space.dim)
-        if self.options.trust_region and not isinstance(run, ParetoRun):
-            # Never narrower than the best points lie, or it would choke progress along a valley.
-            least = np.maximum(1.5 * spacing, 1.3 * elite.std(axis=0))
-            half_widths = np.maximum(run.radius * region_shape(screen.kernel), least)
-            half_widths[np.isnan(archive.points[ranked[0]])] = 1.0
-        return search(
-            screen,
-            Proposer(self.space, best[0], half_widths, rng),
-            situation,
-            elite=elite,
-            parents=best[:n_parents],
-            known=np.concatenate([archive.points[rows], pending]),
-            spacing=spacing,
-            options=self.options,
-        )
-
-    def _choose_spacing(self, screen: Screen, rng: np.random.Generator) -> float:
-        """The distance that the next point keeps from the others; 0 if it exploits instead."""
-        # Left alone, expected improvement polishes the first ripple that it finds.
-        smooth = screen.kernel.noise < _SMOOTH_NOISE
-        explores = rng.random() < (_EXPLORING_IF_SMOOTH if smooth else _EXPLORING_IF_ROUGH)
-        if not (explores and self.options.spacing):
-            return 0.0
-        spacing = self._run.spacing * 2 ** rng.uniform(-0.5, 0.5)
-        return spacing if spacing > 1e-9 else 0.0
+            return ranked, max(len(run.front), 1)
+        # Off a grid, hoping for a lucky draw would crowd the points on top of the best one.
+        optimism, counts_luck = _WIDE_OPTIMISM if wide else 1.0, is_coarse_grid(self.space)
+        if (leader := screen.aim_at_best(run.start, optimism, counts_luck)) is not None:
+            ranked = np.append(leader, ranked[ranked != leader])
+        return ranked, 1
 
     def _elite_size(self) -> int:
+        """The best fifth of the run: at least four points, and enough for a covariance matrix."""
         return min(max(self._run.size // 5, 4), max(20, 3 * self.space.dim))
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
-        ranked = usable(self._archive, self._run.ranked_rows(rng))
+        ranked = usable(self.archive, self._run.ranked_rows(rng))
         if len(ranked) < 2:
             return self.space.sample(n, rng)
-        best = self.space.snap(fill_absent(self._archive.points[ranked], rng))
-        proposer = Proposer(self.space, best[0], np.ones(self.space.dim), rng)
-        return proposer.from_model(best[: self._elite_size()], n)
+        best = self.space.snap(fill_absent(self.archive.points[ranked], rng))
+        elite = best[: self._elite_size()]
+        return Proposer(self.space, elite, rng).from_model(elite, n)

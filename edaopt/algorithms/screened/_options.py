@@ -1,4 +1,4 @@
-"""Switches for the parts of the screened EDA."""
+"""Settings of the screened EDA, and switches for its parts."""
 
 from __future__ import annotations
 
@@ -9,13 +9,14 @@ from edaopt.algorithms._base import Options
 
 @dataclass(frozen=True, kw_only=True)
 class ScreenedOptions(Options):
-    """Not offered to users: the ablation benchmark turns each part off to see what it earns."""
+    """The switches are not offered to users: a benchmark turns each off to see what it earns."""
 
+    n_startup_trials: int | None = None
     screen: bool = True
     trend: bool = True
     fitted_warp: bool = True
+    ranks_if_stepped: bool = True
     rotation: bool = True
-    density: bool = True
-    spacing: bool = True
-    trust_region: bool = True
+    wide_steps: bool = True
+    edge_penalty: bool = True
     restarts: bool = True

@@ -11,7 +11,12 @@ from edaopt.algorithms.screened._run import Run
 from edaopt.space._space import Array
 
 _MAX_FRONT = 300
+_N_FORMER = 50
 _N_DIRECTIONS = 24
+# In units of the front's span: where the reference point lies, and the most that a point can gain.
+_REFERENCE, _MOST_ROOM, _LEAST_ROOM = 1.2, 2.0, -1e6
+# The log gain of a point that just misses the front, which is below that of any that reaches it.
+_MISS = -30
 
 
 class ParetoRun(Run):
@@ -20,10 +25,10 @@ class ParetoRun(Run):
     def __init__(self, dim: int) -> None:
         super().__init__(dim)
         self.front = np.empty(0, dtype=int)
-        self._former: deque[int] = deque(maxlen=50)
+        self._former: deque[int] = deque(maxlen=_N_FORMER)
 
     @property
-    def stuck(self) -> bool:
+    def converged(self) -> bool:
         return False
 
     def ranked_rows(self, rng: np.random.Generator) -> Array:
@@ -34,8 +39,8 @@ class ParetoRun(Run):
     def pool(self) -> Array:
         return np.union1d(super().pool(), self.front)
 
-    def add(self, archive: Archive, row: int, weight: float) -> None:
-        super().add(archive, row, weight)
+    def add(self, archive: Archive, row: int) -> None:
+        super().add(archive, row)
         values, front = archive.values[row], archive.values[self.front]
         if archive.violations[row] > 0 or not np.isfinite(values).all():
             return
@@ -84,7 +89,8 @@ class HypervolumeGain:
     def _reach(self, values: Array) -> Array:
         """How far along each ray the values dominate; the last axis becomes the rays."""
         with np.errstate(over="ignore"):
-            room = np.clip(1.2 - (values / 2 - self._best / 2) / self._span, -1e6, 2.0)
+            room = _REFERENCE - (values / 2 - self._best / 2) / self._span
+        room = np.clip(room, _LEAST_ROOM, _MOST_ROOM)
         reach = room[..., :1] / self._rays[:, 0]
         for k in range(1, values.shape[-1]):
             np.minimum(reach, room[..., k, None] / self._rays[:, k], out=reach)
@@ -93,5 +99,6 @@ class HypervolumeGain:
     def __call__(self, draws: Array) -> Array:
         """Log of the mean gain over draws of shape (n_draws, n, k); lower for a near miss."""
         lead = self._reach(draws) - self._records
-        gain = (np.maximum(lead, 0) @ self._records ** (draws.shape[-1] - 1)).mean(axis=0)
-        return np.where(gain > 0, np.log(gain + 1e-12), -30 + lead.max(axis=(0, 2)))
+        areas = (self._records / self._records.max()) ** (draws.shape[-1] - 1)
+        gain = (np.maximum(lead, 0) @ areas).mean(axis=0)
+        return np.where(gain > 0, np.log(gain + 1e-12), _MISS + lead.max(axis=(0, 2)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,25 +11,53 @@ import numpy as np
 
 from edaopt.algorithms.screened._archive import Archive
 from edaopt.algorithms.screened._options import ScreenedOptions
-from edaopt.algorithms.screened._warp import Warp, warp_constraints
+from edaopt.algorithms.screened._warp import Warp, count_good_ties, normal_scores, warp_constraints
 from edaopt.models.kriging._inputs import InputFrame
 from edaopt.models.kriging._process import Kernel, Kriging, Prior, fit_kernel, prior_kernel
 from edaopt.space._space import Array, Space
 
+# Rates candidate points; higher is better.
+Score = Callable[[Array], Array]
+
 MANY_VARIABLES = 15
 _FITTING_STEPS = 20
+# Values above one of these quantiles are compressed. None leaves them as they are.
 _WARP_QUANTILES = (0.3, 0.7, None)
 # Handicaps, in nats, that a less usual choice must overcome.
 _OTHER_WARP, _ROTATION, _POLYNOMIAL = 1.0, 3.0, 5.0
+# The other kernels that a fit may start from: a noisy one, and one that is all trend.
+_NOISY, _ALL_TREND, _EXACT = 0.1, 1e4, 1e-6
+_COARSE_GRID = 1e7
+# The share of the training set that is kept for the best points, however far apart they lie.
+_BEST_SHARE = 0.2
+# Another label, and a variable that some of the best points lack, in standard deviations and
+# as a variance.
+_OTHER_LABEL, _OPTIONAL_VARIANCE = 2.0, 0.01
+# Added to the variances of the best points, as a share, when they are too few to span the space.
+_BLUR_IF_FEW = 0.1
+# Failures are 0 or 1, so their model needs noise to stay smooth.
+_FAILURE_NOISE, _LEAST_FAILURE_NOISE = 0.03, 1e-3
 
 
 def training_size(dim: int) -> int:
+    """Enough points to fit a length for each variable, and few enough to stay quick."""
     return min(25 + 8 * dim, 200)
 
 
 def is_coarse_grid(space: Space) -> bool:
     """Whether the space is too coarse for points to crowd together, or to hold a narrow valley."""
-    return space.size <= 1e7
+    return space.size <= _COARSE_GRID
+
+
+def usual_prior(dim: int, *, trend: bool, noise: float = 0.001) -> Prior:
+    return Prior(
+        # In many variables, points are too sparse to show anything but the broad shape.
+        length=0.2 * math.sqrt(dim) * max(1.0, dim / MANY_VARIABLES) ** 0.5,
+        length_spread=1.1,
+        noise=noise,
+        trends=(0.5, 2.0, 0.15) if trend else (),
+        trend_spread=1.5,
+    )
 
 
 def usable(archive: Archive, rows: Array) -> Array:
@@ -43,6 +72,7 @@ def measured(archive: Archive, rows: Array) -> Array:
 class ObjectiveKernel:
     kernel: Kernel
     quantile: float | None
+    by_rank: bool
     cost: float
 
 
@@ -55,7 +85,7 @@ class Plan:
     def __init__(
         self, space: Space, archive: Archive, pool: Array, ranked: Array, options: ScreenedOptions
     ) -> None:
-        self._options = options
+        self._options, self._prior = options, usual_prior(space.dim, trend=options.trend)
         self._space, self._archive, self._pool, self._ranked = space, archive, pool, ranked
         self.made_at = int(pool[-1]) + 1
 
@@ -74,8 +104,8 @@ class Plan:
         offsets = np.nan_to_num(best - best.mean(axis=0)) * ~self._space.categorical
         covariance = offsets.T @ offsets / len(best)
         variances = covariance.diagonal()
-        floor = np.where(np.isnan(best).any(axis=0), 0.01, (self._cells / 3) ** 2)
-        blur = 1e-10 if len(best) > 2 * dim else 0.1
+        floor = np.where(np.isnan(best).any(axis=0), _OPTIONAL_VARIANCE, (self._cells / 3) ** 2)
+        blur = 1e-10 if len(best) > 2 * dim else _BLUR_IF_FEW
         return covariance + np.diag(blur * variances + floor + 1e-32)
 
     @cached_property
@@ -87,10 +117,10 @@ class Plan:
         points, best = self._archive.points[self._pool], self._archive.points[self._ranked[0]]
         scales = np.sqrt(self._covariance.diagonal())
         offsets = np.nan_to_num(points - best) / scales
-        offsets = np.where(self._space.categorical, 2.0 * (offsets != 0), offsets)
+        offsets = np.where(self._space.categorical, _OTHER_LABEL * (offsets != 0), offsets)
         inverse = np.linalg.inv(self._covariance / np.outer(scales, scales))
         distances = ((offsets @ inverse) * offsets).sum(axis=1)
-        distances[np.isin(self._pool, self._ranked[: size // 5])] = -1.0
+        distances[np.isin(self._pool, self._ranked[: int(_BEST_SHARE * size)])] = -1.0
         return np.sort(self._pool[np.argsort(distances, kind="stable")[:size]])
 
     @cached_property
@@ -106,48 +136,49 @@ class Plan:
         return frames
 
     @cached_property
-    def _prior(self) -> Prior:
-        dim = self._space.dim
-        return Prior(
-            # In many variables, points are too sparse to show anything but the broad shape.
-            length=0.2 * math.sqrt(dim) * max(1.0, dim / MANY_VARIABLES) ** 0.5,
-            length_spread=1.1,
-            noise=0.001,
-            trends=(0.5, 2.0, 0.15) if self._options.trend else (),
-            trend_spread=1.5,
-        )
-
-    @cached_property
     def objectives(self) -> list[ObjectiveKernel]:
         rows = usable(self._archive, self.rows)
-        points = self._archive.points[rows]
-        return [
-            min(
-                (self._fit_objective(f, points, values) for f in self._frames), key=lambda k: k.cost
-            )
-            for values in self._archive.values[rows].T
-        ]
+        points, columns = self._archive.points[rows], self._archive.values[rows].T
+        return [self._fit_objective(points, values, len(columns) == 1) for values in columns]
 
-    def _fit_objective(self, frame: InputFrame, points: Array, values: Array) -> ObjectiveKernel:
-        """Choose the warp and the starting kernel by likelihood, then fit the kernel."""
-        usual = prior_kernel(frame, self._prior)
-        quantiles = _WARP_QUANTILES if self._options.fitted_warp else _WARP_QUANTILES[:1]
+    def _fit_objective(self, points: Array, values: Array, alone: bool) -> ObjectiveKernel:
+        """Choose the frame, the warp and the starting kernel by likelihood, then fit the kernel."""
         if len(points) < 3:
-            return ObjectiveKernel(usual, quantiles[0], 0.0)
-        warps = [Warp(values, quantile) for quantile in quantiles]
+            usual = prior_kernel(self._frames[0], self._prior)
+            return ObjectiveKernel(usual, _WARP_QUANTILES[0], False, 0.0)
+        warps = [Warp(values, quantile) for quantile in _WARP_QUANTILES]
+        warps = warps if self._options.fitted_warp else warps[:1]
+        starts = [self._best_start(frame, points, warps) for frame in self._frames]
+        exact = any(start.kernel.noise == _EXACT for start in starts)
+        if alone and self._options.ranks_if_stepped and not exact and count_good_ties(values):
+            return self._fit_ranks(points, values)
+        fits = []
+        for start in starts:
+            warp = warps[_WARP_QUANTILES.index(start.quantile)]
+            kernel, cost = fit_kernel(
+                start.kernel, points, warp.values[:, None], self._prior, _FITTING_STEPS
+            )
+            fits.append(replace(start, kernel=kernel, cost=cost + _handicap(kernel.frame, warp)))
+        return min(fits, key=lambda fit: fit.cost)
+
+    def _best_start(self, frame: InputFrame, points: Array, warps: list[Warp]) -> ObjectiveKernel:
+        usual = prior_kernel(frame, self._prior)
+        polynomial = replace(usual, trends=np.full(len(usual.trends), _ALL_TREND), noise=_EXACT)
+        starts = [usual, replace(usual, noise=_NOISY), polynomial]
         warped = np.column_stack([warp.values for warp in warps])
-        warp_costs = np.array([_OTHER_WARP - (len(points) - 1) * warp.log_slope for warp in warps])
-        warp_costs[0] -= _OTHER_WARP
-        polynomial = replace(usual, trends=np.full(len(usual.trends), 1e4), noise=1e-6)
-        starts = [usual, replace(usual, noise=0.1), polynomial]
-        costs = np.array([Kriging(start, points, warped).costs() for start in starts]) + warp_costs
+        costs = np.array([Kriging(start, points, warped).costs() for start in starts])
+        costs += [_handicap(frame, warp) for warp in warps]
         costs[-1] += _POLYNOMIAL
         start, k = divmod(int(np.argmin(costs)), len(warps))
-        kernel, cost = fit_kernel(
-            starts[start], points, warped[:, [k]], self._prior, _FITTING_STEPS
-        )
-        cost += warp_costs[k] + _ROTATION * (frame.rotation is not None)
-        return ObjectiveKernel(kernel, quantiles[k], cost)
+        return ObjectiveKernel(starts[start], warps[k].quantile, False, costs.min())
+
+    def _fit_ranks(self, points: Array, values: Array) -> ObjectiveKernel:
+        """A score that ties is a staircase or a plateau, and its steps' heights mislead."""
+        prior = usual_prior(self._space.dim, trend=False, noise=_NOISY)
+        scores = Warp(normal_scores(values), None).values[:, None]
+        start = prior_kernel(self._frames[0], prior)
+        kernel, cost = fit_kernel(start, points, scores, prior, _FITTING_STEPS)
+        return ObjectiveKernel(kernel, None, True, cost)
 
     @cached_property
     def constraints(self) -> Kernel:
@@ -163,12 +194,25 @@ class Plan:
 
     @cached_property
     def failures(self) -> Kernel:
-        prior = replace(self._prior, noise=0.03, noise_spread=2.0, least_noise=1e-3, trends=())
+        prior = replace(
+            self._prior,
+            noise=_FAILURE_NOISE,
+            noise_spread=2.0,
+            least_noise=_LEAST_FAILURE_NOISE,
+            trends=(),
+        )
         start = prior_kernel(self._frames[0], prior)
         signs = failure_signs(self._archive, self.rows)
         if np.ptp(signs) == 0:
             return start
         return fit_kernel(start, self._archive.points[self.rows], signs, prior, _FITTING_STEPS)[0]
+
+
+def _handicap(frame: InputFrame, warp: Warp) -> float:
+    """What makes the likelihoods under two frames or warps comparable, and favours the usual."""
+    unusual = _OTHER_WARP * (warp.quantile != _WARP_QUANTILES[0])
+    unusual += _ROTATION * (frame.rotation is not None)
+    return unusual - (len(warp.values) - 1) * warp.log_slope
 
 
 def failure_signs(archive: Archive, rows: Array) -> Array:

@@ -2,12 +2,28 @@
 
 from __future__ import annotations
 
-import math
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from edaopt.algorithms._ranking import rank_weights
 from edaopt.space._space import Array, Space
+
+_N_LATIN = 8
+# Ranges of log-uniform factors. The screen picks among the scales, so none has to be right.
+_SCALES, _OVERSHOOTS = (0.2, 2.0), (0.3, 5.0)
+# Independent noise, relative to the points' own spread. Few points span too few directions.
+_BLURS, _BLURS_IF_FEW = (0.003, 0.7), (0.1, 0.7)
+_OVERSHOOTING_SHARE, _SHARE_AROUND_BEST = 0.2, 0.6
+_LEVELS_REDRAWN_PER_POINT = 0.3
+# A move's deviation lies between the elite's own, within these limits, and half the range.
+_SHORTEST_MOVES, _LONGEST_MOVE = (1e-12, 0.025), 0.5
+_LEAST_SHARE_MOVED = 0.03
+# A uniform point in more variables than this would undo too much of what has been learned.
+_MOST_REDRAWN = 8
+# A wide step keeps up to this share of an elite point's other values.
+_MOST_KEPT = 0.6
 
 
 def latin_points(space: Space, taken: Array, size: int, rng: np.random.Generator) -> Array:
@@ -17,18 +33,19 @@ def latin_points(space: Space, taken: Array, size: int, rng: np.random.Generator
     cells = np.minimum(np.nan_to_num(taken * strata, nan=-1), strata - 1).astype(int)
     counts = (cells[:, :, None] == np.arange(size)).sum(axis=0)
     crowding = np.where(np.arange(size) < strata[:, None], counts, np.inf)
-    chosen = np.argmin(crowding + rng.random((8, space.dim, size)), axis=2)
+    chosen = np.argmin(crowding + rng.random((_N_LATIN, space.dim, size)), axis=2)
     return space.snap((chosen + rng.random(chosen.shape)) / strata)
 
 
-def gap_points(space: Space, taken: Array, rng: np.random.Generator) -> Array:
-    """Random candidates, the farthest from all the taken points first."""
-    points = space.sample(32, rng)
+def farthest_first(points: Array, taken: Array) -> Array:
+    """The points, in falling order of their distance from the nearest taken one."""
+    if not len(taken):
+        return points
     return points[np.argsort(-cdist(points, np.nan_to_num(taken, nan=0.5)).min(axis=1))]
 
 
 def fill_absent(ranked: Array, rng: np.random.Generator) -> Array:
-    """Give each absent variable the value of the next point in rank that has it."""
+    """Give each absent variable the value of a point that has it, usually one of the best."""
     absent = np.isnan(ranked)
     if not absent.any():
         return ranked
@@ -40,32 +57,15 @@ def fill_absent(ranked: Array, rng: np.random.Generator) -> Array:
     return filled
 
 
-def rank_weights(count: int) -> Array:
-    weights = math.log(count + 1) - np.log(np.arange(1, count + 1))
-    return weights / weights.sum()
-
-
-def _log_uniform(low: float, high: float, n: int, rng: np.random.Generator) -> Array:
-    return np.exp(rng.uniform(math.log(low), math.log(high), (n, 1)))
-
-
 class Proposer:
-    """Draws candidates around ranked points, inside a trust region.
+    """Draws candidates around ranked points. ``elite`` sets the length of the shortest moves."""
 
-    ``half_widths`` gives the region's size in each variable, about ``centre``.
-    """
+    def __init__(self, space: Space, elite: Array, rng: np.random.Generator) -> None:
+        self._space, self._rng, self._elite = space, rng, elite
+        self._any_discrete = bool(space.discrete.any())
 
-    def __init__(
-        self, space: Space, centre: Array, half_widths: Array, rng: np.random.Generator
-    ) -> None:
-        self._space, self._rng = space, rng
-        self._cells = space.cell_widths(centre)
-        self._half_widths = np.where(space.categorical, 1.0, np.maximum(half_widths, self._cells))
-        self._low = np.maximum(centre - self._half_widths, 0.0)
-        self._high = np.minimum(centre + self._half_widths, 1.0)
-
-    def confine(self, points: Array) -> Array:
-        return self._space.snap(np.minimum(np.maximum(points, self._low), self._high))
+    def _log_uniform(self, ends: tuple[float, float], n: int) -> Array:
+        return ends[0] * (ends[1] / ends[0]) ** self._rng.random((n, 1))
 
     def from_model(self, ranked: Array, n: int) -> Array:
         """A rank-weighted Gaussian at several scales, and a histogram for each category."""
@@ -73,39 +73,45 @@ class Proposer:
         weights = rank_weights(k)
         mean = weights @ ranked
         root = (ranked - mean) * np.sqrt(weights)[:, None]
-        blur = np.sqrt((root * root).sum(axis=0)) * _log_uniform(
-            0.003 if k > 2 * space.dim else 0.1, 0.7, n, rng
-        )
+        blur = self._log_uniform(_BLURS if k > 2 * space.dim else _BLURS_IF_FEW, n)
+        blur = blur * np.sqrt((root * root).sum(axis=0))
         offsets = rng.standard_normal((n, k)) @ root + blur * rng.standard_normal((n, space.dim))
-        offsets *= _log_uniform(0.2, 2.0, n, rng)
+        offsets *= self._log_uniform(_SCALES, n)
         # The best points trail behind on a slope, so some draws carry on in their direction.
-        offsets[: n // 5] += (ranked[0] - mean) * _log_uniform(0.3, 5.0, n // 5, rng)
-        # Shrinking a long step keeps its direction, which clipping it would lose.
-        reach = np.abs(offsets / self._half_widths).max(axis=1, keepdims=True)
-        offsets /= np.maximum(reach / 2, 1)
-        points = np.where(rng.random((n, 1)) < 0.6, ranked[0], mean) + offsets
-        if space.discrete.any():
+        ahead = int(_OVERSHOOTING_SHARE * n)
+        offsets[:ahead] += (ranked[0] - mean) * self._log_uniform(_OVERSHOOTS, ahead)
+        points = np.where(rng.random((n, 1)) < _SHARE_AROUND_BEST, ranked[0], mean) + offsets
+        if self._any_discrete:
             donors = np.searchsorted(weights.cumsum()[:-1], rng.random(points.shape))
             points = np.where(space.categorical, ranked[donors, np.arange(space.dim)], points)
-            redrawn = space.discrete & (rng.random(points.shape) < 0.3 / space.dim)
-            points = np.where(redrawn, rng.random(points.shape), points)
-        return self.confine(points)
-
-    def around(self, parents: Array, distance: float, n: int) -> Array:
-        """Points in any direction from the parents, at one to three times the distance."""
-        rng, space = self._rng, self._space
-        steps = rng.standard_normal((n, space.dim)) * ~space.categorical
-        steps *= distance * _log_uniform(1, 3, n, rng) / math.sqrt(space.dim)
-        return self.confine(parents[rng.integers(min(len(parents), 4), size=n)] + steps)
+            redrawn = rng.random(points.shape) < _LEVELS_REDRAWN_PER_POINT / space.dim
+            points = np.where(space.discrete & redrawn, rng.random(points.shape), points)
+        return space.snap(points)
 
     def by_moves(self, parents: Array, n: int) -> Array:
         """Parents, each changed in about two variables."""
         rng, space = self._rng, self._space
         points = parents[rng.integers(len(parents), size=n)]
-        moved = rng.random(points.shape) < max(1 / space.dim, 0.03)
+        moved = rng.random(points.shape) < max(1 / space.dim, _LEAST_SHARE_MOVED)
         moved[np.arange(n), rng.integers(space.dim, size=n)] = True
-        steps = rng.standard_normal(points.shape) * np.minimum(self._half_widths, 0.5)
-        steps *= _log_uniform(0.05, 1.0, n, rng)
-        steps = np.copysign(np.maximum(np.abs(steps), self._cells), steps)
-        changed = np.where(space.categorical, rng.random(points.shape), points + steps)
-        return self.confine(np.where(moved, changed, points))
+        shortest, cells = self._least_moves
+        steps = rng.standard_normal(points.shape) * shortest
+        steps *= (_LONGEST_MOVE / shortest) ** rng.random((n, 1))
+        if self._any_discrete:
+            steps = np.copysign(np.maximum(np.abs(steps), cells), steps)
+            steps = np.where(space.categorical, rng.random(points.shape) - points, steps)
+        return space.snap(np.where(moved, points + steps, points))
+
+    @cached_property
+    def _least_moves(self) -> tuple[Array, Array | float]:
+        cells = self._space.cell_widths(self._elite[0]) if self._any_discrete else 0.0
+        return np.clip(self._elite.std(axis=0), *_SHORTEST_MOVES), cells
+
+    def far_and_wide(self, n: int) -> Array:
+        """Elite points with many of their variables, or all, drawn anew from the whole range."""
+        rng, dim = self._rng, self._space.dim
+        points = rng.random((n, dim))
+        share = min(1.0, _MOST_REDRAWN / dim) * (1 - _MOST_KEPT * rng.random())
+        kept = self._elite[rng.integers(len(self._elite), size=n)]
+        points = np.where(rng.random(points.shape) < share, points, kept)
+        return self._space.snap(points)

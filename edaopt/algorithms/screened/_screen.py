@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtr
@@ -11,22 +10,27 @@ from scipy.special import erfcx, log_ndtr, ndtr
 from edaopt.algorithms.screened._archive import Archive
 from edaopt.algorithms.screened._pareto import HypervolumeGain
 from edaopt.algorithms.screened._plan import (
-    MANY_VARIABLES,
     ObjectiveKernel,
     Plan,
+    Score,
     failure_signs,
     measured,
     usable,
 )
-from edaopt.algorithms.screened._proposals import rank_weights
-from edaopt.algorithms.screened._warp import Warp, warp_constraints
+from edaopt.algorithms.screened._warp import Warp, normal_scores, warp_constraints
 from edaopt.models.kriging._process import Kernel, Kriging
 from edaopt.space._space import Array, Space
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
+# A point may be this much likelier to fail than the successful ones were. Near a sharp edge the
+# model is overconfident, so each failure among the latest points shrinks the allowance.
+_RISK_ALLOWED, _RISK_LEFT_PER_FAILURE, _N_LATEST = 0.2, 0.05, 5
+# Every risky point scores below every safe one.
+_WORST_SAFE_SCORE, _RISKY_SCORE = -1e9, -1e10
+_DRAWS_PER_OBJECTIVE = 3
+# Nats lost at the very end of a range. The power confines the loss to its outer tenths.
+_EDGE_COST, _EDGE_POWER = 0.5, 8
 _FEW_LEVELS = 20
-# A density that narrowed with the best points would freeze a variable short of its optimum.
-_LEAST_DEVIATION = 0.1
 
 
 def log_expected_excess(mean: Array, spread: Array) -> Array:
@@ -38,16 +42,27 @@ def log_expected_excess(mean: Array, spread: Array) -> Array:
     return np.log(spread) + np.where(z > 0, np.log(np.abs(z) + np.exp(tail)), tail)
 
 
+def edge_penalty(space: Space) -> Score:
+    """Offsets kriging's liking for the ends of ranges, where it is always the least sure."""
+    columns = ~space.categorical & ~(space.discrete & (space.n_levels <= _FEW_LEVELS))
+
+    def penalty(points: Array) -> Array:
+        outwards = (2 * points[:, columns] - 1) ** 2
+        return -_EDGE_COST * np.fmax(outwards ** (_EDGE_POWER // 2), 0.0).sum(axis=1)
+
+    return penalty
+
+
 class _Objective:
     """One objective's model, sure of the unvalued points as if they had brought no gain."""
 
     def __init__(self, fit: ObjectiveKernel, points: Array, values: Array, unvalued: Array) -> None:
-        self.warp = Warp(values, fit.quantile)
+        self.warp = Warp(normal_scores(values) if fit.by_rank else values, fit.quantile)
         self.model = known = Kriging(fit.kernel, points, self.warp.values[:, None])
         self.fitted = known.fitted()[:, 0]
         self.noise = fit.kernel.noise * float(known.variances[0])
         if len(unvalued):
-            believed = np.maximum(known.predict(unvalued)[0], self.fitted.min())
+            believed = np.maximum(known.mean(unvalued), self.fitted.min())
             self.model = Kriging(
                 fit.kernel,
                 np.concatenate([points, unvalued]),
@@ -65,8 +80,8 @@ class _Failures:
 
     def __init__(self, kernel: Kernel, points: Array, signs: Array) -> None:
         self._model = Kriging(kernel, points, signs)
-        # Near a sharp edge the model is overconfident, so each recent failure adds caution.
-        tolerance = 0.2 * 0.05 ** np.count_nonzero(signs[-5:] > 0)
+        recent_failures = np.count_nonzero(signs[-_N_LATEST:] > 0)
+        tolerance = _RISK_ALLOWED * _RISK_LEFT_PER_FAILURE**recent_failures
         usual = np.median(self.chance_of_success(points[signs[:, 0] < 0]))
         self.least_chance = (1 - tolerance) * usual
 
@@ -91,7 +106,7 @@ class Screen:
             _Objective(fit, archive.points[self._valued], values, unvalued)
             for fit, values in zip(plan.objectives, archive.values[self._valued].T, strict=True)
         ]
-        self._log_gain: Callable[[Array], Array] | None = None
+        self._log_gain: Score | None = None
         self._constraints = self._failures = None
         if archive.constraints.shape[1] and len(known := measured(archive, rows)):
             values = warp_constraints(archive.constraints[known])
@@ -99,10 +114,6 @@ class Screen:
         if len(failed):
             signs = failure_signs(archive, rows)
             self._failures = _Failures(plan.failures, archive.points[rows], signs)
-
-    @property
-    def kernel(self) -> Kernel:
-        return self._objectives[0].model.kernel
 
     def aim_at_best(self, start: int, optimism: float, counts_luck: bool) -> int | None:
         """Seek to beat the feasible rows from ``start`` on, and return the best once denoised.
@@ -124,32 +135,10 @@ class Screen:
         self._log_gain = log_gain
         return int(self._valued[rivals][objective.fitted[rivals].argmin()])
 
-    def favour(self, space: Space, elite: Array, power: float) -> None:
-        """Multiply the gain by a power of a Student's t density, fitted to ranked points.
-
-        Optional variables and those with few levels are left out, or the first good choice
-        would stick.
-        """
-        fine = ~space.categorical & ~(space.discrete & (space.n_levels <= _FEW_LEVELS))
-        columns = np.flatnonzero(fine & ~np.isnan(self._archive.points[self._valued]).any(axis=0))
-        if (log_gain := self._log_gain) is None or not len(columns):
-            return
-        places, weights = np.nan_to_num(elite[:, columns], nan=0.5), rank_weights(len(elite))
-        power *= min(1.0, MANY_VARIABLES / len(columns))  # or it would outweigh any gain
-        centre = weights @ places
-        variances = weights @ (places - centre) ** 2
-        widths = 3 * (variances + _LEAST_DEVIATION**2)
-
-        def favoured(points: Array) -> Array:
-            surprise = np.log1p((points[:, columns] - centre) ** 2 / widths)
-            return log_gain(points) - 2 * power * np.nansum(surprise, axis=1)
-
-        self._log_gain = favoured
-
     def aim_at_front(self, front: Array, typical: Array, rng: np.random.Generator) -> None:
         """Seek to add hypervolume to the given rows."""
         gain = HypervolumeGain(self._archive.values[front], self._archive.values[typical], rng)
-        normal = rng.standard_normal((len(self._objectives), 3, 1))
+        normal = rng.standard_normal((len(self._objectives), _DRAWS_PER_OBJECTIVE, 1))
         normal = np.concatenate([normal, -normal], axis=1)
 
         def log_gain(points: Array) -> Array:
@@ -175,5 +164,6 @@ class Screen:
             # Where nothing has succeeded the objective looks the most promising, so no discount
             # would keep the search out. Risky points rank last, the least risky first.
             safe = chance >= self._failures.least_chance
-            score = np.where(safe, np.maximum(score, -1e9) + np.log(chance), -1e10 * (2 - chance))
+            score = np.maximum(score, _WORST_SAFE_SCORE) + np.log(chance)
+            score = np.where(safe, score, _RISKY_SCORE * (2 - chance))
         return score

@@ -2,89 +2,66 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from edaopt.algorithms._untried import Situation
-from edaopt.algorithms.screened._options import ScreenedOptions
 from edaopt.algorithms.screened._plan import MANY_VARIABLES
 from edaopt.algorithms.screened._proposals import Proposer
-from edaopt.algorithms.screened._screen import Screen
-from edaopt.models.kriging._process import Kernel
 from edaopt.space._space import Array
 
+# Repairs points, and drops those that are not allowed.
+Admit = Callable[[Array], Array]
 # More candidates do no better: they find the model's errors as often as the objective's optima.
-_FIRST_GENERATION, _LATER_GENERATION = 72, 60
-# Large, but bounded: keeping away is no reason to try a point that is sure to be bad or to fail.
-_CROWDING_COST = 12.0
-
-
-def region_shape(kernel: Kernel) -> Array:
-    """A relative width for each variable: greater where the objective changes slowly."""
-    frame, shape = kernel.frame, np.ones(kernel.frame.dim)
-    if len(frame.ordered):
-        lengths = kernel.lengths[frame.ordered]
-        if frame.rotation is not None:
-            lengths = np.linalg.norm(lengths[:, None] * np.linalg.inv(frame.rotation), axis=0)
-        lengths = lengths * frame.spans
-        shape[frame.ordered] = np.clip(lengths / math.exp(np.log(lengths).mean()), 0.1, 10)
-    return shape
+_FROM_EACH_SOURCE = 32
+_GENERATIONS, _GENERATIONS_IF_MANY_VARIABLES = 3, 5
+# A later generation is modelled on, and moved from, this many of the best candidates.
+_N_SELECTED, _N_MOVED = 10, 3
 
 
 class Shortlist:
-    """Distinct candidates, best first.
+    """Distinct candidates that are not among the ``known`` points, the highest score first."""
 
-    Those closer than ``spacing`` to a ``known`` point are marked down.
-    """
-
-    def __init__(self, screen: Screen, situation: Situation, known: Array, spacing: float) -> None:
-        self._screen, self._situation, self._spacing = screen, situation, spacing
-        self._known = np.fmax(known, -1.0)
-        # Where a real variable can make the distance, a worse category must not do it instead.
-        space = situation.space
-        self._counted = ~space.categorical | space.discrete.all()
-        self._seen = {row.tobytes() for row in self._known}
+    def __init__(
+        self,
+        score: Callable[[Array], Array],
+        situation: Situation,
+        known: Array,
+        admit: Admit | None,
+    ) -> None:
+        self._score, self._situation, self._admit = score, situation, admit
+        self._seen = set(_keys(known))
         self.points, self._scores = np.empty((0, known.shape[1])), np.empty(0)
 
     def add(self, *batches: Array) -> None:
         points = self._situation.apply_fixed(np.concatenate(batches))
-        visible = self._situation.tried.blank_absent(points)
-        places = np.fmax(visible, -1.0)
-        keys = enumerate(map(np.ndarray.tobytes, places))
-        fresh = {key: row for row, key in keys if key not in self._seen}
+        if self._admit is not None:
+            points = self._admit(points)
+        if not len(points):
+            return
+        records = self._situation.tried.blank_absent(points)
+        fresh = {key: row for row, key in enumerate(_keys(records)) if key not in self._seen}
         self._seen.update(fresh)
         rows = list(fresh.values()) or [0]
-        scores = self._screen(visible[rows])
-        if self._spacing:
-            distances = cdist(places[rows][:, self._counted], self._known[:, self._counted])
-            scores -= _CROWDING_COST * np.maximum(1 - distances.min(axis=1) / self._spacing, 0)
-        scores = np.concatenate([self._scores, scores])
+        scores = np.concatenate([self._scores, self._score(records[rows])])
         order = np.argsort(-scores, kind="stable")
         self.points = np.concatenate([self.points, points[rows]])[order]
         self._scores = scores[order]
 
 
-def search(
-    screen: Screen,
-    proposer: Proposer,
-    situation: Situation,
-    *,
-    elite: Array,
-    parents: Array,
-    known: Array,
-    spacing: float,
-    options: ScreenedOptions,
-) -> Array:
-    """Candidates, best first. They start from the ``elite`` and as moves of the ``parents``."""
-    n = _FIRST_GENERATION // (3 if spacing else 2)
-    first = [proposer.from_model(elite, n), proposer.by_moves(parents, n)]
-    if not options.screen:
-        return situation.apply_fixed(first[0])
-    shortlist = Shortlist(screen, situation, known, spacing)
-    shortlist.add(*first, *([proposer.around(elite, spacing, n)] if spacing else []))
-    for _ in range(2 if situation.space.dim <= MANY_VARIABLES else 4):
-        n, top = _LATER_GENERATION // 2, shortlist.points[:10]
-        shortlist.add(proposer.from_model(top, n), proposer.by_moves(top[:3], n))
-    return shortlist.points
+def _keys(points: Array) -> list[bytes]:
+    # NaN has many bit patterns, and no coordinate is -1.
+    rows = np.ascontiguousarray(np.fmax(points, -1.0))
+    return rows.view(f"V{rows.shape[1] * rows.itemsize}").ravel().tolist()
+
+
+def evolve(
+    shortlist: Shortlist, proposer: Proposer, elite: Array, parents: Array, hints: Array
+) -> None:
+    """Fill a shortlist, starting from the ``elite``, moves of the ``parents``, and the hints."""
+    n, many = _FROM_EACH_SOURCE, elite.shape[1] > MANY_VARIABLES
+    shortlist.add(proposer.from_model(elite, n), proposer.by_moves(parents, n), hints)
+    for _ in range((_GENERATIONS_IF_MANY_VARIABLES if many else _GENERATIONS) - 1):
+        if len(top := shortlist.points[:_N_SELECTED]):
+            shortlist.add(proposer.from_model(top, n), proposer.by_moves(top[:_N_MOVED], n))

@@ -3,8 +3,17 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import ndtri
 
+from edaopt.algorithms._ranking import rank_order
 from edaopt.space._space import Array
+
+# In units of the finite values' span, infinities lie this far beyond them.
+_BEYOND = 0.1
+# The logarithm bends no lower than this share of a high value: near-equal best values must not
+# turn the warp into a spike.
+_LOWEST_KNEE, _HIGH = 2e-3, 0.8
+_LARGEST_LOG, _LARGEST_CONSTRAINT = 3.0, 10
 
 
 class Warp:
@@ -19,17 +28,19 @@ class Warp:
     """
 
     def __init__(self, values: Array, quantile: float | None) -> None:
+        self.quantile = quantile
         finite = values[np.isfinite(values)]
         # Halves, because the difference of two huge values can overflow.
         self._low = finite.min() / 2 if len(finite) else 0.0
         self._span = (finite.max() / 2 - self._low if len(finite) else 0.0) or 1.0
-        warped = np.minimum(np.maximum((values / 2 - self._low) / self._span, -0.1), 1.1)
+        warped = np.minimum(
+            np.maximum((values / 2 - self._low) / self._span, -_BEYOND), 1 + _BEYOND
+        )
         above = np.sort(warped[warped > warped.min()])
         self._shift, self.log_slope = None, 0.0
         if quantile is not None and len(above):
-            knee, high = above[[int(quantile * len(above)), int(0.8 * len(above))]] - warped.min()
-            # A cluster of near-equal best values must not turn the warp into a spike.
-            self._shift = max(knee, 2e-3 * high) - warped.min()
+            knee, high = above[[int(quantile * len(above)), int(_HIGH * len(above))]] - warped.min()
+            self._shift = max(knee, _LOWEST_KNEE * high) - warped.min()
             warped = np.log(warped + self._shift)
             self.log_slope = -float(warped.mean())
         self._mean, spread = warped.mean(), float(warped.std())
@@ -40,16 +51,36 @@ class Warp:
     def invert(self, warped: Array) -> Array:
         scaled = warped * self._spread + self._mean
         if self._shift is not None:
-            scaled = np.exp(np.minimum(scaled, 3.0)) - self._shift
+            scaled = np.exp(np.minimum(scaled, _LARGEST_LOG)) - self._shift
         with np.errstate(over="ignore"):
             return 2 * (scaled * self._span + self._low)
+
+
+def normal_scores(values: Array, violations: Array | None = None) -> Array:
+    """Ranks as standard normal quantiles, averaged over the objectives. Ties share one."""
+    n, columns = len(values), values.reshape(len(values), -1).T
+    violations = np.zeros(n) if violations is None else violations
+    total = np.zeros(n)
+    for column in columns:
+        order = rank_order(column, violations)
+        keys = np.nan_to_num(np.column_stack([column, violations])[order], nan=np.inf)
+        groups = np.append(0, (keys[1:] != keys[:-1]).any(axis=1).cumsum())
+        ranks = np.bincount(groups, np.arange(n)) / np.bincount(groups)
+        total[order] += ndtri((ranks[groups] + 0.5) / n)
+    return total / len(columns)
+
+
+def count_good_ties(values: Array) -> int:
+    """How many of the better half of the values repeat another. Penalties do not count."""
+    good = np.sort(values)[: len(values) // 2 + 1]
+    return int(np.count_nonzero(good[1:] == good[:-1]))
 
 
 def warp_constraints(constraints: Array) -> Array:
     """Each column at a size near 1, with its signs kept and its outliers tamed."""
     sizes = np.sort(np.where(np.isfinite(constraints), np.abs(constraints), 0.0), axis=0)
-    typical = sizes[int(0.8 * len(sizes))]
+    typical = sizes[int(_HIGH * len(sizes))]
     typical = np.where(typical > 0, typical, np.where(sizes[-1] > 0, sizes[-1], 1.0))
     with np.errstate(over="ignore"):
-        scaled = np.clip(constraints / typical, -10, 10)
+        scaled = np.clip(constraints / typical, -_LARGEST_CONSTRAINT, _LARGEST_CONSTRAINT)
     return np.where(np.isinf(constraints), np.sign(constraints), scaled)

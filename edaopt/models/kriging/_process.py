@@ -176,6 +176,12 @@ class Kriging:
         spread = np.sqrt(np.maximum(share, 1e-16)[:, None] * self.variances)
         return basis @ self._trend + cross @ self._residuals, spread
 
+    def mean(self, points: Array) -> Array:
+        """The mean of `predict`, at a small part of its cost."""
+        features = self.kernel.frame.features(points)
+        along_trend = self.kernel.basis(features) @ self._to_axes @ self._trend
+        return along_trend + self.kernel.covariance(features, self.features) @ self._weights
+
     def fitted(self) -> Array:
         """The mean at the model's own points."""
         return self.values - self.kernel.noise * self._weights
