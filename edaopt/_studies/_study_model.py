@@ -22,7 +22,7 @@ from edaopt._studies._storage import identity, is_shared, trial_id
 from edaopt._studies._tried_records import TriedRecords
 from edaopt.algorithms._base import Algorithm
 from edaopt.algorithms._untried import Situation
-from edaopt.space._space import Array, Space
+from edaopt.space._space import Array
 
 
 def _enqueued(trial: FrozenTrial) -> Mapping[str, Any]:
@@ -48,7 +48,7 @@ class StudyModel:
         The study and trial that the last update served.
     """
 
-    def __init__(self, study: Study, build: Callable[[Space], Algorithm]) -> None:
+    def __init__(self, study: Study, build: Callable[[Columns], Algorithm]) -> None:
         self._identity, self._build, self._shared = identity(study), build, is_shared(study)
         self._history = History(study.directions)
         self._held = HeldParameters(self._history)
@@ -122,7 +122,7 @@ class StudyModel:
         }
         modelled = {name: known.modelled for name, known in ranges.items()}
         self.parameters = columns = Columns(modelled | previewed, branches)
-        self.algorithm = self._build(columns.space) if columns.space.dim else None
+        self.algorithm = self._build(columns) if columns.space.dim else None
         self._held_numbers = self._held.numbers(columns)
         self._tried = TriedRecords(
             columns, ranges, self._held_numbers, accidents=self._history.early_stops.by_accident

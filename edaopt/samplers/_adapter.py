@@ -18,6 +18,7 @@ from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from edaopt._stored._state import Stored, public_class
+from edaopt._studies._columns import Columns
 from edaopt._studies._grid import Grid
 from edaopt._studies._outcomes import CONSTRAINTS_KEY
 from edaopt._studies._parameters import ParameterSpace, to_param
@@ -36,7 +37,6 @@ from edaopt._validation import check_integer, warn
 from edaopt.algorithms._base import Algorithm, Options
 from edaopt.algorithms._learned_model import LearnedModel, describe
 from edaopt.algorithms._untried import find_untried
-from edaopt.space._space import Space
 
 ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
@@ -191,8 +191,10 @@ class AlgorithmSampler(Stored, BaseSampler):
         finally:
             set_system_attr(study, trial, CONSTRAINTS_KEY, constraints)
 
-    def _build_algorithm(self, space: Space) -> Algorithm:
-        return self._algorithm_type(space, self._options, budget=self._budget, seed=self._seed)
+    def _build_algorithm(self, columns: Columns) -> Algorithm:
+        return self._algorithm_type(
+            columns.space, self._options, budget=self._budget, seed=self._seed
+        )
 
     def _read(self, study: Study, trial: FrozenTrial | None) -> StudyModel:
         """The model, brought up to date with the storage."""
@@ -223,12 +225,10 @@ class AlgorithmSampler(Stored, BaseSampler):
             )
 
     def _check_objectives(self, count: int) -> None:
-        limit = self._algorithm_type.max_objectives
-        if count > limit:
-            remedy = "Use EDASampler." if limit == 1 else "Combine some, or use NSGAIIISampler."
+        if count > self._algorithm_type.max_objectives:
             raise ValueError(
                 f"{type(self).__name__} does not support this multi-objective study: it has "
-                f"{count} objectives, and the limit is {limit}. {remedy}"
+                f"{count} objectives, and the limit is 1. Use EDASampler."
             )
 
     def _propose(

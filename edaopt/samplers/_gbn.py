@@ -12,6 +12,7 @@ from optuna.distributions import BaseDistribution
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
+from edaopt._studies._columns import Columns
 from edaopt._studies._outcomes import Outcomes
 from edaopt._studies._parameters import to_param, to_variable
 from edaopt._studies._storage import all_trials
@@ -23,7 +24,6 @@ from edaopt.algorithms.papers._gbn import GBN, GBNOptions
 from edaopt.algorithms.recommend._guided import GuidedGBN
 from edaopt.samplers._adapter import AlgorithmSampler, ConstraintsFunc
 from edaopt.samplers._record_guide import Guide
-from edaopt.space._space import Space
 
 _TRIALS_TO_SHOW_NAMES = 20
 
@@ -211,7 +211,8 @@ class GBNSampler(AlgorithmSampler):
         number = self._guide.draw_one(name, to_variable(name, distribution), trial.params, rng)
         return to_param(distribution, number)
 
-    def _build_algorithm(self, space: Space) -> Algorithm:
+    def _build_algorithm(self, columns: Columns) -> Algorithm:
+        space = columns.space
         options, names = cast(GBNOptions, self._options), set(space.names)
         if self._guide is not None:
             return self._guide.algorithm(space, options, self._seed)

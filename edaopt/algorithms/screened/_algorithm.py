@@ -10,6 +10,7 @@ import numpy as np
 
 from edaopt._threads import one_blas_thread
 from edaopt.algorithms._base import Algorithm, Population
+from edaopt.algorithms._ranking import rank_order
 from edaopt.algorithms._untried import Situation, TriedPoints, find_untried
 from edaopt.algorithms.screened._archive import Archive
 from edaopt.algorithms.screened._exploring import blind_share, second_chances, wide_share
@@ -37,6 +38,7 @@ _SECOND_CHANCE_SHARE = 0.2
 _GAP_SHARE = 0.3
 # Limits that keep the cost of a point from growing with the study.
 _MAX_PENDING, _MAX_LANDMARKS, _MAX_SPREAD_FROM, _MAX_GAP_POINTS = 64, 200, 100, 1000
+_MAX_DENOISED = 400
 _MAX_NEAR_MISSES, _MAX_RESCORED, _N_ADMITTED = 20, 2000, 256
 
 
@@ -262,6 +264,20 @@ class ScreenedEDA(Algorithm):
     def _elite_size(self) -> int:
         """The best fifth of the run: at least four points, and enough for a covariance matrix."""
         return min(max(self._run.size // 5, 4), max(20, 3 * self.space.dim))
+
+    def likely_best(self, eligible: Array) -> int | None:
+        """The feasible, eligible row that a model of all the results expects most of, if any."""
+        archive = self.archive
+        rows = usable(archive, np.arange(archive.size))
+        ranked = rows[rank_order(archive.values[rows, 0], archive.violations[rows])]
+        rivals = ranked[eligible[ranked] & (archive.violations[ranked] == 0)].tolist()
+        if len(rows) < _LEAST_RESULTS or not rivals:
+            return rivals[0] if rivals else None
+        with one_blas_thread():
+            plan = Plan(self.space, archive, rows, ranked, self.options, _MAX_DENOISED)
+            denoised = Screen(archive, plan, plan.rows, archive.points[:0]).denoised
+        expected = dict(zip(plan.rows.tolist(), denoised.tolist(), strict=True))
+        return min(rivals, key=lambda row: expected.get(row, math.inf))
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         ranked = usable(self.archive, self._run.ranked_rows(rng))

@@ -56,18 +56,22 @@ class Belief:
         return misses.sum(axis=1) / np.sqrt(named.sum())
 
 
+def telling_rows(scores: Array) -> Array:
+    """The rows that stand for a whole study, best first."""
+    order = np.argsort(scores, kind="stable")
+    rest = order[_BEST_OF_STUDY:]
+    others = np.linspace(0, len(rest) - 1, min(len(rest), _OTHERS_OF_STUDY)).astype(int)
+    return np.concatenate([order[:_BEST_OF_STUDY], rest[others]])
+
+
 class EarlierStudy:
-    """Another study's points, in this study's variables, and their normal scores."""
+    """Another study's points, best first and in this study's variables, and their normal scores."""
 
     def __init__(self, points: Array, scores: Array, categorical: Array) -> None:
-        order = np.argsort(scores, kind="stable")
-        rest = order[_BEST_OF_STUDY:]
-        others = np.linspace(0, len(rest) - 1, min(len(rest), _OTHERS_OF_STUDY)).astype(int)
-        rows = np.concatenate([order[:_BEST_OF_STUDY], rest[others]])
-        self._shared = ~np.isnan(points[rows]).all(axis=0)
-        self._points, self._scores = points[rows][:, self._shared], scores[rows, None]
+        self._shared = ~np.isnan(points).all(axis=0)
+        self._points, self._scores = points[:, self._shared], scores[:, None]
         self._categorical = categorical[self._shared]
-        self.hints = points[rows[:_HINTS_PER_STUDY]]
+        self.hints = points[:_HINTS_PER_STUDY]
 
     @cached_property
     def _model(self) -> Kriging:

@@ -83,8 +83,15 @@ class Plan:
     """
 
     def __init__(
-        self, space: Space, archive: Archive, pool: Array, ranked: Array, options: ScreenedOptions
+        self,
+        space: Space,
+        archive: Archive,
+        pool: Array,
+        ranked: Array,
+        options: ScreenedOptions,
+        size: int | None = None,
     ) -> None:
+        self._size = size or training_size(space.dim)
         self._options, self._prior = options, usual_prior(space.dim, trend=options.trend)
         self._space, self._archive, self._pool, self._ranked = space, archive, pool, ranked
         self.made_at = int(pool[-1]) + 1
@@ -111,7 +118,7 @@ class Plan:
     @cached_property
     def rows(self) -> Array:
         """The pool's points nearest the best, as measured by the shape of the best points."""
-        size = training_size(self._space.dim)
+        size = self._size
         if len(self._pool) <= size:
             return self._pool
         points, best = self._archive.points[self._pool], self._archive.points[self._ranked[0]]

@@ -115,6 +115,11 @@ class Screen:
             signs = failure_signs(archive, rows)
             self._failures = _Failures(plan.failures, archive.points[rows], signs)
 
+    @property
+    def denoised(self) -> Array:
+        """What the model expects of the first objective at its own points, in warped units."""
+        return self._objectives[0].fitted
+
     def aim_at_best(self, start: int, optimism: float, counts_luck: bool) -> int | None:
         """Seek to beat the feasible rows from ``start`` on, and return the best once denoised.
 

@@ -1,0 +1,201 @@
+"""What is known before a study begins: a prior setting, and earlier studies."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    distribution_to_json,
+    json_to_distribution,
+)
+from optuna.study import Study
+
+from edaopt._studies._columns import Columns
+from edaopt._studies._history import read_study
+from edaopt._studies._parameters import ParameterSpace, to_number
+from edaopt._threads import one_blas_thread
+from edaopt._validation import did_you_mean, is_number, warn
+from edaopt.algorithms._ranking import total_violation
+from edaopt.algorithms.screened._leanings import (
+    Adviser,
+    Belief,
+    EarlierStudy,
+    best_for_all,
+    telling_rows,
+)
+from edaopt.algorithms.screened._warp import normal_scores
+
+Setting = Mapping[str, Any]
+
+# The study opens with at most this many settings, chosen among each earlier study's best few.
+_N_OPENINGS, _CANDIDATES_PER_STUDY = 4, 10
+UNUSABLE = object()
+
+
+class Summary(NamedTuple):
+    """The trials of an earlier study that say the most, best first, and their normal scores."""
+
+    name: str
+    distributions: dict[str, BaseDistribution]
+    settings: list[dict[str, Any]]
+    scores: list[float]
+
+    def to_plain(self) -> dict[str, Any]:
+        written = {name: distribution_to_json(d) for name, d in self.distributions.items()}
+        return self._asdict() | {"distributions": written}
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> Summary:
+        read = {name: json_to_distribution(text) for name, text in plain["distributions"].items()}
+        return cls(**{**plain, "distributions": read})
+
+
+def read_prior(prior: Any) -> dict[str, Any]:
+    if prior is None:
+        return {}
+    if not isinstance(prior, Mapping) or not all(isinstance(name, str) for name in prior):
+        raise TypeError(
+            f"prior must be a dict from parameter names to values, such as {{'depth': 6}}; "
+            f"got {prior!r}."
+        )
+    return dict(prior)
+
+
+def read_earlier(earlier: Any) -> list[Summary]:
+    if isinstance(earlier, Study):
+        earlier = [earlier]
+    if isinstance(earlier, (str, bytes, Mapping)) or not isinstance(earlier, Iterable):
+        raise TypeError(f"earlier must be a list of Optuna studies, got {earlier!r}.")
+    summaries = []
+    for position, study in enumerate(earlier):
+        if not isinstance(study, Study):
+            raise TypeError(
+                f"earlier[{position}] must be an Optuna study, got {study!r}. "
+                "optuna.load_study opens a stored one."
+            )
+        read = read_study(study)
+        if not read.trials or np.isnan(read.values).all():
+            warn(f"The earlier study {study.study_name!r} has no results, so it is not used.")
+            continue
+        scores = normal_scores(read.values, total_violation(read.constraints))
+        rows = telling_rows(scores)
+        settings = [read.params[row] for row in rows]
+        summaries.append(
+            Summary(study.study_name, read.distributions, settings, scores[rows].tolist())
+        )
+    return summaries
+
+
+def nearest_allowed(distribution: BaseDistribution, value: Any) -> Any:
+    """The value itself, or the nearest number that a distribution holds; else `UNUSABLE`."""
+    if isinstance(distribution, CategoricalDistribution):
+        index = to_number(distribution, value)
+        return UNUSABLE if math.isinf(index) else distribution.choices[int(index)]
+    if not is_number(value) or math.isnan(value):
+        return UNUSABLE
+    ranged: Any = distribution
+    inside = min(max(value, ranged.low), ranged.high)
+    if ranged.step is None:
+        return float(inside)
+    steps = round((inside - ranged.low) / ranged.step)
+    on_grid = min(ranged.low + steps * ranged.step, ranged.high)
+    return type(ranged.low)(inside if math.isclose(inside, on_grid) else on_grid)
+
+
+def _same(a: Any, b: Any) -> bool:
+    return a is b or (math.isclose(a, b) if is_number(a) and is_number(b) else bool(a == b))
+
+
+class Guidance:
+    """The settings that a study opens with, and the advisers that lean on its later trials."""
+
+    def __init__(self, prior: dict[str, Any], earlier: list[Summary]) -> None:
+        self.prior, self.earlier = prior, earlier
+
+    def __bool__(self) -> bool:
+        return bool(self.prior or self.earlier)
+
+    @cached_property
+    def openings(self) -> list[Setting]:
+        """The prior, then the few earlier settings that together suit all the earlier studies."""
+        known = {n: d for study in self.earlier for n, d in study.distributions.items()}
+        union = ParameterSpace({n: d for n, d in sorted(known.items()) if not d.single()})
+        settings = [s for study in self.earlier for s in study.settings[:_CANDIDATES_PER_STUDY]]
+        rows: Sequence[int] = ()
+        if studies := self._earlier_studies(union):
+            points = union.encode([_fitted(setting, union) for setting in settings])[0]
+            with one_blas_thread():
+                rows = best_for_all(studies, points, _N_OPENINGS)
+        return [self.prior] * bool(self.prior) + [settings[row] for row in rows]
+
+    def value_for(self, opening: Setting, name: str, distribution: BaseDistribution) -> Any:
+        """An opening's answer to a suggest call, or `UNUSABLE`."""
+        if name not in opening:
+            return UNUSABLE
+        value = nearest_allowed(distribution, opening[name])
+        # An earlier study had other ranges, but a prior beyond the range is probably a mistake.
+        return UNUSABLE if opening is self.prior and not _same(value, opening[name]) else value
+
+    def was_tried(self, opening: Setting, trial: Any) -> bool:
+        """Whether a trial has had all of an opening's values that it could take."""
+        wanted = {n: self.value_for(opening, n, d) for n, d in trial.distributions.items()}
+        return all(v is UNUSABLE or _same(v, trial.params[name]) for name, v in wanted.items())
+
+    def advisers(self, columns: Columns) -> list[Adviser]:
+        advisers: list[Adviser] = [*self._earlier_studies(columns)]
+        believed = {
+            label: value
+            for name in self.prior
+            for label in columns.labels_of(name)
+            if (value := self.value_for(self.prior, name, columns.distributions[label]))
+            is not UNUSABLE
+        }
+        if believed:
+            advisers.append(Belief(columns.encode([believed])[0][0], columns.space.categorical))
+        return advisers
+
+    def _earlier_studies(self, parameters: ParameterSpace) -> list[EarlierStudy]:
+        found = []
+        for study in self.earlier:
+            settings = [_fitted(setting, parameters) for setting in study.settings]
+            points = parameters.encode(settings)[0]
+            if not np.isnan(points).all():
+                scores = np.array(study.scores)
+                found.append(EarlierStudy(points, scores, parameters.space.categorical))
+        return found
+
+    def complaints(self, shown: Mapping[str, Sequence[BaseDistribution]]) -> list[str]:
+        """What is of no use to a study that has asked for these parameters, in these ranges."""
+        found = []
+        for name, value in self.prior.items():
+            if name not in shown:
+                found.append(
+                    f"prior names {name!r}, which no trial has asked for so far, so it has no "
+                    f"effect unless one does.{did_you_mean(name, shown)}"
+                )
+            elif all(self.value_for(self.prior, name, d) is UNUSABLE for d in shown[name]):
+                found.append(
+                    f"prior gives {name!r} the value {value!r}, which is not in {shown[name][-1]}, "
+                    "so it is not used. Change the value, or the range."
+                )
+        found += [
+            f"The earlier study {study.name!r} shares no parameter with this one, so it is not "
+            f"used. It has {sorted(study.distributions)}, and this one {sorted(shown)}."
+            for study in self.earlier
+            if not study.distributions.keys() & shown.keys()
+        ]
+        return found
+
+
+def _fitted(setting: Setting, parameters: ParameterSpace) -> Setting:
+    """A setting moved into the ranges, without the values that have no place there."""
+    setting = parameters.by_label(setting) if isinstance(parameters, Columns) else setting
+    known = parameters.distributions
+    moved = {n: nearest_allowed(known[n], value) for n, value in setting.items() if n in known}
+    return {name: value for name, value in moved.items() if value is not UNUSABLE}
