@@ -218,7 +218,7 @@ def _as_codes(cells: _Distinct, text: NumberText) -> ReadColumn:
         spelling(str(label)) if np.isnan(v) else v for label, v in zip(labels, values, strict=True)
     ]
     levels: dict[Any, Any] = {}
-    rank = np.lexsort((list(map(repr, labels)), -cells.masses, text.values))
+    rank = np.lexsort((np.array([*map(repr, labels)]), -cells.masses, text.values))
     for i in rank:
         # Among counts, "none" may mean zero.
         if keys[i] == "none" or not is_gap_word(labels[i]):

@@ -207,10 +207,8 @@ def _decimal_mark(
         if math.isnan(a.by_point) or math.isnan(a.by_comma)
     )
     open_cells = [i for i, a in amounts.items() if abs(a.by_point - a.by_comma) > 0]
-    shown = {*votes, known} - {None}
-    mark = max(
-        sorted(shown, key=str, reverse=True), key=lambda m: (votes[m], m == known), default=None
-    )
+    shown = [mark for mark in ".," if votes[mark] or mark == known]
+    mark = max(shown, key=lambda mark: (votes[mark], mark == known)) if shown else None
     if not open_cells or len(shown) == 1:
         return mark, []
     example = min(open_cells, key=lambda i: cells[i])

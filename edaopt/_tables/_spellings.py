@@ -42,7 +42,7 @@ def match_labels(labels: Iterable[Any], known: Iterable[Any]) -> dict[Any, Any]:
     return {
         label: matches[0]
         for label in labels
-        if len(matches := by_key.get(label_key(label), ())) == 1
+        if len(matches := by_key.get(label_key(label), [])) == 1
         and isinstance(label, (str, int, float))
         and label != matches[0]
     }

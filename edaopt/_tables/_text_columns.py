@@ -42,7 +42,7 @@ def share_of(labels: Sequence[Any], test: Callable[[Any], bool]) -> float:
 def is_readable(labels: Sequence[Any], masses: np.ndarray, values: np.ndarray) -> bool:
     """Whether enough of the labels have a value for the column to be one of such values."""
     read = ~np.isnan(values)
-    words = [i for i in np.flatnonzero(~read) if not is_gap_word(labels[i])]
+    words = [i for i in np.flatnonzero(~read).tolist() if not is_gap_word(labels[i])]
     if read.sum() > MAX_CODES and len(words) <= _MOST_NOTES:
         return True
     return (
@@ -62,7 +62,7 @@ def numbers_in(labels: Sequence[Any], masses: np.ndarray) -> NumberText | None:
 
 
 def has_words(labels: Sequence[Any], values: np.ndarray) -> bool:
-    return not all(is_gap_word(labels[i]) for i in np.flatnonzero(np.isnan(values)))
+    return not all(is_gap_word(labels[i]) for i in np.flatnonzero(np.isnan(values)).tolist())
 
 
 def warn_if_unread(name: Hashable, labels: Sequence[Any], fate: str, remedy: str) -> None:
