@@ -21,7 +21,7 @@ _STEEPNESS = 16
 # Nearer than this share of the spacing, repulsion stops growing, or sums would lose all digits.
 _CLOSEST = 0.25
 # How much it counts, beside the repulsion, to match the pool's distribution or only its mean.
-_ENERGY_WEIGHT, _MEAN_WEIGHT = 3.0, 0.1
+_ENERGY_WEIGHT, _MEAN_WEIGHT = 3.0, 0.3
 # Typical points repel only well within the widest spacing, so that they stay off the corners.
 _TYPICAL_REACH = 0.75
 # Pushed this many times as far from the centre, most blends land on a face.
