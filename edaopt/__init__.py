@@ -10,10 +10,19 @@ from edaopt._stored._state import publish
 from edaopt.space import Categorical, Integer, Ordinal, Real
 
 if TYPE_CHECKING:
-    from edaopt.optimize import minimize, minimize_offline, recommend
+    from edaopt.optimize import minimize, minimize_offline, recommend, suggest
 
 __version__ = "0.1.0"
-__all__ = ["Categorical", "Integer", "Ordinal", "Real", "minimize", "minimize_offline", "recommend"]
+__all__ = [
+    "Categorical",
+    "Integer",
+    "Ordinal",
+    "Real",
+    "minimize",
+    "minimize_offline",
+    "recommend",
+    "suggest",
+]
 
 # Loaded on first use, so that `import edaopt` costs no more than NumPy.
 _SUBMODULES = (

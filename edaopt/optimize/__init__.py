@@ -7,6 +7,7 @@ from edaopt.optimize._minimize import minimize
 from edaopt.optimize._offline import minimize_offline
 from edaopt.optimize._recommend import recommend
 from edaopt.optimize._recommendation import Recommendation
+from edaopt.optimize._suggest import suggest
 
 __all__ = [
     "LearnedModel",
@@ -15,5 +16,6 @@ __all__ = [
     "minimize",
     "minimize_offline",
     "recommend",
+    "suggest",
 ]
 publish(__name__, map(globals().get, __all__))

@@ -1,0 +1,66 @@
+"""The screened EDA for batches of physical runs, which must differ where it matters."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from edaopt.algorithms._untried import Situation
+from edaopt.algorithms.screened._algorithm import ScreenedEDA
+from edaopt.algorithms.screened._plan import Score
+from edaopt.space._space import Array, Space
+
+# Runs keep this share of the leading factor's range apart, until the results lie closer than that.
+_WIDEST_SPACING, _NEIGHBOURS = 0.05, 5
+# A factor whose length scale is this many times the leading one's makes no two runs different.
+_IRRELEVANT = 8.0
+# Levels further apart than the widest spacing need no help to stay apart.
+_FEW_LEVELS = 1 / _WIDEST_SPACING
+# Outweighs any expected gain, and still says which way is out.
+_PENALTY = 1e13
+
+
+class Spacing:
+    """How far apart n runs should be, given each variable's length scale in the unit cube."""
+
+    def __init__(self, space: Space, lengths: Array, told: Array, best: Array, n: int) -> None:
+        self._labelled = space.categorical
+        fine = ~space.categorical & (~space.discrete | (space.n_levels > _FEW_LEVELS))
+        relevance = np.minimum(lengths[fine].min() / lengths, 1.0) if fine.any() else 0 * lengths
+        self._weights = np.where(relevance > 1 / _IRRELEVANT, relevance, 0.0)
+        self.radius = 0.0
+        if fine.any():
+            gaps = np.unique(self._distances(told, best[None]))
+            crowding = gaps[min(_NEIGHBOURS, len(gaps) - 1)] / 2 or np.inf
+            # A large batch must still fit into half of each range.
+            room = n ** (-1 / self._weights[fine].sum()) / 2
+            self.radius = min(_WIDEST_SPACING, crowding, room)
+
+    def _distances(self, a: Array, b: Array) -> Array:
+        weights, ordered = self._weights, ~self._labelled
+        squares = cdist((a * weights)[:, ordered], (b * weights)[:, ordered], "sqeuclidean")
+        for j in np.flatnonzero(self._labelled & (weights > 0)):
+            squares += weights[j] ** 2 * (a[:, j, None] != b[:, j])
+        return np.sqrt(squares)
+
+    def penalty(self, points: Array, taken: Array) -> Array:
+        if not (self.radius and len(taken)):
+            return np.zeros(len(points))
+        nearest = self._distances(points, taken).min(axis=1)
+        return -_PENALTY * np.maximum(1 - nearest / self.radius, 0.0)
+
+
+class SpacedEDA(ScreenedEDA):
+    """A model that is sure of the optimum would put a whole batch on it, and learn nothing."""
+
+    spacing: Spacing
+
+    def _ranked_candidates(self, situation: Situation, *args: Any, **options: Any) -> Array:
+        self._taken = situation.pending
+        return super()._ranked_candidates(situation, *args, **options)
+
+    def _leanings(self) -> tuple[list[Score], list[Array]]:
+        leanings, hints = super()._leanings()
+        return [*leanings, lambda points: self.spacing.penalty(points, self._taken)], hints
