@@ -13,10 +13,11 @@ from edaopt._tables._cell_rules import as_number, is_gap_word
 from edaopt._tables._spellings import find_merges, label_key, match_labels, warn_of_merges
 from edaopt._validation import warn
 
-_YES = {"1", "true", "t", "yes", "y", "ja", "oui", "si", "sí", "sì", "sim", "wahr", "vrai"}
+_YES = {"1", "1.0", "true", "t", "yes", "y", "ja", "oui", "si", "sí", "sì", "sim", "wahr", "vrai"}
 _YES |= {"pos", "positive", "是"}
-_NO = {"0", "false", "f", "no", "n", "nein", "non", "não", "nee", "falsch", "faux"}
+_NO = {"0", "0.0", "false", "f", "no", "n", "nein", "non", "não", "nee", "falsch", "faux"}
 _NO |= {"neg", "negative", "否"}
+_MANY_ROWS = 50
 _NEGATION = re.compile(r"(not|non|no|un|didnot)[-_]?")
 
 
@@ -49,10 +50,17 @@ def _respell(labels: np.ndarray, merged: dict[Any, Any]) -> np.ndarray:
     return np.array(cells, dtype=object if labels.dtype == object else None).reshape(labels.shape)
 
 
-def warn_of_false_classes(argument: str, classes: Sequence[Any]) -> None:
+def warn_of_false_classes(argument: str, labels: np.ndarray) -> None:
     """Say so when a target of two classes has gained a third through the way it was typed."""
-    if len(classes) <= 2:
+    counts = Counter(labels.tolist())
+    if len(classes := sorted(counts)) <= 2:
         return
+    rarest, n_rows = counts.most_common()[-1]
+    if len(classes) == 3 and n_rows == 1 and len(labels) >= _MANY_ROWS:
+        warn(
+            f"In {argument}, {rarest!r} stands in one row only, and counts as a third class. If it "
+            "is a slip or a total, correct or drop that row."
+        )
     for words in (_YES, _NO):
         alike = [label for label in classes if label_key(label) in words]
         if len(alike) > 1 and all(label_key(c) in _YES | _NO or is_gap_word(c) for c in classes):

@@ -30,7 +30,10 @@ from edaopt._tables._text_columns import (
     has_words,
     is_readable,
     numbers_in,
+    quantity_among_identifiers,
+    sample_of,
     share_of,
+    warn_if_packed_dates,
     warn_if_unread,
 )
 from edaopt._validation import warn
@@ -126,11 +129,13 @@ def _infer(cells: _Distinct, weights: np.ndarray) -> ReadColumn:
     if not declared and not _is_named_as_code(column):
         fate = "ignored" if is_identifier else "read as labels"
         warn_if_unread(column.name, labels, fate, "set its kind in column_kinds")
-        padded = next(filter(is_padded_code, labels), None) if is_identifier else None
-        if padded and not _REFERENCE_NAME.search(str(column.name)):
+        if any(map(is_padded_code, sample_of(labels))):
+            warn_if_packed_dates(column.name, np.array([as_number(label) for label in labels]))
+        example = quantity_among_identifiers(labels) if is_identifier else None
+        if example and not _REFERENCE_NAME.search(str(column.name)):
             warn(
-                f"Column {column.name!r} is ignored, since text such as {padded!r} looks like an "
-                "identifier. If it is a quantity, make it 'numeric' in column_kinds."
+                f"Column {column.name!r} is ignored, since text such as {example!r} looks like an "
+                "identifier. If it is a quantity, convert it to numbers."
             )
     return ReadColumn(column, "ignored", Reading()) if is_identifier else _as_levels(cells)
 
@@ -167,6 +172,8 @@ def _infer_numbers(cells: _Distinct, weights: np.ndarray, text: NumberText) -> R
 
 
 def _kind_of_numbers(column: pd.Series, numbers: np.ndarray, weights: np.ndarray) -> str:
+    if not _is_named_as_code(column):
+        warn_if_packed_dates(column.name, numbers)
     if column.dtype.kind == "m" or (numbers % 1 > 0).any():
         return "numeric"
     values, masses = tally(numbers, weights)

@@ -17,13 +17,14 @@ from edaopt._tables._units import MULTIPLES, conversion, currency, is_known, uni
 
 _PLAIN_MARKS = str.maketrans("\u2212\u2013\u2014\u2019\u066b\u066c\u066a", "---'.,%")
 _AMOUNT = re.compile(
-    r"(?P<sign>[-+]?) ?(?P<prefix>[^\d\s.,+-]{1,4}\.?)?? ?(?P<late_sign>[-+]?)"
+    r"(?P<sign>[-+]?) ?(?P<prefix>(?:[A-Z]{1,3} (?=\W))?[^\d\s.,+-]{1,4}\.?)?? ?(?P<late_sign>[-+]?)"
     r"(?P<digits>\d+(?:[.,' ]\d+)*|[.,]\d+)"
     r"(?:[.,]-+|\.(?! ?[^\W\d]))?(?P<exponent>[eE][-+]?\d{1,3})?"
     r" ?(?P<suffix>[^\d\s.,:+/-]+(?:\.? [^\d\s-]+){0,2}(?:-[123]|[23])?"
     r"|\S*/ ?\d*[^\d\s]+[23]?|[^\W\d]+\.)?"
     r"\.?(?P<last_sign>-?)"
 )
+_QUOTED = re.compile(r'^=?"(.*)"$')
 _BRACKETED = re.compile(r"([^\d()]*)\(([^()]*\d[^()]*)\)([^\d()]*)")
 _CLOCK = re.compile(r"(\d+):([0-5]\d(?:\.\d+)?)(?::([0-5]\d(?:\.\d+)?))? ?(?:([ap])\.?m\.?)?", re.I)
 _DAYS_AND_CLOCK = re.compile(r"(-?\d+) days?,? \+?(.+)")
@@ -40,6 +41,7 @@ _WRITTEN_WITH = {
 _LONGEST = 60
 # Among this many numbers with up to three decimals, some would have fewer.
 _ENOUGH_TO_TELL = 20
+_LARGE_PRICE = 10
 
 
 class NumberForm(NamedTuple):
@@ -130,7 +132,7 @@ def _parse(cell: Any) -> _Amount | None:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text.replace("º", "°")).translate(_PLAIN_MARKS)
     # Spreadsheets mark a number as text with a leading apostrophe, or as ="12".
-    text = " ".join((text[2:-1] if text.startswith('="') else text.removeprefix("'")).split())
+    text = " ".join(_QUOTED.sub(r"\1", text).removeprefix("'").split())
     if text.count("(") == 1 and (bracketed := _BRACKETED.fullmatch(text)):
         text = "-" + "".join(bracketed.groups())
     match = _AMOUNT.fullmatch(text)
@@ -140,7 +142,7 @@ def _parse(cell: Any) -> _Amount | None:
 def _amount(match: re.Match[str]) -> _Amount | None:
     digits, prefix, suffix = match["digits"], match["prefix"] or "", match["suffix"] or ""
     signs = match["sign"] + match["late_sign"] + match["last_sign"]
-    money = currency(prefix) or ""
+    money = currency(prefix.replace(" ", "")) or ""
     if prefix == "%" and not suffix:
         suffix = prefix
     elif prefix and not money:
@@ -227,13 +229,15 @@ def _guess_mark(open_cells: list[_Amount], amounts: list[_Amount]) -> tuple[str,
         return ".", False
     comma, first = has_comma.pop(), open_cells[0]
     if first.suffix == "%":
-        return "," if comma else ".", False
+        return "," if comma else ".", True
     whole_cells = any(a.by_point == a.by_comma != 0 for a in amounts)
     if whole_cells and len(open_cells) >= _ENOUGH_TO_TELL:
         return "." if comma else ",", True
+    # Only a small price, such as that of fuel, has three decimals.
+    is_large = max(min(abs(a.by_point), abs(a.by_comma)) for a in open_cells) >= _LARGE_PRICE
     if comma:
-        return ".", first.money in ("$", "£", "¥", "₹")
-    return "," if first.money not in ("", "$", "£") else ".", False
+        return ".", first.money in ("$", "£", "¥", "₹") or bool(first.money and is_large)
+    return (",", is_large) if first.money not in ("", "$", "£") else (".", False)
 
 
 def _has_multiples(amounts: dict[int, _Amount], known: NumberForm | None) -> bool:

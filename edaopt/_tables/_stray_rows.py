@@ -110,6 +110,8 @@ def _describe(name: Hashable, cells: Cells) -> _Column:
     if not (is_measure := counts[measured].sum() > counts[~measured & ~gap].sum()):
         values, measured = None, np.zeros(len(labels), bool)
     other = ~measured & ~gap
+    if is_measure:  # A number in another unit is still no word.
+        other[other] = [not looks_like_number(labels[i]) for i in np.flatnonzero(other)]
     header, total, summary = np.zeros((3, len(labels)), bool)
     for i in np.flatnonzero(other):
         text = str(labels[i])

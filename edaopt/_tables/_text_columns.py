@@ -23,8 +23,11 @@ _READABLE_SHARE = 0.9
 _MOST_NOTES = 3
 _SAMPLE_SIZE = 200
 _LONGEST = 60
+_SPARSE = 10
+_LAST_PACKED_DATE = 31_12_2099
+_WORD_AND_NUMBER = re.compile(r"\D+ (\d{1,18})")
 _DIGITS_AND_MARKS = re.compile(r"\W{0,3}\d[\d\s]*([.,/:'-][\d\s.,/:'-]*\W{0,2}|[^\w\s])|\W\s?\d+")
-_RANGE_OR_CODE = re.compile(r"\d+ ?- ?\d+(-\d{4})?|#\d+")
+_RANGE_OR_CODE = re.compile(r"\d+ ?- ?\d+(-\d{4})?|#\d+|\d+(\.\d+){3}")
 _WORDY_DATE = re.compile(r"\D*\d\d?\W+\D+\W(19|20)\d\d\b.*")
 _DECIMAL_AMONG_WORDS = re.compile(r"(\D*\s)?\W?\d+[.,]\d+(\s\D*)?")
 
@@ -82,6 +85,31 @@ def warn_if_unread(name: Hashable, labels: Sequence[Any], fate: str, remedy: str
             f"Column {name!r} holds text such as {usual!r} and {min(odd)!r}, which fits no one "
             f"form of number or date, so it is {fate}. Convert the column with pandas.to_numeric "
             f"or pandas.to_datetime, or {remedy}."
+        )
+
+
+def quantity_among_identifiers(labels: Sequence[Any]) -> str | None:
+    """An example, if labels that all differ may be numbers after all: padded, or after a word."""
+    texts = [label for label in sample_of(labels) if isinstance(label, str)]
+    worded = [match for text in texts if (match := _WORD_AND_NUMBER.fullmatch(text))]
+    # Identifiers have one length, or else count the rows.
+    if len(worded) == len(texts) and len({len(match[1]) for match in worded}) > 1:
+        return min(texts) if max(int(m[1]) for m in worded) > _SPARSE * len(labels) else None
+    return min(filter(is_padded_code, texts), default=None)
+
+
+def warn_if_packed_dates(name: Hashable, numbers: np.ndarray) -> None:
+    """Say so when numbers are dates that end in the year, such as 15032021 or 3.2021."""
+    numbers = numbers[np.isfinite(numbers)]
+    if len(numbers) <= MAX_CODES or not 1 <= numbers.min() <= numbers.max() <= _LAST_PACKED_DATE:
+        return
+    scale = 10_000 if numbers.max() < 13 else 1
+    rest, years = np.divmod((numbers * scale).round(6), 10_000)
+    is_dated = ((years >= 1900) & (years < 2100) & (years % 1 == 0) & (rest > 0)).all()
+    if is_dated and len(np.unique(rest)) > 1:
+        warn(
+            f"Column {name!r} holds {numbers[0]:.10g}, which is not read as a date. If it is one, "
+            "convert the column with pandas.to_datetime; if not, set its kind in column_kinds."
         )
 
 

@@ -156,7 +156,7 @@ def _read_labels(cells: np.ndarray, name: str, exact: bool) -> np.ndarray:
     if not exact:
         remedy = f"To keep them apart, pass column_kinds={{{name!r}: {EXACT!r}}}."
         cells = merge_class_spellings(cells, "y", remedy)
-        warn_of_false_classes("y", sorted(pd.unique(cells).tolist()))
+        warn_of_false_classes("y", cells)
     return cells
 
 

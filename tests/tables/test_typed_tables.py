@@ -90,6 +90,11 @@ def test_percentages_and_fractions_are_not_confused():
         ([f"about {i}.5 kg" for i in range(60)], "fits no one form"),
         ([f"{i % 12 + 1}/{i // 3 + 1}" for i in range(60)], "fits no one form"),
         ([f"{i % 28 + 1} stycznia {2000 + i}" for i in range(60)], "fits no one form"),
+        ([f"{i}.5 {'°C' if i % 2 else '°F'}" for i in range(61)], "fits no one form"),
+        ([f"about {i**3}" for i in range(60)], "looks like an identifier"),
+        (X["joined"].dt.strftime("%d%m%Y"), "not read as a date"),
+        (X["joined"].dt.strftime("%m%d%Y").astype(int), "not read as a date"),
+        (X["joined"].dt.strftime("%m.%Y"), "not read as a date"),
         ([f"{i:06}" for i in range(60)], "looks like an identifier"),
         ([*range(30), *["never"] * 30], "numeric, but holds 'never'"),
     ],
@@ -172,6 +177,8 @@ def test_classes_are_merged_and_can_be_kept_apart(model):
     for word, message in [("Y", "both 'Y' and 'yes'"), ("?", "marks a gap")]:
         with pytest.warns(UserWarning, match=message):
             fit(target=y.mask(y.index < 9, word))
+    with pytest.warns(UserWarning, match="'yse' stands in one row"):
+        fit(target=y.mask(y.index == 9, "yse"))
     with pytest.raises(ValueError, match="gaps in 9 rows"):
         fit(target=y.mask(y.index < 9, " "))
 
