@@ -17,11 +17,12 @@ from edaopt._tables._units import MULTIPLES, conversion, currency, is_known, uni
 
 _PLAIN_MARKS = str.maketrans("\u2212\u2013\u2014\u2019\u066b\u066c\u066a", "---'.,%")
 _AMOUNT = re.compile(
-    r"(?P<sign>[-+]?) ?(?P<prefix>(?:[A-Z]{1,3} (?=\W))?[^\d\s.,+-]{1,4}\.?)?? ?(?P<late_sign>[-+]?)"
+    r"(?P<sign>[-+]?) ?"
+    r"(?P<prefix>(?:[A-Z]{1,3} (?=\W))?[^\d\s.,+-]{1,4}\.?)?? ?(?P<late_sign>[-+]?)"
     r"(?P<digits>\d+(?:[.,' ]\d+)*|[.,]\d+)"
     r"(?:[.,]-+|\.(?! ?[^\W\d]))?(?P<exponent>[eE][-+]?\d{1,3})?"
-    r" ?(?P<suffix>[^\d\s.,:+/-]+(?:\.? [^\d\s-]+){0,2}(?:-[123]|[23])?"
-    r"|\S*/ ?\d*[^\d\s]+[23]?|[^\W\d]+\.)?"
+    r" ?(?P<suffix>[^\d\s.,:+/_-]+(?:\.? [^\d\s-]+){0,2}(?:-[123]|[23])?"
+    r"|\S*/ ?\d*[^\d\s]+[23]?|[^\W\d_]+\.)?"
     r"\.?(?P<last_sign>-?)"
 )
 _QUOTED = re.compile(r'^=?"(.*)"$')

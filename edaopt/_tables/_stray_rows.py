@@ -180,7 +180,10 @@ def _named_summaries(columns: list[_Column], notes: np.ndarray) -> np.ndarray:
         misplaced = any(c.summary[row] and c.word[row] for c in columns)
         hollow = any(c.blank[row] and not c.blank[records].any() for c in columns)
         usual = any(c.usual[row] for c in columns)
-        found[row] |= not usual and (misplaced or hollow or 2 * derived >= max(len(filled), 1))
+        # Among the records, Max is a name and SD a state.
+        is_placed = total[row] or not records[:row].any() or not records[row:].any()
+        agrees = hollow or 2 * derived >= max(len(filled), 1)
+        found[row] |= not usual and (misplaced or (is_placed and agrees))
     return found
 
 

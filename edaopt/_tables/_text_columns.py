@@ -27,6 +27,7 @@ _SPARSE = 10
 _LAST_PACKED_DATE = 31_12_2099
 _WORD_AND_NUMBER = re.compile(r"\D+ (\d{1,18})")
 _DIGITS_AND_MARKS = re.compile(r"\W{0,3}\d[\d\s]*([.,/:'-][\d\s.,/:'-]*\W{0,2}|[^\w\s])|\W\s?\d+")
+_OPEN_RANGE = re.compile(r"\d+-")
 _RANGE_OR_CODE = re.compile(r"\d+ ?- ?\d+(-\d{4})?|#\d+|\d+(\.\d+){3}")
 _WORDY_DATE = re.compile(r"\D*\d\d?\W+\D+\W(19|20)\d\d\b.*")
 _DECIMAL_AMONG_WORDS = re.compile(r"(\D*\s)?\W?\d+[.,]\d+(\s\D*)?")
@@ -58,7 +59,7 @@ def numbers_in(labels: Sequence[Any], masses: np.ndarray) -> NumberText | None:
     """The values of a column's distinct labels, if it is a column of numbers."""
     if all(isinstance(label, bool) for label in labels) or not share_of(labels, looks_like_number):
         return None
-    if any(map(is_padded_code, labels)):
+    if any(map(is_padded_code, labels)) or all(_OPEN_RANGE.fullmatch(str(v)) for v in labels):
         return None
     text = read_number_text(labels)
     return text if is_readable(labels, masses, text.values) else None

@@ -30,7 +30,9 @@ def test_numbers_in_text(cells, expected):
     assert_array_equal(read_column("a", cells), expected)
 
 
-@pytest.mark.parametrize("cells", [["1", "2"], ["01", "02"], ["1st", "2nd"], ["4", "none"], [True]])
+@pytest.mark.parametrize(
+    "cells", [["1", "2"], ["01", "02"], ["1st", "2nd"], ["4", "none"], ["50-", "55-"], [True]]
+)
 def test_codes_stay_labels(cells):
     assert read_column("a", cells).tolist() == cells
 
@@ -89,6 +91,11 @@ def test_subtotals_are_left_out():
     time = [*TIME[:4], sum(TIME[:4]), *TIME[4:], sum(TIME[4:]), sum(TIME)]
     with pytest.warns(UserWarning, match="position 4, 9, 10"):
         assert without_stray_rows("X", {"site": site, "time": time})[0]["time"] == TIME
+
+
+def test_a_record_may_be_called_like_a_summary():
+    table = {"name": [*"abcd", "Max", *"efg"], "year": [*range(1970, 1978)]}
+    assert len(without_stray_rows("X", table)[1]) == 8
 
 
 def test_ordinary_small_tables_lose_no_row():
