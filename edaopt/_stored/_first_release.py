@@ -92,12 +92,35 @@ def _gaussian(state: State) -> State:
     }
 
 
+def _factor(name: str, keys: Any) -> tuple[State, int]:
+    """A regressor's column, and the code of a blank. Labels were keyed as (tag, label)."""
+    if keys is None:
+        one_bin = {"lows": [0.0], "highs": [0.0], "step": 0, "time_zone": None}
+        return {"name": name, "kind": "numeric", **one_bin}, -1
+    levels: list[Any] = []
+    blanks = []
+    for code, key in enumerate(keys):
+        label = key[1] if len(key) > 1 else None
+        blank = str(label).strip() == "" or type(label).__name__ in (
+            "NoneType",
+            "NAType",
+            "NaTType",
+        )
+        blanks += [code] * blank
+        levels.append(("unused", code) if blank or label in set(levels) else label)
+    column = {"name": name, "kind": "categorical", "levels": _as_is(levels), "rare": []}
+    return column, blanks[0] if blanks else -1
+
+
 def _kriging(state: State) -> State:
     if not _is_fitted(state, "_fit"):
         return {}
-    fit = state.pop("_fit")
+    fit, labels, width = state.pop("_fit"), state.pop("_labels"), state["n_features_in_"]
+    names = state.get("feature_names_in_", [f"x{j}" for j in range(width)])
+    columns, gap_codes = zip(*(_factor(names[j], labels.get(j)) for j in range(width)), strict=True)
     return {
-        "labels": {column: list(codes) for column, codes in state.pop("_labels").items()},
+        "columns": columns,
+        "gap_codes": gap_codes,
         "fit": {
             "points": fit.model.points,
             "values": fit.model.values,

@@ -19,7 +19,7 @@ from edaopt._stored._state import Stored
 from edaopt.estimators import HEPNetwork, PolytreeClassifier
 from edaopt.samplers import EMNASampler
 from tests.stored.cases import CASES, answer, customers, mixed_objective, proposals
-from tests.stored.test_old_pickles import HERE, assert_alike, wait_for_samplers
+from tests.stored.test_old_pickles import HERE, assert_alike
 
 MODULES = [edaopt, *(getattr(edaopt, name) for name in dir(edaopt) if name not in edaopt.__all__)]
 PUBLIC = [getattr(module, name) for module in MODULES for name in module.__all__]
@@ -42,7 +42,6 @@ def assert_public(names):
 # A problem's bare functions are pickled only on their way to a worker.
 @pytest.mark.parametrize("name", sorted(CASES.keys() - {"functions"}))
 def test_a_pickle_names_only_public_classes_and_gives_the_same_answers(name):
-    wait_for_samplers(name)
     thing = CASES[name][0]()
     assert_public(our_names_in(thing))
     twin = pickle.loads(pickle.dumps(thing))
@@ -51,7 +50,6 @@ def test_a_pickle_names_only_public_classes_and_gives_the_same_answers(name):
 
 @pytest.mark.parametrize("name", ["NetworkBlendClassifier", "GBNSampler-records", "problems"])
 def test_an_old_pickle_is_stored_again_in_the_new_form(name):
-    wait_for_samplers(name)
     assert_public(our_names_in(pickle.loads((HERE / "0.1.0" / f"{name}.pickle").read_bytes())))
 
 
@@ -61,7 +59,6 @@ def test_public_classes_and_functions_are_named_by_their_public_module():
 
 @pytest.mark.parametrize("cls", CLASSES, ids=lambda cls: cls.__name__)
 def test_a_later_version_is_refused(cls):
-    wait_for_samplers(cls.__name__)
     assert issubclass(cls, Stored)
     with pytest.raises(ValueError, match=f"{cls.__name__} was pickled in .* 99.*Upgrade edaopt"):
         cls.__new__(cls).__setstate__({"_edaopt": {"version": 99}})
@@ -103,11 +100,10 @@ def test_an_option_newer_than_the_pickle_takes_its_default():
 
 
 def test_a_users_subclass_keeps_its_own_state():
-    wait_for_samplers("EMNASampler")
 
     class Labelled(EMNASampler):
         def __init__(self, label):
-            super().__init__(population_size=4)
+            super().__init__(seed=0, population_size=4)
             self._label = label
 
     sampler, ask = Labelled("mine"), proposals(mixed_objective, 6)

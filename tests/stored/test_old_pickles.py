@@ -13,8 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from edaopt._stored._state import Stored
-from edaopt.samplers import EDASampler, EMNASampler
+from edaopt.samplers import EDASampler
 from tests.stored.cases import answer
 
 HERE = Path(__file__).parent
@@ -32,12 +31,6 @@ HOLDS_OBJECTS_OF = {
     "recommend-network": "pandas",
 }
 OURS = [key for key in RECORDED if key.split("/")[1] not in HOLDS_OBJECTS_OF.values()]
-
-
-def wait_for_samplers(name):
-    waiting = name == "study" or ("Sampler" in name and "Offline" not in name)
-    if waiting and not issubclass(EMNASampler, Stored):
-        pytest.xfail("this sampler does not derive from Stored yet")
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +59,6 @@ def assert_alike(given, expected, tolerance, where):
 @pytest.mark.parametrize("key", OURS)
 def test_an_old_pickle_gives_its_answers(key, answers):
     folder, name = key.split("/")
-    wait_for_samplers(name)
     library = HOLDS_OBJECTS_OF.get(name)
     if library and "failure" in answers[f"{folder}/{library}"]:
         pytest.skip(f"this {library} cannot read its own pickles of that version")
