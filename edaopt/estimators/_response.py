@@ -16,6 +16,7 @@ from edaopt._networks._json import read_array
 from edaopt._networks._named_network import NamedNetwork, encode
 from edaopt._networks._named_scorecard import NamedScorecard
 from edaopt._networks._response_states import BINNINGS, BinnedTable, bin_by_response
+from edaopt._networks.sql._query import scored_class, write_query
 from edaopt._tables._class_labels import respell_as_classes
 from edaopt._tables._training_table import TrainingTable, read_training_table
 from edaopt._validation import check_choice, warn
@@ -165,6 +166,48 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
         """The share of rows that `predict` gets right, however ``y`` spells the classes."""
         check_is_fitted(self)
         return super().score(X, respell_as_classes(y, self.classes_), sample_weight)
+
+    def to_sql(self, table: Any, *, dialect: str = "sqlite", pos_label: Any = None) -> str:
+        """A query that scores every row of a database table as `predict_proba` does.
+
+        A model with ``node_weights=False``, or saved by release 0.1.0, cannot be written.
+
+        Parameters
+        ----------
+        table : str or (str, str)
+            The name of a table or view with the columns that `fit` saw, or its schema and name.
+        dialect : {"sqlite", "duckdb", "postgresql"}, default="sqlite"
+        pos_label : label, optional
+            The class whose probability is the score. By default ``classes_[1]``.
+
+        Returns
+        -------
+        str
+            A SELECT of the table's columns and one more, ``score``. That is NULL in a row with a
+            cell that the query cannot read.
+
+        Examples
+        --------
+        >>> import sqlite3, pandas as pd
+        >>> from edaopt.estimators import PolytreeClassifier
+        >>> X = pd.DataFrame({"plan": ["basic", "gold"] * 50})
+        >>> model = PolytreeClassifier().fit(X, X["plan"] == "gold")
+        >>> database = sqlite3.connect(":memory:")
+        >>> X[:2].to_sql("customers", database, index=False)
+        2
+        >>> pd.read_sql(model.to_sql("customers"), database).round().values.tolist()
+        [['basic', 0.0], ['gold', 1.0]]
+        >>> database.close()
+        """
+        check_is_fitted(self)
+        if self._scorecard is None:
+            raise ValueError(
+                "This model sums gaps out of its network, which SQL cannot do exactly: it has "
+                "node_weights=False, or was saved by release 0.1.0. Any classifier that is fitted "
+                "now with node_weights=True, the default, can be written."
+            )
+        label = scored_class(self.classes_.tolist(), pos_label)
+        return write_query(self._scorecard, table, dialect, label, self._is_strict())
 
     def _recipes(self) -> list[Recipe]:
         raise NotImplementedError

@@ -1,0 +1,188 @@
+"""What SQLite, DuckDB and PostgreSQL spell differently. All quoting is done here."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+# A lookup among more values than this is split, so that no row makes more comparisons at one go.
+_BRANCHES = 32
+_LONGEST_UNHASHED_LIST = 8
+# What Python's float reads, short of exponents that overflow.
+_NUMBER = r"^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-9][0-9]?)?$"
+_ISO_DATE = "^[0-9]{4}[-/][0-9][0-9]?[-/][0-9][0-9]?($|[T ][0-9])"
+_ZONE_AFTER_TIME = ":.*[-+A-Z]"
+
+
+def number(value: Any) -> str:
+    """A literal that is read as a double. Without an exponent, DuckDB would make it a decimal."""
+    text = repr(float(value))
+    return text if "e" in text else f"{text}e0"
+
+
+def count_below(x: str, cuts: Any) -> str:
+    """How many of the rising ``cuts`` lie below ``x``, which is not NULL."""
+    cases = " ".join(f"WHEN {x} <= {number(cut)} THEN {i}" for i, cut in enumerate(cuts))
+    return f"CASE {cases} ELSE {len(cuts)} END" if cases else "0"
+
+
+def _quote(text: str, mark: str) -> str:
+    if "\0" in text or any("\ud800" <= char <= "\udfff" for char in text):
+        raise ValueError(f"SQL cannot hold a character of {text!r}. Remove it, and fit again.")
+    return mark + text.replace(mark, 2 * mark) + mark
+
+
+class Dialect:
+    """The spelling that DuckDB and PostgreSQL share. Arguments and results are expressions."""
+
+    # The working columns in one step of the query, with room for the last term to add its own.
+    max_columns: float = 1400
+    # Stops the planner from pasting a step's expressions into every place that uses them.
+    fence = ""
+    # Whether the steps run in a subquery for each row, since `*` cannot leave out their columns.
+    correlated = True
+    zero = "CAST(0 AS DOUBLE PRECISION)"
+
+    def name(self, name: str) -> str:
+        if not name:
+            raise ValueError("SQL cannot hold an empty name. Name the table and every column.")
+        return _quote(name, '"')
+
+    def name_key(self, name: str) -> bytes:
+        """Equal for names that the engine cannot tell apart."""
+        return name.encode(errors="replace").lower()
+
+    def text(self, text: str) -> str:
+        return _quote(text, "'")
+
+    def character(self, char: str) -> str:
+        return self.text(char) if char.isprintable() else f"CHR({ord(char)})"
+
+    def among(self, value: str, literals: Iterable[str]) -> str:
+        return f"{value} IN ({', '.join(literals)})"
+
+    def as_text(self, cell: str) -> str:
+        return f"CAST({cell} AS TEXT)"
+
+    def lower(self, text: str) -> str:
+        return f"LOWER({text})"
+
+    def as_number(self, cell: str) -> str:
+        """For a cell that should be a number. One that is not gives an error, or else NULL."""
+        return f"CAST({cell} AS DOUBLE PRECISION)"
+
+    def number_if_any(self, cell: str, text: str) -> str:
+        return f"CASE WHEN {self._matches(text, _NUMBER)} THEN {self.as_number(text)} END"
+
+    def as_seconds(self, cell: str, text: str) -> str:
+        """Seconds since 1970, or NULL. A time without a zone is in UTC, whatever the session's."""
+        zoned, naive = (
+            self.as_number(f"EXTRACT(EPOCH FROM CAST({text} AS {kind}))")
+            for kind in ("TIMESTAMPTZ", "TIMESTAMP")
+        )
+        return (
+            f"CASE WHEN NOT {self._matches(text, _ISO_DATE)} THEN NULL "
+            f"WHEN {self._matches(text, _ZONE_AFTER_TIME)} THEN {zoned} ELSE {naive} END"
+        )
+
+    def look_up(self, index: str, values: Sequence[Any]) -> str:
+        """``values[index]``, or NULL for NULL. The values are all ints or all floats."""
+        kind = "INTEGER" if isinstance(values[0], int) else "DOUBLE PRECISION"
+        return f"(CAST('{self._array(map(repr, values))}' AS {kind}[]))[{index} + 1]"
+
+    def last_step(self, result: str, source: str) -> str:
+        """The SELECT that gives one row's result."""
+        return f"SELECT {result} FROM {source}"
+
+    def _array(self, items: Iterable[str]) -> str:
+        raise NotImplementedError
+
+    def _matches(self, text: str, pattern: str) -> str:
+        raise NotImplementedError
+
+
+class _PostgreSQL(Dialect):
+    fence = " OFFSET 0"
+
+    def name_key(self, name: str) -> bytes:
+        return name.encode(errors="replace")[:63]
+
+    def text(self, text: str) -> str:
+        # This form means the same whatever standard_conforming_strings says.
+        return "E" * ("\\" in text) + super().text(text.replace("\\", "\\\\"))
+
+    def lower(self, text: str) -> str:
+        return f'LOWER({text} COLLATE "C")'  # In a Turkish locale, I would not become i.
+
+    def among(self, value: str, literals: Iterable[str]) -> str:
+        # A longer list is hashed, and the planner charges that to every row; see `last_step`.
+        items, size = list(literals), _LONGEST_UNHASHED_LIST
+        lists = (", ".join(items[i : i + size]) for i in range(0, len(items), size))
+        return "(" + " OR ".join(f"{value} IN ({listed})" for listed in lists) + ")"
+
+    def last_step(self, result: str, source: str) -> str:
+        # Taking the first of many copies makes the planner think the query cheap. Otherwise it
+        # compiles the expressions to machine code, which takes minutes where running takes seconds.
+        copies = f"SELECT {result} AS _result, GENERATE_SERIES(1, 1000000) FROM {source}"
+        return f"SELECT _result FROM ({copies} LIMIT 1) AS _first"
+
+    def _array(self, items: Iterable[str]) -> str:
+        return "{" + ",".join(items) + "}"
+
+    def _matches(self, text: str, pattern: str) -> str:
+        return f"({text} ~ '{pattern}')"
+
+
+class _DuckDB(Dialect):
+    max_columns, correlated = math.inf, False
+
+    def among(self, value: str, literals: Iterable[str]) -> str:
+        # IN and LIST_CONTAINS become joins, and each join copies every column of the step.
+        return f"COALESCE(LIST_POSITION([{', '.join(literals)}], {value}), 0) > 0"
+
+    def _array(self, items: Iterable[str]) -> str:
+        return "[" + ",".join(items) + "]"
+
+    def _matches(self, text: str, pattern: str) -> str:
+        return f"REGEXP_MATCHES({text}, '{pattern}')"
+
+
+class _SQLite(Dialect):
+    fence, zero = " LIMIT -1 OFFSET 0", "0e0"
+
+    def character(self, char: str) -> str:
+        return self.text(char) if char.isprintable() else f"CHAR({ord(char)})"
+
+    def as_text(self, cell: str) -> str:
+        return f"{cell} || ''"  # A cast would keep the column's collation, such as NOCASE.
+
+    def as_number(self, cell: str) -> str:
+        # A bare cast reads any text as a number; the comparison holds only if it is one.
+        return f"CASE WHEN CAST({cell} AS NUMERIC) = {cell} THEN CAST({cell} AS REAL) END"
+
+    def number_if_any(self, cell: str, text: str) -> str:
+        return self.as_number(cell)
+
+    def as_seconds(self, cell: str, text: str) -> str:
+        # JULIANDAY is good to a millisecond, so the fraction of a second comes from the text.
+        part = (
+            f"CASE SUBSTR({text}, 20, 1) WHEN '.' THEN CAST(SUBSTR({text}, 20) AS REAL) ELSE 0 END"
+        )
+        whole = f"ROUND((JULIANDAY(REPLACE({text}, '/', '-')) - 2440587.5) * 86400 - {part})"
+        return f"CASE WHEN {text} GLOB '????[-/]??[-/]*' THEN {whole} + {part} END"
+
+    def look_up(self, index: str, values: Sequence[Any], start: int = 0) -> str:
+        if len(values) <= _BRANCHES:
+            cases = (f"WHEN {i} THEN {value!r}" for i, value in enumerate(values, start))
+            return f"CASE {index} {' '.join(cases)} END"
+        size = max(math.ceil(len(values) / _BRANCHES), _BRANCHES)
+        parts = (
+            f"WHEN {index} < {start + i + size} THEN "
+            + self.look_up(index, values[i : i + size], start + i)
+            for i in range(0, len(values), size)
+        )
+        return f"CASE {' '.join(parts)} END"
+
+
+DIALECTS = {"sqlite": _SQLite(), "duckdb": _DuckDB(), "postgresql": _PostgreSQL()}

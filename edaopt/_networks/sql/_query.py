@@ -1,0 +1,182 @@
+"""The terms of a scorecard in SQL, and the query that turns them into a probability."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from edaopt._networks._column_states import Bins
+from edaopt._networks._named_scorecard import NamedScorecard
+from edaopt._networks.sql._cells import Cells
+from edaopt._networks.sql._dialects import DIALECTS, Dialect, count_below, number
+from edaopt._networks.sql._steps import ROW, Steps
+from edaopt._tables._class_labels import positive_label
+from edaopt._tables._named_columns import check_names
+from edaopt._validation import check_choice, warn
+from edaopt.models.scorecard._card import Curve, Question, Scorecard, Table
+
+# Beyond this many coefficients, a database takes minutes and gigabytes to plan the query.
+MAX_COEFFICIENTS = 300_000
+# PostgreSQL raises an error where EXP overflows or underflows.
+_LARGEST_EXPONENT = 600
+
+
+def scored_class(classes: list[Any], pos_label: Any) -> int:
+    """The position of the class whose probability is the score."""
+    if pos_label is None and len(classes) > 2:
+        warn(f"The score is the probability of {classes[1]!r}. Pass pos_label to choose the class.")
+        return 1
+    label = positive_label(classes, pos_label)
+    check_names("pos_label", [label], classes, "a class")
+    return classes.index(label)
+
+
+def write_query(model: NamedScorecard, table: Any, dialect: str, label: int, strict: bool) -> str:
+    """A SELECT of the table's columns, and of the probability of class number ``label``."""
+    sql, card = DIALECTS[check_choice("dialect", dialect, DIALECTS)], model.card
+    source, shown = _table_name(sql, table), _shown_columns(sql, model)
+    _check_writable(model)
+    steps = Steps(sql, [f"{sql.zero} + {number(value)}" for value in card.baseline])
+    terms = _Terms(sql, steps, [Cells(column, strict, sql, steps) for column in model.columns])
+    for feature in _features_of(card):
+        steps.add(0, terms.cells[feature].guard())
+        for curve in (curve for curve in card.curves if curve.feature == feature):
+            for score in range(len(card.baseline)):
+                steps.add(score, terms.curve(curve, score, model.columns[feature]))
+        for part in (part for part in card.tables if max(part.features) == feature):
+            for score in range(len(card.baseline)):
+                steps.add(score, terms.table(part, score))
+    if trees := card.trees:
+        for asked, values, score in zip(trees.asked, trees.values, trees.scores, strict=True):
+            answers = [terms.answer(trees.questions[question]) for question in asked]
+            steps.add(score, f"({_polynomial(values, answers)})")
+    return steps.select(source, shown, _probability(steps.finish(), label))
+
+
+def _table_name(sql: Dialect, table: Any) -> str:
+    parts = table if isinstance(table, (tuple, list)) else [table]
+    if not parts or not all(isinstance(part, str) for part in parts):
+        raise TypeError(f"table must be a name, or a pair (schema, name); got {table!r}.")
+    return ".".join(map(sql.name, parts))
+
+
+def _shown_columns(sql: Dialect, model: NamedScorecard) -> list[str] | None:
+    """None for all the table's columns. A feature named score has to give way to the result."""
+    names: dict[bytes, str] = {}
+    for name in (str(column.name) for column in model.columns):
+        if sql.name_key(name) in names:
+            raise ValueError(
+                f"The database cannot tell the columns {names[sql.name_key(name)]!r} and {name!r} "
+                "apart. Rename one, and fit again."
+            )
+        names[sql.name_key(name)] = name
+    if b"score" not in names:
+        return None
+    renamed = "score_"
+    while renamed.encode() in names:
+        renamed += "_"
+    return [
+        f"{ROW}.{sql.name(name)} AS {sql.name(renamed if key == b'score' else name)}"
+        for key, name in names.items()
+    ]
+
+
+def _features_of(card: Scorecard) -> list[int]:
+    features = {j for part in (*card.tables, *card.curves) for j in part.features}
+    return sorted(features.union(q.feature for q in (card.trees.questions if card.trees else ())))
+
+
+def _check_writable(model: NamedScorecard) -> None:
+    card = model.card
+    for column in (model.columns[feature] for feature in _features_of(card)):
+        if isinstance(column, Bins) and column.reading and column.reading.from_text:
+            wanted = "dates" if column.kind == "datetime" else "numbers"
+            raise ValueError(
+                f"Column {column.name!r} was text in a local form, which SQL cannot read exactly. "
+                f"A model can be written if it is fitted on the {wanted} themselves, and the "
+                "database holds them too."
+            )
+    parts: list[Any] = [*card.tables, *card.curves, *([card.trees] if card.trees else [])]
+    if (size := sum(part.values.size for part in parts)) > MAX_COEFFICIENTS:
+        raise ValueError(
+            f"The model has {size:,} coefficients, and a query holds at most "
+            f"{MAX_COEFFICIENTS:,}. An HEPClassifier with a low max_parents has far fewer."
+        )
+
+
+class _Terms:
+    """Each term is 0 where a feature that it needs is a gap."""
+
+    def __init__(self, sql: Dialect, steps: Steps, cells: list[Cells]) -> None:
+        self._sql, self._define, self.cells = sql, steps.define, cells
+
+    def table(self, table: Table, score: int) -> str:
+        places = [self._slot(*axis) for axis in zip(table.features, table.slots, strict=True)]
+        values, cell = table.values[..., score], places[0]
+        if len(places) > 1:
+            strides = [int(np.prod(values.shape[i + 1 :])) for i in range(len(places))]
+            products = (
+                f"{stride} * {place}" for stride, place in zip(strides, places, strict=True)
+            )
+            cell = self._define(" + ".join(products), *places)
+        return f"COALESCE({self._sql.look_up(cell, values.ravel().tolist())}, 0)"
+
+    def _slot(self, feature: int, slots: np.ndarray) -> str:
+        state = self.cells[feature].state()
+        if np.array_equal(slots, np.arange(len(slots))):
+            return state
+        return self._define(self._sql.look_up(state, slots.tolist()), state)
+
+    def curve(self, curve: Curve, score: int, column: Any) -> str:
+        x, knots, heights = self.cells[curve.feature].number(), curve.knots, curve.values[:, score]
+        off_curve = [f"{x} IS NULL", *(f"{x} = {number(value)}" for value in column.specials)]
+        piece = self._define(count_below(x, knots), x)
+        # Before the first knot and after the last, the piece is level.
+        start, height, slope = (
+            self._sql.look_up(piece, values.tolist())
+            for values in (
+                np.r_[knots[0], knots],
+                np.r_[heights[0], heights],
+                np.r_[0.0, np.diff(heights) / np.diff(knots), 0.0],
+            )
+        )
+        line = f"{height} + {slope} * ({x} - {start})"
+        return f"CASE WHEN {' OR '.join(off_curve)} THEN 0 ELSE {line} END"
+
+    def answer(self, question: Question) -> str:
+        state, yes = self.cells[question.feature].state(), np.flatnonzero(question.answers)
+        if len(yes) == yes[-1] - yes[0] + 1:
+            test = f"{state} BETWEEN {yes[0]} AND {yes[-1]}"
+        else:
+            test = self._sql.among(state, map(str, yes))
+        return self._define(
+            f"CASE WHEN {state} IS NULL THEN {self._sql.zero} WHEN {test} THEN "
+            f"{number(1 - question.share)} ELSE {number(-question.share)} END",
+            state,
+        )
+
+
+def _polynomial(values: np.ndarray, answers: list[str]) -> str:
+    """A tree's sum of products, by Horner's rule."""
+    if not answers or not values.any():
+        return number(values[0])
+    without, slope = (_polynomial(half, answers[:-1]) for half in np.split(values, 2))
+    return f"{without} + {answers[-1]} * ({slope})"
+
+
+def _probability(scores: list[str], label: int) -> str:
+    """The softmax. Two classes have one score, that of the second against 0 for the first."""
+    scores = ["0", *scores] if len(scores) == 1 else scores
+    odds = (
+        _bounded_exp(f"{other} - {scores[label]}") for other in scores if other != scores[label]
+    )
+    return f"1 / (1 + {' + '.join(odds)})"
+
+
+def _bounded_exp(x: str) -> str:
+    # LEAST and GREATEST would turn the NULL of an unread cell into a number.
+    limit = _LARGEST_EXPONENT
+    return (
+        f"EXP(CASE WHEN {x} > {limit} THEN {limit} WHEN {x} < -{limit} THEN -{limit} ELSE {x} END)"
+    )
