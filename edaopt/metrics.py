@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from edaopt._tables._ranked_list import rank_list
 from edaopt._validation import check_integer, check_number
 
 __all__ = ["gains_table", "lift_score"]
+
+# A group that ends exactly at a row must not reach the next one by a rounding error.
+_ROUNDING = 1e-12
 
 
 def gains_table(
@@ -32,7 +36,8 @@ def gains_table(
         Higher for likelier responders; the whole output of ``predict_proba`` will do.
     n_groups : int, default=10
     pos_label : label, optional
-        The label of a responder. By default the greater of the two.
+        The label of a responder. By default the greater of the two, with a warning unless it
+        plainly means yes.
     sample_weight : array of shape (n_samples,), optional
 
     Returns
@@ -40,32 +45,35 @@ def gains_table(
     DataFrame
         A row for each group, numbered from 1, with the columns ``depth`` (the share of the list
         down to here), ``rows``, ``responders``, ``response_rate``, ``mean_score``, ``lift`` (the
-        rate over the whole list's), ``cumulative_lift`` and ``cumulative_gain`` (the share of all
-        responders down to here).
+        rate over the whole list's), ``cumulative_lift``, ``cumulative_gain`` (the share of all
+        responders down to here) and ``cutoff``, the group's lowest score. The rows that score at
+        least the cutoff are those down to here, and any that tie with the last of them.
 
     Examples
     --------
     >>> from edaopt.metrics import gains_table
     >>> table = gains_table([1, 1, 0, 1, 0, 0, 0, 1], [8, 7, 6, 5, 4, 3, 2, 1], n_groups=2)
-    >>> table[["response_rate", "lift", "cumulative_lift"]]
-           response_rate  lift  cumulative_lift
+    >>> table[["response_rate", "lift", "cumulative_lift", "cutoff"]]
+           response_rate  lift  cumulative_lift  cutoff
     group
-    1               0.75   1.5              1.5
-    2               0.25   0.5              1.0
+    1               0.75   1.5              1.5     5.0
+    2               0.25   0.5              1.0     1.0
     """
     n_groups = check_integer("n_groups", n_groups, 1)
-    rows, responders, scores = _ranked_totals(y_true, y_score, pos_label, sample_weight)
+    scores, rows, responders, score_sums = rank_list(y_true, y_score, pos_label, sample_weight)
     depth, size = np.linspace(0, 1, n_groups + 1), rows[-1] / n_groups
     reached = np.interp(depth * rows[-1], rows, responders)
+    last = np.searchsorted(rows[1:], depth[1:] * rows[-1] * (1 - _ROUNDING))
     columns = {
         "depth": depth[1:],
         "rows": size,
         "responders": np.diff(reached),
         "response_rate": np.diff(reached) / size,
-        "mean_score": np.diff(np.interp(depth * rows[-1], rows, scores)) / size,
+        "mean_score": np.diff(np.interp(depth * rows[-1], rows, score_sums)) / size,
         "lift": np.diff(reached) / responders[-1] * n_groups,
         "cumulative_lift": reached[1:] / responders[-1] / depth[1:],
         "cumulative_gain": reached[1:] / responders[-1],
+        "cutoff": scores[last],
     }
     name = "decile" if n_groups == 10 else "group"
     return pd.DataFrame(columns, index=pd.RangeIndex(1, n_groups + 1, name=name))
@@ -101,60 +109,5 @@ def lift_score(
     2.0
     """
     depth = check_number("depth", depth, 0.0, 1.0, strict=True)
-    rows, responders, _ = _ranked_totals(y_true, y_score, pos_label, sample_weight)
+    _, rows, responders, _ = rank_list(y_true, y_score, pos_label, sample_weight)
     return float(np.interp(depth * rows[-1], rows, responders) / responders[-1] / depth)
-
-
-def _ranked_totals(y_true: Any, y_score: Any, pos_label: Any, sample_weight: Any) -> np.ndarray:
-    """Running totals of rows, responders and scores: from 0, then after each distinct score."""
-    responded, scores = _read_outcomes(y_true, y_score, pos_label)
-    weights = (
-        np.ones(len(scores)) if sample_weight is None else _numbers("sample_weight", sample_weight)
-    )
-    if weights.shape != scores.shape or weights.min() < 0:
-        raise ValueError(f"sample_weight must hold {len(scores):,} numbers, none negative.")
-    if not weights[responded].any():
-        raise ValueError("y_true has no responders, so lift is not defined.")
-    levels, ranks = np.unique(-scores[weights > 0], return_inverse=True)
-    rows = np.bincount(ranks, weights[weights > 0])
-    responders = np.bincount(ranks, (weights * responded)[weights > 0])
-    return np.pad([rows, responders, -levels * rows], ((0, 0), (1, 0))).cumsum(axis=1)
-
-
-def _read_outcomes(y_true: Any, y_score: Any, pos_label: Any) -> tuple[np.ndarray, np.ndarray]:
-    labels, scores = np.asarray(y_true), _numbers("y_score", y_score)
-    labels, scores = (a[:, 0] if a.shape[1:] == (1,) else a for a in (labels, scores))
-    if labels.ndim != 1 or scores.ndim > 2 or scores.shape[:1] != labels.shape or not len(labels):
-        raise ValueError(
-            "y_true and y_score must have the same number of rows, and at least one; got shapes "
-            f"{labels.shape} and {scores.shape}."
-        )
-    codes, distinct = pd.factorize(labels, sort=True)
-    if codes.min() < 0:
-        raise ValueError("y_true has gaps; drop those rows.")
-    classes = distinct.tolist()
-    if pos_label is None and len(classes) != 2 and classes not in ([0], [1]):
-        raise ValueError(
-            f"y_true has the labels {classes[:10]}; pass pos_label to say which is a response."
-        )
-    positive = pos_label if pos_label is not None else classes[1] if len(classes) == 2 else 1
-    if positive not in classes:
-        raise ValueError(f"y_true has no responders: {positive!r} is not among {classes[:10]}.")
-    if scores.ndim == 2:
-        if scores.shape[1] != len(classes):
-            raise ValueError(
-                f"y_score has {scores.shape[1]} columns for {len(classes)} labels; pass only the "
-                "responders' column."
-            )
-        scores = scores[:, classes.index(positive)]
-    return codes == classes.index(positive), scores
-
-
-def _numbers(name: str, values: Any) -> np.ndarray:
-    try:
-        numbers = np.asarray(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must hold numbers: {error}.") from error
-    if not np.isfinite(numbers).all():
-        raise ValueError(f"{name} contains NaN or infinity; drop those rows.")
-    return numbers

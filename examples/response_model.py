@@ -4,6 +4,7 @@ The data are the CoIL Challenge 2000 (van der Putten and van Someren), which `rd
 """
 
 import argparse
+from pathlib import Path
 
 import optuna
 import pandas as pd
@@ -13,11 +14,13 @@ from sklearn.model_selection import cross_val_score, train_test_split
 
 from edaopt.estimators import HEPClassifier
 from edaopt.metrics import gains_table
-from edaopt.plots import plot_gains, plot_network
+from edaopt.plots import plot_effects, plot_gains, plot_network, plot_profit
 from edaopt.samplers import EDASampler
 
 # These two columns are codes for types of customer, not quantities.
 KINDS = {"MOSTYPE": "categorical", "MOSHOOFD": "categorical"}
+# Made-up figures: what a letter costs, and what a policy earns.
+COST, VALUE = 5, 60
 
 
 def tune(X: pd.DataFrame, y: pd.Series, n_trials: int) -> dict:
@@ -61,9 +64,16 @@ def main() -> None:
     print("\nWhy the best prospect ranks first (log-odds):")
     print(reasons.nlargest(5).round(2).to_string())
 
-    plot_gains(gains).figure.savefig("gains.png", dpi=150)
-    plot_network(model, max_features=15).figure.savefig("network.png", dpi=150)
-    print("\nWrote gains.png and network.png.")
+    pictures = {
+        "gains.png": plot_gains(gains),
+        "profit.png": plot_profit(y_new, scores, cost=COST, value=VALUE),
+        "effects.png": plot_effects(model, X),
+        "network.png": plot_network(model, max_features=15),
+    }
+    for name, ax in pictures.items():
+        ax.figure.savefig(name, dpi=150)
+    Path("score.sql").write_text(model.to_sql("customers", dialect="postgresql"), encoding="utf-8")
+    print(f"\nWrote {', '.join(pictures)} and score.sql.")
 
 
 if __name__ == "__main__":

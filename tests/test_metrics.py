@@ -26,6 +26,23 @@ def test_ties_get_the_average_over_orders():
     assert_allclose(table["responders"], [1.25, 0.5, 0.25])
 
 
+@pytest.mark.parametrize(("n", "n_groups"), [(1000, 10), (70, 7), (33, 10)])
+def test_a_cutoff_selects_the_list_down_to_its_group(n, n_groups):
+    scores = np.random.default_rng(0).random(n)
+    cutoffs = gains_table(np.arange(n) % 2, scores, n_groups=n_groups)["cutoff"]
+    expected = [-(-n * group // n_groups) for group in cutoffs.index]
+    assert [(scores >= cutoff).sum() for cutoff in cutoffs] == expected
+
+
+def test_a_guessed_response_gets_a_warning():
+    y, scores = ["Churned", "Stayed", "Stayed", "Stayed"], [4, 3, 2, 1]
+    with pytest.warns(UserWarning, match="'Stayed' is taken for the response"):
+        assert lift_score(y, scores, depth=0.25) == 0
+    assert lift_score(y, scores, depth=0.25, pos_label="churned") == 4
+    with pytest.warns(UserWarning, match="YES"):
+        assert lift_score(["YES", "yes", "yes", *["no"] * 3], range(6, 0, -1), depth=0.5) == 2
+
+
 def test_weights_equal_repeats():
     rng = np.random.default_rng(0)
     y, scores, weights = rng.integers([[2], [9], [4]], size=(3, 50))

@@ -168,6 +168,16 @@ def _saved_name(cls: type) -> str:
     return public_class(cls).__name__
 
 
+def unwrap(model: Any, X: Any = None) -> tuple[Any, Any]:
+    """The estimator inside a search or a pipeline, and ``X`` as it reaches that estimator."""
+    if hasattr(model, "best_estimator_"):
+        return unwrap(model.best_estimator_, X)
+    if not hasattr(model, "steps"):
+        return model, X
+    untouched = X is None or len(model.steps) == 1
+    return unwrap(model.steps[-1][1], X if untouched else model[:-1].transform(X))
+
+
 def known_directions(required: Sequence[Arc], forbidden: Sequence[Arc], parents: Any) -> list[Arc]:
     """The arcs whose direction the user's rules decide."""
     decided = {*required, *((child, parent) for parent, child in forbidden)}

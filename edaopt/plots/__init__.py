@@ -3,17 +3,21 @@
 from edaopt._stored._state import publish
 from edaopt.plots._convergence import plot_convergence
 from edaopt.plots._design import plot_design
+from edaopt.plots._effects import plot_effects
 from edaopt.plots._gains import plot_gains
 from edaopt.plots._model import plot_model
 from edaopt.plots._network import plot_network
+from edaopt.plots._profit import plot_profit
 from edaopt.plots._tradeoff import plot_tradeoff
 
 __all__ = [
     "plot_convergence",
     "plot_design",
+    "plot_effects",
     "plot_gains",
     "plot_model",
     "plot_network",
+    "plot_profit",
     "plot_tradeoff",
 ]
 publish(__name__, map(globals().get, __all__))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from edaopt._validation import check_choice
-from edaopt.plots._axes import get_axes, plain_text
+from edaopt.plots._axes import get_axes, label_depth_axis, plain_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,9 +68,6 @@ def plot_gains(
         depth, height = np.append(0, depth), np.append(0, height)
         ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.plot(depth, height, marker="o", markersize=4, label=plain_text(label))
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
-    ax.set_xlabel("Share of the list contacted, best first")
     ax.set_ylabel("Share of responders reached" if is_gain else "Cumulative lift")
-    ax.grid(True, alpha=0.3)
-    ax.legend()
+    label_depth_axis(ax)
     return ax

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterable, Mapping
+import math
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +25,9 @@ _PADDING = 5.0
 _NODE_GAP = 12.0
 _LAYER_GAP = 30.0
 _MAX_INCHES = 30.0
+_LEGEND_ROW = 16.0
+_LEGEND_COLUMN = 135.0
+ARC_COLOR, FAINT_COLOR = "#44546a", "#c9ced6"
 
 
 def draw_graph(
@@ -35,12 +39,13 @@ def draw_graph(
     faint: Collection[Arc] = (),
     colors: Mapping[Any, Any] | None = None,
     arc_labels: Mapping[Arc, str] | None = None,
+    legend: Sequence[Any] = (),
 ) -> Axes:
     """Draw ``nodes`` in layers with the (parent, child) ``arcs`` pointing down.
 
     Without ``ax`` a figure of the size that the graph needs is made; on given axes the text
     shrinks to fit. Arcs in ``undirected`` have no head, those in ``faint`` are pale, and
-    ``colors`` maps nodes to fill colours.
+    ``colors`` maps nodes to fill colours. The labelled artists in ``legend`` stand beneath.
     """
     arcs = [(parent, child) for parent, child in arcs]
     names = list(dict.fromkeys([*nodes, *(node for arc in arcs for node in arc)]))
@@ -65,7 +70,13 @@ def draw_graph(
     np.maximum.at(bands, layout.layer[: len(names)], heights)
     y = (np.cumsum(bands + _LAYER_GAP) - (bands + _LAYER_GAP) / 2)[layout.layer]
     right = max(layout.x.max(), (layout.x[: len(names)] + np.divide(widths, 2)).max())
-    scale = _fit_axes(ax, right + _NODE_GAP / 2, float(np.sum(bands + _LAYER_GAP)), resize)
+    width, height = right + _NODE_GAP / 2, float(np.sum(bands + _LAYER_GAP))
+    across = min(max(int(width // _LEGEND_COLUMN), 2), len(legend) or 1)
+    height += _LEGEND_ROW * math.ceil(len(legend) / across)
+    scale = _fit_axes(ax, width, height, resize)
+    if legend:
+        style = {"frameon": False, "borderaxespad": 0, "fontsize": _FONT_SIZE * scale}
+        ax.legend(handles=legend, loc="lower center", ncols=across, **style)
 
     for i, name in enumerate(names):
         color = (colors or {}).get(name, "#e8f0f8")
@@ -135,7 +146,7 @@ def _draw_node(
     corner = (centre[0] - size[0] / 2, centre[1] - size[1] / 2)
     style = "round,pad=0,rounding_size=4"
     ax.add_patch(
-        FancyBboxPatch(corner, *size, boxstyle=style, fc=color, ec="#44546a", lw=0.8 * scale)
+        FancyBboxPatch(corner, *size, boxstyle=style, fc=color, ec=ARC_COLOR, lw=0.8 * scale)
     )
     text = plain_text("\n".join(lines))
     ax.text(*centre, text, ha="center", va="center", size=_FONT_SIZE * scale, color="black")
@@ -152,7 +163,7 @@ def _draw_arc(
         vertices += [(x0, (y0 + y1) / 2), (x1, (y0 + y1) / 2), (x1, y1 - 5 * (y1 == points[-1][1]))]
     codes = [Path.MOVETO, *[Path.CURVE4] * (len(vertices) - 1), Path.LINETO]
     curve = Path([*vertices, points[-1]], codes)
-    color, order = ("#c9ced6", 0.4) if faint else ("#44546a", 0.5)
+    color, order = (FAINT_COLOR, 0.4) if faint else (ARC_COLOR, 0.5)
     ax.add_patch(
         FancyArrowPatch(
             path=curve, arrowstyle="-", color=color, lw=0.9 * scale, fill=False, zorder=order

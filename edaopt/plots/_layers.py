@@ -1,4 +1,8 @@
-"""Layered layout of a directed acyclic graph, with every arc pointing down."""
+"""Layered layout of a directed acyclic graph, with every arc pointing down.
+
+No library does this job for a plain ``pip install``: Graphviz is a separate program, and
+networkx's layouts neither know the labels' widths nor lead long arcs around the nodes between.
+"""
 
 from __future__ import annotations
 

@@ -15,4 +15,10 @@ def test_the_caravan_example_ranks_buyers(monkeypatch, capsys, tmp_path):
     runpy.run_path(str(EXAMPLE), run_name="__main__")
     pyplot.close("all")
     assert float(capsys.readouterr().out.split("customers: ")[1].split()[0]) > 0.7
-    assert {path.name for path in tmp_path.iterdir()} == {"gains.png", "network.png"}
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "gains.png",
+        "profit.png",
+        "effects.png",
+        "network.png",
+        "score.sql",
+    }

@@ -49,15 +49,33 @@ def test_a_classifier_shows_its_class_and_best_features():
     pipeline = make_pipeline(PolytreeClassifier()).fit(*customers())
     ax = plot_network(pipeline, max_features=3)
     assert set(labels(ax)) == {"responded", "member", "spend", "region"}
-    assert ax.get_title() == "The 3 most important of 7 features"
+    assert ax.get_title() == "The 3 most important of 6 features"
     assert labels(plot_network(pipeline, nodes=["spend", "joined"])) == ["spend", "joined"]
     with pytest.raises(ValueError, match="Did you mean 'spend'"):
         plot_network(pipeline, nodes=["spent"])
 
 
+def keys(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_ignored_columns_are_left_out_and_the_legend_covers_no_node():
+    model = PolytreeClassifier().fit(*customers())
+    ax = plot_network(model)
+    assert set(labels(ax)) == set(model.nodes_) - {"customer_id"}
+    assert not ax.get_title()
+    assert {"the response", f"importance {model.feature_importances_.max():.0%}"} < set(keys(ax))
+    ax.figure.draw_without_rendering()
+    legend = ax.get_legend().get_window_extent()
+    assert not any(legend.overlaps(text.get_window_extent()) for text in ax.texts)
+    assert labels(plot_network(model, nodes=["customer_id"])) == ["customer_id"]
+
+
 def test_the_equivalence_class_drops_heads():
     model = SimpleNamespace(edges_=[("a", "b"), ("c", "d")], undirected_edges_=[("a", "b")])
     assert n_heads(plot_network(model, equivalence_class=True)) == 1
+    assert keys(plot_network(model, equivalence_class=True))[-1] == "direction unknown"
+    assert keys(plot_network(model)) == ["parent to child"]
 
 
 def test_what_cannot_be_drawn_is_refused():

@@ -1,0 +1,97 @@
+"""What a campaign earns at each depth of a ranked list."""
+
+from __future__ import annotations
+
+from decimal import ROUND_FLOOR, Context, Decimal
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from edaopt._validation import check_number
+from edaopt.plots._axes import get_axes, label_depth_axis, plain_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CHANCE = "random mailing"
+
+
+def plot_profit(
+    y_true: Any,
+    y_score: Any,
+    *,
+    cost: float,
+    value: float,
+    pos_label: Any = None,
+    sample_weight: Any = None,
+    label: str = "model",
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the profit of contacting a ranked list down to each depth, and mark the best depth.
+
+    The legend gives that depth, its profit and the lowest score to contact. Call it again on the
+    axes to compare models.
+
+    Parameters
+    ----------
+    y_true, y_score, pos_label, sample_weight
+        As in `edaopt.metrics.gains_table`. Use rows that the model was not fitted on.
+    cost : float
+        The cost of one contact.
+    value : float
+        What one response brings in, before the cost of the contact.
+    label : str, default="model"
+        The curve's name in the legend.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        Its last line is the marker, whose ``get_xydata()`` is the best depth and its profit.
+
+    Examples
+    --------
+    >>> from edaopt.plots import plot_profit
+    >>> ax = plot_profit([1, 0, 1, 0, 0], [0.9, 0.6, 0.5, 0.2, 0.1], cost=2, value=10)
+    >>> ax.lines[-1].get_xydata().tolist()
+    [[0.6, 14.0]]
+    """
+    from edaopt._tables._ranked_list import rank_list  # loads pandas
+
+    cost, value = check_number("cost", cost, 0.0), check_number("value", value, 0.0, strict=True)
+    scores, rows, responders, _ = rank_list(y_true, y_score, pos_label, sample_weight)
+    depth, profit = rows / rows[-1], value * responders - cost * rows
+    best = int(profit.argmax())
+    verdict = "no depth makes a profit"
+    if best:
+        reach = f"the top {100 * depth[best]:.3g}%" if best < len(scores) else "everyone"
+        verdict = f"{_amount(profit[best])} from {reach} (score ≥ {_cutoff(scores, best)})"
+
+    ax = get_axes(ax)
+    from matplotlib.ticker import StrMethodFormatter
+
+    chance = [line for line in ax.lines if line.get_label().endswith(_CHANCE)]
+    if not any(np.isclose(line.get_xydata()[-1][1], profit[-1]) for line in chance):  # type: ignore[index]
+        ax.axhline(0, color="0.3", lw=0.8)
+        ax.plot([0, 1], [0, profit[-1]], "--", color="0.6", label="_" * bool(chance) + _CHANCE)
+    (curve,) = ax.plot(depth, profit, lw=2, label=f"{plain_text(label)}: {verdict}")
+    ax.plot(depth[best], profit[best], "o", color=curve.get_color(), mec="white", markersize=9)
+    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.12g}"))
+    ax.set_ylabel("Profit")
+    ax.set_title(f"A contact costs {cost:,.12g}, and a response brings {value:,.12g}", size=11)
+    label_depth_axis(ax)
+    return ax
+
+
+def _amount(number: float) -> str:
+    return f"{number:,.0f}" if abs(number) >= 100 else f"{number:.3g}"
+
+
+def _cutoff(scores: np.ndarray, count: int) -> str:
+    """A short number that the first ``count`` of these falling scores reach, and no other."""
+    lowest, next_one = float(scores[count - 1]), np.append(scores, -np.inf)[count]
+    for digits in range(2, 17):
+        short = float(Context(digits, ROUND_FLOOR).create_decimal(Decimal(repr(lowest))))
+        if short > next_one:
+            return f"{short:.16g}"
+    return repr(lowest)

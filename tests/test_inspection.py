@@ -1,0 +1,98 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+from edaopt import inspection
+from edaopt.estimators import KrigingRegressor, PolytreeClassifier
+from edaopt.inspection import effects
+from tests.estimators.customers import customers
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    X, y = customers(600)
+    X.loc[::7, "spend"], X.loc[::9, "region"] = np.nan, None
+    return PolytreeClassifier(random_state=0).fit(X, y), X
+
+
+def test_a_response_is_the_mean_prediction_with_every_row_at_that_level(fitted):
+    model, X = fitted
+    table = effects(model, X)
+    for row in table.itertuples():
+        cell = row.level if pd.isna(row.value) else row.value
+        moved = X.assign(**{row.feature: None if row.level == "(missing)" else cell})
+        assert row.response == pytest.approx(model.predict_proba(moved)[:, 1].mean())
+    assert_allclose(table["response"] - table["effect"], model.predict_proba(X)[:, 1].mean())
+    assert set(table["outcome"]) == {"yes"}
+    assert table["feature"][0] in ("member", "spend", "region")
+
+
+def test_levels_count_every_row_once_in_the_columns_units(fitted):
+    model, X = fitted
+    X = X.assign(region=X["region"].where(X.index > 4, "moon"))
+    table = effects(model, X).set_index(["feature", "level"])
+    assert table.groupby("feature")["rows"].sum().to_dict() == dict.fromkeys(X.columns[1:], 600)
+    regions = X["region"].replace("moon", "(unseen)").fillna("(missing)").value_counts()
+    assert table["rows"]["region"].to_dict() == regions.to_dict()
+    for name in ("spend", "joined"):
+        for level, cells in X[name].dropna().groupby(model.discretize(X)[name], observed=True):
+            assert table["rows"][name][level] == len(cells)
+            assert table["value"][name][level] == cells.quantile(0.5, interpolation="higher")
+
+
+def test_a_sample_of_rows_in_batches_comes_close(fitted, monkeypatch):
+    exact = effects(*fitted).set_index(["feature", "level"])["response"]
+    monkeypatch.setattr(inspection, "_TOTAL_CELLS", 1)
+    monkeypatch.setattr(inspection, "_CELLS_AT_ONCE", 1000)
+    rough = effects(*fitted).set_index(["feature", "level"])["response"]
+    assert_allclose(rough.reindex(exact.index), exact, atol=0.02)
+
+
+def test_pipelines_and_other_frames_give_the_same_table(fitted):
+    model, X = fitted
+    trim = FunctionTransformer(lambda table: table.drop(columns="extra")).fit(X.assign(extra=1))
+    expected = effects(model, X)
+    pd.testing.assert_frame_equal(effects(make_pipeline(trim, model), X.assign(extra=1)), expected)
+    cells = X.astype(object).where(X.notna(), None).to_dict("list")
+    assert_allclose(effects(model, pl.DataFrame(cells))["response"], expected["response"])
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_class_is_chosen_or_each_is_shown():
+    X = np.random.default_rng(0).random((300, 2))
+    three = PolytreeClassifier().fit(X, (3 * X[:, 0]).astype(int))
+    assert_allclose(effects(three, X).groupby(["feature", "level"])["response"].sum(), 1)
+    two = PolytreeClassifier().fit(X, np.where(X[:, 0] > 0.5, "Churned", "Stayed"))
+    with pytest.warns(UserWarning, match="'Stayed' is taken"):
+        stayed = effects(two, X)
+    assert_allclose(effects(two, X, pos_label="Churned")["response"], 1 - stayed["response"])
+    with pytest.raises(ValueError, match="Did you mean 'Churned'"):
+        effects(two, X, pos_label="Churn")
+
+
+def test_kriging_recovers_known_effects_from_a_sheet_with_totals():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"idle": rng.random(36), "pan": ["tin", "clay"] * 18, "heat": rng.random(36)})
+    y = 10 * X["heat"] ** 2 + 2 * (X["pan"] == "tin")
+    X.loc[36], y.loc[36] = [X["idle"].sum(), "Total", X["heat"].sum()], y.sum()
+    with pytest.warns(UserWarning, match="(?i)total"):
+        table = effects(KrigingRegressor().fit(X, y.rename("waste")), X)
+    assert table["feature"].unique().tolist() == ["heat", "pan", "idle"]
+    heat = table[table["feature"] == "heat"]
+    assert_allclose(heat["response"], 10 * heat["value"] ** 2 + 1, atol=0.02)
+    assert_allclose(table[table["feature"] == "pan"]["effect"], [-1, 1], atol=0.02)
+    assert (set(heat["rows"]), set(heat["outcome"])) == ({3}, {"waste"})
+
+
+def test_other_and_unfitted_models_are_refused():
+    with pytest.raises(TypeError, match="got a LinearRegression"):
+        effects(LinearRegression(), [[0]])
+    for model in (PolytreeClassifier(), KrigingRegressor()):
+        with pytest.raises(NotFittedError):
+            effects(model, [[0]])
