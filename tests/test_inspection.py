@@ -1,3 +1,6 @@
+import pickle
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -12,6 +15,7 @@ from edaopt import inspection
 from edaopt.estimators import KrigingRegressor, PolytreeClassifier
 from edaopt.inspection import effects
 from tests.estimators.customers import customers
+from tests.stored import cases
 
 
 @pytest.fixture(scope="module")
@@ -96,3 +100,13 @@ def test_other_and_unfitted_models_are_refused():
     for model in (PolytreeClassifier(), KrigingRegressor()):
         with pytest.raises(NotFittedError):
             effects(model, [[0]])
+
+
+def test_models_of_the_first_release_have_effects_too():
+    folder = Path(__file__).parent / "stored" / "0.1.0"
+    kriging = pickle.loads((folder / "KrigingRegressor.pickle").read_bytes())
+    pans = effects(kriging, cases.runs()[0]).set_index("level")["response"]
+    assert pans["tin"] - pans["clay"] == pytest.approx(1, abs=0.1)
+    blend = pickle.loads((folder / "NetworkBlendClassifier.pickle").read_bytes())
+    members = effects(blend, cases.customers()[0]).query("feature == 'member'")
+    assert members["response"].is_monotonic_increasing

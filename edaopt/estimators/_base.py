@@ -24,7 +24,7 @@ class StoredEstimator(Stored, BaseEstimator):
     def _from_plain(self, plain: dict[str, Any]) -> None:
         """Options that are newer than the pickle take their defaults."""
         for name, option in inspect.signature(public_class(type(self))).parameters.items():
-            vars(self).setdefault(name, option.default)
+            self.__dict__.setdefault(name, option.default)
 
 
 class NetworkEstimator(StoredEstimator):

@@ -84,7 +84,7 @@ class KrigingRegressor(RegressorMixin, StoredEstimator):
         """Fit to rows ``X`` of shape (n_samples, n_features) and targets ``y``."""
         blind = check_choice("trend", self.trend, _TRENDS) == "blind"
         for name in ("_fit", "cv_score_", "_target_name"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         cells, _, targets, style = read_kept_rows(self, X, None, y, supervised=True)
         values = _read_targets(targets)
         choices = self._label_choices([column.name for column in cells])
@@ -99,8 +99,8 @@ class KrigingRegressor(RegressorMixin, StoredEstimator):
         self.noise_ = fit.noise_spread
         owners = kernel.frame.owners
         self.trend_terms_ = [tuple(int(owners[i]) for i in term if i >= 0) for term in kernel.terms]
-        if isinstance(name := getattr(y, "name", None), str) and name:
-            self._target_name = name
+        if isinstance(target := getattr(y, "name", None), str) and target:
+            self._target_name = target
         self._fit = fit
         return self
 

@@ -178,7 +178,8 @@ def _set_number_axis(panel: Axes, x: np.ndarray) -> None:
 
 def _set_label_axis(panel: Axes, levels: list[Any]) -> None:
     whole = [int(v) if isinstance(v, float) and v.is_integer() else v for v in levels]
-    labels, style = [shorten(level, _TICK_ROOM) for level in whole], {}
+    labels = [shorten(level, _TICK_ROOM) for level in whole]
+    style: dict[str, Any] = {}
     if max(map(len, labels)) * len(labels) > _TICK_ROOM:
         labels = [shorten(label, _TICK_LENGTH) for label in labels]
         style = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
@@ -195,7 +196,7 @@ def _draw_levels_off_scale(panel: Axes, outcomes: list[pd.DataFrame]) -> None:
             line = panel.axhline(row.response, color=color, ls=styles[i % len(styles)], lw=1.3)
             keys += [(line, plain_text(label))] * (k == 0)
     if keys:
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.12), "borderaxespad": 0}
+        place: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.12), "borderaxespad": 0}
         panel.legend(*zip(*keys, strict=True), fontsize=8, frameon=False, labelspacing=0.2, **place)
 
 
@@ -206,7 +207,7 @@ def _draw_rows(panel: Axes, x: np.ndarray, rows: np.ndarray, are_labels: bool) -
     panel.vlines(x, 0, heights, color=_BAR_COLOR, lw=width, transform=across, zorder=0)
     counted = are_labels and len(x) * len(f"{rows.max():,} ") <= _TICK_ROOM + 4
     for i in range(len(x)) if counted else [len(x) - 1 - rows[::-1].argmax()]:
-        style = {"ha": "center", "va": "bottom", "size": 8, "color": _NOTE_COLOR}
+        style: Any = {"ha": "center", "va": "bottom", "size": 8, "color": _NOTE_COLOR}
         panel.text(x[i], heights[i], f"{rows[i]:,}", transform=across, **style)
 
 
@@ -238,11 +239,11 @@ def _add_titles(ax: Axes, table: pd.DataFrame, shown: list[Any], are_largest: bo
         notes.append("The dashed line is the mean.")
     else:
         keys = [line for line in ax.child_axes[0].lines if line.get_marker() == "o"]
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 0}
+        place: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 0}
         ax.legend(handles=keys, ncols=min(len(keys), 5), frameon=False, **place)
     if not math.isnan(score := table.attrs.get("cv_score", math.nan)):
         caution = ": do not rely on this" if score <= 0 else ""
         notes.append(f"Leave-one-out R² is {score:.2f}{caution}.")
     ax.set_title(plain_text(title), size=13, pad=18)
-    style = {"ha": "center", "va": "bottom", "size": 9, "color": _NOTE_COLOR}
+    style: Any = {"ha": "center", "va": "bottom", "size": 9, "color": _NOTE_COLOR}
     ax.text(0.5, 1.0, " ".join(notes), transform=ax.transAxes, **style)

@@ -70,7 +70,7 @@ def plot_profit(
     ax = get_axes(ax)
     from matplotlib.ticker import StrMethodFormatter
 
-    chance = [line for line in ax.lines if line.get_label().endswith(_CHANCE)]
+    chance = [line for line in ax.lines if str(line.get_label()).endswith(_CHANCE)]
     if not any(np.isclose(line.get_xydata()[-1][1], profit[-1]) for line in chance):  # type: ignore[index]
         ax.axhline(0, color="0.3", lw=0.8)
         ax.plot([0, 1], [0, profit[-1]], "--", color="0.6", label="_" * bool(chance) + _CHANCE)

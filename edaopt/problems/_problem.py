@@ -73,7 +73,8 @@ def _map_functions(fun: Any, constraints: Any, change: Callable[[Any], Any]) -> 
 @cache
 def _built_in_functions() -> dict[tuple[str, int], Any]:
     """By a problem's public name, and 0 for its objective or 1 for its constraints."""
-    module, functions = import_module("edaopt.problems"), {}
+    module = import_module("edaopt.problems")
+    functions: dict[tuple[str, int], Any] = {}
     for name in module.__all__:
         item = getattr(module, name)
         problem = item() if callable(item) and item is not Problem else item

@@ -83,7 +83,8 @@ def _shown_columns(sql: Dialect, model: NamedScorecard) -> list[str] | None:
 
 
 def _features_of(card: Scorecard) -> list[int]:
-    features = {j for part in (*card.tables, *card.curves) for j in part.features}
+    features = {j for table in card.tables for j in table.features}
+    features |= {curve.feature for curve in card.curves}
     return sorted(features.union(q.feature for q in (card.trees.questions if card.trees else ())))
 
 

@@ -55,7 +55,8 @@ class Steps:
             defined = {n: text for text, n in self._names.items() if self._depths[n] == depth}
             self._steps.append((True, defined))
         size = max(_TERMS_IN_SUBTOTAL, sum(map(len, self._terms)) // _MOST_SUBTOTALS)
-        subtotals, sums = {}, {}
+        subtotals: dict[str, str] = {}
+        sums = {}
         for terms in self._terms:
             parts = [terms[start : start + size] for start in range(0, len(terms), size)]
             named = {self._new_name(): "\n      + ".join(part) for part in parts}
