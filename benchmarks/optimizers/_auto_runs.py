@@ -9,6 +9,7 @@ from scipy.optimize import NonlinearConstraint, differential_evolution
 
 import edaopt
 from benchmarks._harness import timed
+from edaopt.optimize._constraints import read_constraints
 from edaopt.optimize._evaluation import Evaluator
 from edaopt.problems import Problem
 from edaopt.space._space import Space
@@ -27,7 +28,9 @@ class Meter:
         self.high = np.where(space.discrete, space.n_levels - 1, space.high)
         self.budget, self.target, self.nfev, self.best = budget, target, 0, np.inf
         self.x = None
-        self._evaluator = Evaluator(problem.fun, problem.constraints, space.dim, 1e-4)
+        self._evaluator = Evaluator(
+            problem.fun, read_constraints(problem.constraints, space.dim, 1e-4), space
+        )
         self.n_constraints = self.peek(self.high[None])[1].shape[1]
 
     def _decode(self, rows):

@@ -29,9 +29,9 @@ def run_to_target(
     algorithm = kind(space, kind.options_type(**options), budget=budget, seed=seed + 10**6)
     error = np.inf
     while error > tolerance and (left := budget - algorithm.n_told):
-        points, notes = algorithm.ask_with_notes(min(algorithm.batch_size, left), rng)
+        points, step_sizes = algorithm.ask_with_step_sizes(min(algorithm.batch_size, left), rng)
         values = problem.fun(space.to_numbers(points).T)
-        algorithm.tell(points, values, None, notes)
+        algorithm.tell(points, values, None, step_sizes)
         error = min(error, float(values.min() - problem.optimum))
         if stop_on_stall and algorithm.n_restarts:
             break

@@ -21,9 +21,9 @@ def convergence_rate(seed: int) -> float:
     space, rng = Space([Real(-1, 2)]), np.random.default_rng(seed)
     search, errors = SelfAdaptiveSearch(space, budget=LAST), {}
     while search.n_told < LAST:
-        points, notes = search.ask_with_notes(search.batch_size, rng)
+        points, step_sizes = search.ask_with_step_sizes(search.batch_size, rng)
         values = np.abs(space.to_numbers(points)[:, 0])
-        search.tell(points, values, None, notes)
+        search.tell(points, values, None, step_sizes)
         errors[search.n_told] = max(values.min(), 1e-16)
     return float(np.log(errors[FIRST] / errors[LAST]) / (LAST - FIRST))
 

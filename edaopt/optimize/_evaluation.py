@@ -11,109 +11,78 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from edaopt._validation import check_integer
-from edaopt.space._space import Array
+from edaopt._tables._factors import Factors, Run
+from edaopt._validation import check_integer, is_number
+from edaopt.optimize._constraints import Constraint, as_floats
+from edaopt.space._space import Array, Space
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-_CONSTRAINT_TYPES = (Bounds, LinearConstraint, NonlinearConstraint)
-
-
-def _as_floats(source: str, returned: Any) -> Array:
-    try:
-        array = np.asarray(returned)
-        if returned is not None and array.dtype.kind in "biufO":
-            return array.astype(float)
-    except (TypeError, ValueError):
-        pass
-    raise TypeError(f"{source} must return real numbers, but returned {returned!r}.")
-
-
-class _Constraint:
-    """One SciPy constraint, as signed values that are at most 0 where it holds."""
-
-    def __init__(self, name: str, constraint: Any, dim: int, tolerance: float) -> None:
-        if not isinstance(constraint, _CONSTRAINT_TYPES):
-            raise TypeError(
-                f"{name} must be a scipy.optimize NonlinearConstraint, LinearConstraint or "
-                f"Bounds; got {constraint!r}. For g(x) <= 0, pass "
-                "NonlinearConstraint(g, -np.inf, 0)."
-            )
-        if isinstance(constraint, LinearConstraint) and constraint.A.shape[1] != dim:
-            raise ValueError(
-                f"{name} has {constraint.A.shape[1]} columns; give one for each of the {dim} "
-                "variables."
-            )
-        limits = np.broadcast_arrays(np.atleast_1d(constraint.lb), np.atleast_1d(constraint.ub))
-        low, high = (np.array(limit, dtype=float)[:, None] for limit in limits)
-        if not (low <= high).all():
-            raise ValueError(
-                f"{name} has lb={constraint.lb} and ub={constraint.ub}; each lb must be a number "
-                "no greater than its ub."
-            )
-        self._name, self._constraint, self._n_limits = name, constraint, len(low)
-        slack = np.where(low == high, tolerance, 0.0)
-        self._sides = [
-            (is_upper, rows, limit[rows], slack[rows])
-            for is_upper, limit in ((True, high), (False, low))
-            if (finite := np.isfinite(limit[:, 0])).any()
-            for rows in [slice(None) if finite.all() else finite]
-        ]
-
-    def _measure(self, x: Array) -> Array:
-        if isinstance(self._constraint, NonlinearConstraint):
-            return _as_floats(self._name, self._constraint.fun(x))
-        try:
-            x = x.astype(float)
-        except (TypeError, ValueError):
-            raise TypeError(
-                f"{self._name} needs every variable to be a number; use a NonlinearConstraint."
-            ) from None
-        return x if isinstance(self._constraint, Bounds) else np.asarray(self._constraint.A @ x)
-
-    def __call__(self, x: Array) -> list[Array]:
-        """Blocks of shape (rows, n_points); an equality gives a row for each side of its band."""
-        measured = self._measure(x)
-        if x.ndim == 2 and (measured.ndim not in (1, 2) or measured.shape[-1] != x.shape[1]):
-            raise ValueError(
-                f"{self._name} returned shape {measured.shape} for {x.shape[1]} points. With "
-                "vectorized=True it must return shape (n_constraints, n_points)."
-            )
-        measured = measured.reshape(-1, x.shape[1] if x.ndim == 2 else 1)
-        if self._n_limits not in (1, len(measured)):
-            raise ValueError(
-                f"{self._name} returned {len(measured)} values but has {self._n_limits} limits; "
-                "make lb and ub match."
-            )
-        return [
-            (measured[rows] - limit if is_upper else limit - measured[rows]) - slack
-            for is_upper, rows, limit, slack in self._sides
-        ]
 
 
 class Evaluator:
     """The objective and constraints as one picklable function.
 
-    Called with one point or with a column for each of many, it returns the values, shape (n,),
-    and the signed constraints, shape (n, m).
+    Called with the values of one point, or with a column for each of many, it returns the
+    objective's values, shape (n,), and the signed constraints, shape (n, m). With ``names``, the
+    user's functions get the values by name.
     """
 
-    def __init__(self, fun: Any, constraints: Any, dim: int, tolerance: float) -> None:
+    def __init__(
+        self,
+        fun: Any,
+        constraints: list[Constraint],
+        space: Space,
+        args: tuple[Any, ...] = (),
+        names: list[Any] | None = None,
+    ) -> None:
         if not callable(fun):
             raise TypeError(f"fun must be a function of one array, got {fun!r}.")
-        if not isinstance(constraints, (list, tuple)):
-            constraints = [] if constraints is None else [constraints]
-        self._fun = fun
-        self._constraints = [
-            _Constraint(f"constraints[{i}]", constraint, dim, tolerance)
-            for i, constraint in enumerate(constraints)
-        ]
+        self._fun, self._constraints, self._space, self._args = fun, constraints, space, args
+        self._guards = [constraint for constraint in constraints if constraint.guards]
+        self._factors = Factors(dict(zip(names, space.variables, strict=True))) if names else None
+
+    def decode(self, points: Array) -> Array:
+        """A row of values for each unit point."""
+        if self._factors is None:
+            return self._space.to_values(points)
+        rows = np.empty(points.shape, dtype=object)
+        for j, column in enumerate(self._factors.columns(points).values()):
+            rows[:, j] = column
+        return rows
+
+    def present(self, point: Array) -> Any:
+        """A unit point as the ``x`` of a result."""
+        x = self._argument(self.decode(point[None])[0])
+        return x if self._factors is None else dict(x)
+
+    def _argument(self, x: Array) -> Any:
+        # Each function gets its own copy, in case it writes to its argument.
+        if self._factors is None:
+            return x.copy()
+        values = x if x.ndim == 1 else map(_narrowed, x)
+        return Run(zip(self._factors.names, values, strict=True))
 
     def __call__(self, x: Array) -> tuple[Array, Array]:
+        measured = {guard: self._measure(guard, x) for guard in self._guards}
         n = x.shape[1] if x.ndim == 2 else 1
-        # Each function gets its own copy, in case it writes to its argument.
-        values = _as_floats("fun", self._fun(x.copy()))
+        if guarded := [block for blocks in measured.values() for block in blocks]:
+            values, allowed = np.full(n, np.inf), (np.concatenate(guarded) <= 0).all(axis=0)
+            if allowed.any():
+                values[allowed] = self._values(x[:, allowed] if x.ndim == 2 else x)
+        else:
+            values = self._values(x)
+        # The other constraints come after the objective, whose results they may reuse.
+        blocks = [b for c in self._constraints for b in measured.get(c) or self._measure(c, x)]
+        return values, np.concatenate(blocks).T if blocks else np.empty((n, 0))
+
+    def _measure(self, constraint: Constraint, x: Array) -> list[Array]:
+        argument = x if constraint.is_linear else self._argument(x)
+        return constraint(argument, x.shape[1] if x.ndim == 2 else None)
+
+    def _values(self, x: Array) -> Array:
+        n = x.shape[1] if x.ndim == 2 else 1
+        values = as_floats("fun", self._fun(self._argument(x), *self._args))
         if values.size != n or values.squeeze().ndim > 1:
             expected = (
                 f"With vectorized=True it gets shape {x.shape} and must return shape ({n},)."
@@ -121,8 +90,12 @@ class Evaluator:
                 else "It must return one number."
             )
             raise ValueError(f"fun returned shape {values.shape}. {expected}")
-        blocks = [block for constraint in self._constraints for block in constraint(x.copy())]
-        return values.reshape(n), np.concatenate(blocks).T if blocks else np.empty((n, 0))
+        return values.reshape(n)
+
+
+def _narrowed(column: Array) -> Array:
+    """A column of objects as numbers, if it holds nothing else."""
+    return np.array(column.tolist()) if all(map(is_number, column)) else column.copy()
 
 
 def _map_in_chunks(pool: ProcessPoolExecutor, n_workers: int, fun: Any, items: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The algorithms that `minimize` knows by name, and their options."""
+"""The papers' algorithms by their names in `minimize`, and their options."""
 
 from __future__ import annotations
 
@@ -14,10 +14,8 @@ from edaopt.algorithms.papers._gbn import GBN
 from edaopt.algorithms.papers._histogram import HistogramEDA
 from edaopt.algorithms.papers._polytree import PolytreeEDA
 from edaopt.algorithms.papers._self_adaptive import SelfAdaptiveSearch
-from edaopt.algorithms.portfolio._algorithm import Auto
 
 METHODS: dict[str, type[Algorithm]] = {
-    "auto": Auto,
     "histogram": HistogramEDA,
     "cultural": CulturalAlgorithm,
     "emna": EMNA,
@@ -27,13 +25,14 @@ METHODS: dict[str, type[Algorithm]] = {
 }
 
 
-def read_method(method: Any, options: Any) -> tuple[type[Algorithm], Options, float]:
-    """The algorithm, its options, and the tolerance on equalities."""
-    algorithm = METHODS[check_choice("method", method, METHODS)]
+def read_method(method: Any, options: Any) -> tuple[type[Algorithm] | None, Options, float]:
+    """The paper's algorithm (None for "auto"), its options, and the tolerance on equalities."""
+    algorithm = METHODS.get(check_choice("method", method, ["auto", *METHODS]))
+    options_type = Options if algorithm is None else algorithm.options_type
     if options is not None and not isinstance(options, Mapping):
         raise TypeError(f"options must be a dict, got {options!r}.")
     given = dict(options or {})
-    known = ["equality_tolerance", *(field.name for field in fields(algorithm.options_type))]
+    known = ["equality_tolerance", *(field.name for field in fields(options_type))]
     for name in given:
         if name not in known:
             raise ValueError(
@@ -41,4 +40,4 @@ def read_method(method: Any, options: Any) -> tuple[type[Algorithm], Options, fl
                 f"Its options are: {', '.join(known)}."
             )
     tolerance = check_number("equality_tolerance", given.pop("equality_tolerance", 1e-4), 0)
-    return algorithm, algorithm.options_type(**given), tolerance
+    return algorithm, options_type(**given), tolerance

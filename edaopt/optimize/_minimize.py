@@ -1,10 +1,10 @@
-"""`minimize`: a loop around an ask/tell algorithm."""
+"""`minimize`: reading its arguments, and running a search on them."""
 
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,18 +12,26 @@ from scipy.optimize import OptimizeResult
 from tqdm.auto import tqdm
 
 from edaopt._tables._bounds import read_bounds, read_starts
-from edaopt._validation import check_flag, check_integer, check_number, check_rng
+from edaopt._validation import check_flag, check_integer, check_number, warn
 from edaopt.algorithms._base import Algorithm
 from edaopt.algorithms._learned_model import describe
+from edaopt.algorithms.portfolio._algorithm import SMALL_BUDGET, Auto
+from edaopt.algorithms.portfolio._context import SpaceExhausted
+from edaopt.optimize._budgeted import BudgetedObjective, BudgetSpent, RunEnded
+from edaopt.optimize._constraints import linear_part, read_constraints
 from edaopt.optimize._evaluation import Evaluator, Mapper, open_mapper
 from edaopt.optimize._methods import read_method
-from edaopt.optimize._progress import Progress, read_callback
-from edaopt.space._space import Array
+from edaopt.optimize._progress import Progress
+from edaopt.optimize._scipy_arguments import read_args, read_callback, read_rng, refuse_unknown
+from edaopt.space._space import Array, Space
+
+_EVALUATIONS_PER_VARIABLE, _MAX_DEFAULT_BUDGET = 5000, 200_000
 
 
 def minimize(
     fun: Callable[..., Any],
     bounds: Any,
+    args: Any = (),
     *,
     method: str = "auto",
     integrality: Any = None,
@@ -36,27 +44,35 @@ def minimize(
     callback: Callable[..., Any] | None = None,
     progress: bool = False,
     rng: Any = None,
+    seed: Any = None,
     options: Mapping[str, Any] | None = None,
+    **unknown: Any,
 ) -> OptimizeResult:
     """Minimize a function of real, integer and categorical variables, under constraints.
 
-    Arguments that `scipy.optimize.differential_evolution` also has mean the same here.
+    Arguments that `scipy.optimize.differential_evolution` also has mean the same here. Its
+    others, such as ``maxiter``, raise a TypeError that says what to pass instead.
 
     Parameters
     ----------
     fun : callable
         Takes a 1-D array and returns a number. NaN ranks last. The array holds floats, or
         objects if some variable has levels that are not numbers.
-    bounds : sequence or scipy.optimize.Bounds
+    bounds : sequence, scipy.optimize.Bounds or dict
         For each variable a finite ``(low, high)``, or a `Real`, `Integer`, `Ordinal` or
-        `Categorical`.
+        `Categorical`. Or a dict of factors, as `edaopt.qmc.design` takes: then ``fun`` and
+        nonlinear constraints get a dict of values by name, and ``x0`` and ``x`` are such dicts.
+    args : tuple, optional
+        Further arguments for ``fun``, after the point.
     method : str, default "auto"
         ``"auto"`` needs no tuning. ``"histogram"``, ``"emna"``, ``"polytree"``, ``"gbn"``,
         ``"cultural"`` and ``"self-adaptive"`` are the algorithms of the papers.
     integrality : array_like of bool, optional
         Marks the ``(low, high)`` pairs that take whole numbers only.
     constraints : constraint or list of them
-        SciPy's `NonlinearConstraint`, `LinearConstraint` or `Bounds`.
+        SciPy's `NonlinearConstraint`, `LinearConstraint` or `Bounds`. Where one with
+        ``keep_feasible=True`` is broken, ``fun`` is not called. On a budget of up to 1,000,
+        points are moved inside the linear constraints before they are evaluated.
     x0 : array_like, optional
         A point to evaluate first, or a row for each of several.
     max_evals : int, optional
@@ -75,8 +91,8 @@ def minimize(
         the second argument is the share of the budget used.
     progress : bool, default False
         Show a progress bar.
-    rng : int or numpy.random.Generator, optional
-        Makes the run repeatable.
+    rng, seed : int or numpy.random.Generator, optional
+        Makes the run repeatable. ``seed`` is SciPy's older name for ``rng``.
     options : dict, optional
         ``equality_tolerance`` (default 1e-4) is how far an equality may be off. A paper's
         method also takes the options of its sampler in `edaopt.samplers`.
@@ -86,13 +102,16 @@ def minimize(
     scipy.optimize.OptimizeResult
         ``x`` and ``fun`` are the best feasible point and its value, or the least-violating
         point if none was feasible. ``maxcv`` is its largest violation, beyond the tolerance
-        for an equality. ``success`` says that it is feasible and the run was not cut short;
-        ``message`` says why the run ended. ``nfev`` counts points and ``nit`` batches.
-        ``history`` has a row (evaluations, value) for each batch that improved the best
-        feasible value, and ``model`` is the final `LearnedModel`.
+        for an equality. ``success`` says that it is feasible, with a finite value, and that
+        the run was not cut short; ``message`` says why the run ended. ``nfev`` counts points
+        and ``nit`` batches. ``history`` has a row (evaluations, value) for each batch that
+        improved the best feasible value, and ``model`` is the final `LearnedModel`.
 
     Notes
     -----
+    Near the end of the budget, the best point is evaluated again. If its value changes, the
+    objective is noisy: ``fun`` is then a mean of fresh evaluations, and ``message`` says so.
+
     Ctrl-C ends the run and returns the best point so far. Any other exception is raised
     as usual, with the result so far in its ``result`` attribute.
 
@@ -111,89 +130,112 @@ def minimize(
     >>> result.x.round(2)
     array([0.5, 2. ])
     """
+    refuse_unknown(unknown, minimize)
     space = read_bounds(bounds, integrality)
+    names = list(bounds) if isinstance(bounds, Mapping) else None
+    if names:
+        space, x0 = Space(space.variables, list(map(str, names))), _in_order(x0, names)
     algorithm_type, settings, tolerance = read_method(method, options)
-    evaluator = Evaluator(fun, constraints, space.dim, tolerance)
+    limits = read_constraints(constraints, space.dim, tolerance)
+    evaluator = Evaluator(fun, limits, space, read_args(args), names)
     starts = read_starts(x0, space)
     if max_evals is None:
-        max_evals = min(5000 * space.dim, 200_000)
+        max_evals = min(_EVALUATIONS_PER_VARIABLE * space.dim, _MAX_DEFAULT_BUDGET)
     budget = check_integer("max_evals", max_evals, 1)
     if target is not None and target not in (-math.inf, math.inf):
         target = check_number("target", target)
     if check_flag("vectorized", vectorized) and workers != 1:
-        warnings.warn("workers overrides vectorized; fun gets one point at a time.", stacklevel=2)
+        warn("workers overrides vectorized; fun gets one point at a time.")
         vectorized = False
-    wants_stop = read_callback(callback, budget)
-    generator = check_rng("rng", rng)
+    wants_stop = None if callback is None else read_callback(callback)
+    generator = read_rng(rng, seed)
 
-    algorithm = algorithm_type(space, settings, budget=budget, seed=int(generator.integers(2**63)))
-    state = Progress(target)
+    state, search_seed = Progress(target, evaluator.present), int(generator.integers(2**63))
+    polytope = linear_part(limits, space) if budget <= SMALL_BUDGET else None
     with (
         open_mapper(workers, evaluator) as mapper,
         tqdm(total=budget, disable=not progress, unit="eval") as bar,
     ):
+        after_batch = _with_bar(wants_stop, bar) if progress else wants_stop
+        objective = BudgetedObjective(
+            evaluator, None if vectorized else mapper, state, budget, polytope, after_batch
+        )
+        search = (
+            Auto(space, objective, budget=budget, seed=search_seed)
+            if algorithm_type is None
+            else algorithm_type(space, settings, budget=budget, seed=search_seed)
+        )
         reason, finished = f"Used the budget of {budget} evaluations.", True
         try:
-            for points, notes in _batches(algorithm, starts, generator):
-                xs = space.to_values(points)
-                told = _evaluate(evaluator, xs, None if vectorized else mapper, state)
-                state.nit += 1
-                if progress:
-                    bar.set_postfix(best=state.fun, maxcv=state.maxcv, refresh=False)
-                    bar.update(state.nfev - bar.n)
-                stop = wants_stop(state)
-                if state.reached_target:
-                    reason = "Reached the target."
-                    break
-                if stop:
-                    reason, finished = "Stopped by the callback.", False
-                    break
-                algorithm.tell(points, *told, notes)
-                if algorithm.exhausted:
-                    reason = "Evaluated every point of the space."
-                    break
+            _run(search, objective, starts, generator)
+        except SpaceExhausted as end:
+            reason = str(end)
+        except RunEnded as end:
+            reason, finished = str(end), end.finished
         except KeyboardInterrupt:
-            return state.result("Interrupted.", finished=False)
+            return state.result("Interrupted.", finished=False, noisy=objective.noisy)
         except Exception as error:
-            _attach_result(error, state)
+            _attach_result(error, state, objective.noisy)
             raise
-    result = state.result(reason, finished=finished)
-    result.model = describe(algorithm)
+    result = state.result(reason, finished=finished, noisy=objective.noisy)
+    result.model = describe(search)
     return result
 
 
-def _batches(
-    algorithm: Algorithm, starts: Array, rng: np.random.Generator
-) -> Iterator[tuple[Array, Array | None]]:
-    """Points and notes to evaluate, until the algorithm has been told its whole budget."""
+def _in_order(x0: Any, names: list[Any]) -> Any:
+    """Starting points that are given by name, as rows in the order of the factors."""
+    if hasattr(x0, "columns"):
+        return [_in_order(dict(zip(x0.columns, row, strict=True)), names) for row in x0.to_numpy()]
+    if isinstance(x0, (list, tuple)):
+        return [_in_order(item, names) for item in x0]
+    if not hasattr(x0, "keys"):
+        return x0
+    if missing := [name for name in names if name not in x0]:
+        raise ValueError(f"x0 has no value for {missing[0]!r}; give one for each factor.")
+    return [x0[name] for name in names]
+
+
+def _with_bar(
+    wants_stop: Callable[[OptimizeResult], bool] | None, bar: tqdm
+) -> Callable[[OptimizeResult], bool]:
+    def after_batch(state: OptimizeResult) -> bool:
+        bar.set_postfix(best=state.fun, maxcv=state.maxcv, refresh=False)
+        bar.update(state.nfev - bar.n)
+        return wants_stop is not None and wants_stop(state)
+
+    return after_batch
+
+
+def _run(
+    search: Auto | Algorithm, objective: BudgetedObjective, starts: Array, rng: np.random.Generator
+) -> None:
+    with suppress(BudgetSpent):
+        if isinstance(search, Auto):
+            search.run(starts)
+        else:
+            _ask_and_tell(search, objective, starts, rng)
+    objective.measure_answer(search.portfolio.averaged if isinstance(search, Auto) else None)
+
+
+def _ask_and_tell(
+    algorithm: Algorithm, objective: BudgetedObjective, starts: Array, rng: np.random.Generator
+) -> None:
+    def evaluate(points: Array, step_sizes: Array | None = None) -> None:
+        outputs = objective(points)
+        algorithm.tell(points, outputs[:, 0], outputs[:, 1:], step_sizes)
+
     if len(starts):
-        yield starts[: algorithm.budget], None
-    while (left := algorithm.budget - algorithm.n_told) > 0:
-        yield algorithm.ask_with_notes(min(algorithm.batch_size, left), rng)
+        evaluate(starts[: objective.left])
+    while left := objective.left:
+        points, step_sizes = algorithm.ask_with_step_sizes(min(algorithm.batch_size, left), rng)
+        evaluate(objective.polytope.repair(points) if objective.polytope else points, step_sizes)
 
 
-def _evaluate(
-    evaluator: Evaluator, xs: Array, mapper: Mapper | None, state: Progress
-) -> tuple[Array, Array]:
-    """Values and constraints of a batch, recorded as they come so that none is lost."""
-    if mapper is None:
-        values, constraints = evaluator(xs.T)
-        state.record(xs, values, constraints)
-        return values, constraints
-    outcomes = []
-    for x, outcome in zip(xs, mapper(evaluator, list(xs)), strict=True):
-        state.record(x[None], *outcome)
-        outcomes.append(outcome)
-        if state.reached_target and mapper is map:
-            break  # other maps have started the rest, so those count too
-    values, constraints = map(np.concatenate, zip(*outcomes, strict=True))
-    return values, constraints
-
-
-def _attach_result(error: Exception, state: Progress) -> None:
-    if state.x is not None and not hasattr(error, "result"):
-        vars(error)["result"] = state.result(f"Stopped by {error!r}.", finished=False)
+def _attach_result(error: Exception, state: Progress, noisy: bool) -> None:
+    if state.point is not None and not hasattr(error, "result"):
+        result = state.result(f"Stopped by {error!r}.", finished=False, noisy=noisy)
+        vars(error)["result"] = result
         error.add_note(
-            f"After {state.nfev} evaluations the best value was {state.fun} at x={state.x}. "
+            f"After {result.nfev} evaluations the best value was {result.fun} at x={result.x}. "
             "It is kept in this exception's `result` attribute."
         )

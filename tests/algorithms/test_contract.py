@@ -42,13 +42,13 @@ def drive(algorithm, n, evaluate=distance, *, gaps=0.0):
     """Run for at least n points, checking each, and return the columns that were told."""
     rng, told = np.random.default_rng(0), []
     while algorithm.n_told < n:
-        points, notes = algorithm.ask_with_notes(algorithm.batch_size, rng)
+        points, step_sizes = algorithm.ask_with_step_sizes(algorithm.batch_size, rng)
         assert points.shape == (algorithm.batch_size, algorithm.space.dim)
         assert np.isfinite(points).all()
         assert_array_equal(points, algorithm.space.snap(points))
         values, excess = evaluate(points), points[:, 0] - 0.7
         points = np.where(rng.random(points.shape) < gaps, np.nan, points)
-        told.append((points, values, excess, notes))
+        told.append((points, values, excess, step_sizes))
         algorithm.tell(*told[-1])
     return [np.concatenate(column) for column in zip(*told, strict=True)]
 

@@ -14,6 +14,7 @@ import numpy as np
 from edaopt._validation import check_choice, check_number
 from edaopt.algorithms._base import Population
 from edaopt.algorithms._ranking import rank_weights
+from edaopt.algorithms._step_size import PathRule
 from edaopt.algorithms.papers._restarting import RestartingAlgorithm, RestartOptions
 from edaopt.models._histogram import LevelHistogram
 from edaopt.models.gaussian._normal import Gaussian, moments
@@ -151,13 +152,9 @@ class EMNA(RestartingAlgorithm):
         return self.model.mean + weights @ offsets, covariance * scales * scales[:, None]
 
     def _growth(self, step: Array, free: Array) -> float:
-        """Above 1 when recent steps line up, and below when they cancel (Hansen's path rule)."""
-        d, n = len(step), self._n_effective
-        if d == 0:
+        """The factor for the spread of the free variables, whose mean has taken this step."""
+        if not free.any():
             return 1.0
-        rate = (n + 2) / (d + n + 5)
-        path = (1 - rate) * self._path[free] + math.sqrt(rate * (2 - rate) * n) * step
-        self._path[free] = path
-        excess = math.sqrt(path @ path / d) / (1 - 1 / (4 * d) + 1 / (21 * d * d)) - 1
-        damping = 1 + rate + 2 * max(math.sqrt((n - 1) / (d + 1)) - 1, 0)
-        return math.exp(min(rate / damping * excess, 1))
+        rule = PathRule(len(step), self._n_effective)
+        self._path[free] = path = rule.extend(self._path[free], step)
+        return rule.growth(path)

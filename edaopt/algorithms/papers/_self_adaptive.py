@@ -32,10 +32,7 @@ class SelfAdaptiveOptions(RestartOptions):
 
 
 class SelfAdaptiveSearch(RestartingAlgorithm):
-    """One parent with a step. Each child mutates the step and moves by it; the best takes over.
-
-    A point's note is the step that made it.
-    """
+    """One parent with a step. Each child mutates the step and moves by it; the best takes over."""
 
     options_type = SelfAdaptiveOptions
 
@@ -51,9 +48,9 @@ class SelfAdaptiveSearch(RestartingAlgorithm):
     def generation_size(self) -> int:
         return self._size
 
-    def ask_with_notes(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    def ask_with_step_sizes(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
         if self.parent is None:
-            return super().ask_with_notes(n, rng)
+            return super().ask_with_step_sizes(n, rng)
         points, steps = self._mutate(n, rng)
         return self._finish(points, rng), steps
 
@@ -68,7 +65,7 @@ class SelfAdaptiveSearch(RestartingAlgorithm):
         return points, steps
 
     def _update(self, offspring: Population) -> None:
-        is_child = offspring.notes[0] > 0 and not np.isnan(offspring.values[0])
+        is_child = offspring.step_sizes[0] > 0 and not np.isnan(offspring.values[0])
         if self.parent is not None and not is_child:
             # A failure, or a point that is no child, has to beat the parent to replace it.
             offspring = offspring.join(self.parent).ranked()
@@ -77,6 +74,6 @@ class SelfAdaptiveSearch(RestartingAlgorithm):
         # A uniform move of this size leaves a level as often as the Gaussian algorithms do.
         cells = self._least_deviations(self._origin[0, self.numeric]) / self._cell_share
         self._least_steps = cells / (2 * (1 - self._stray_rate))
-        if self.parent.notes[0] > 0:
+        if self.parent.step_sizes[0] > 0:
             least = max(self._least_steps.min(initial=1.0), _LEAST_STEP)
-            self.step = min(max(float(self.parent.notes[0]), least), 1.0)
+            self.step = min(max(float(self.parent.step_sizes[0]), least), 1.0)

@@ -1,153 +1,127 @@
-"""The ask/tell face of the portfolio."""
+"""A whole run of ``method="auto"``: what opens it, and the model that it leaves."""
 
 from __future__ import annotations
 
-from collections import deque
-from contextlib import nullcontext
-from typing import Any
-
 import numpy as np
 
-from edaopt._threads import one_blas_thread
-from edaopt.algorithms._base import Algorithm, Population
-from edaopt.algorithms.portfolio._context import Batch, Context, Search, better
-from edaopt.algorithms.portfolio._memory import Known, without_repeats
+from edaopt.algorithms._polytope import Polytope
+from edaopt.algorithms._untried import TriedPoints
+from edaopt.algorithms.portfolio._context import Context, Objective
 from edaopt.algorithms.portfolio._portfolio import Portfolio
+from edaopt.algorithms.portfolio._samples import Batch
 from edaopt.algorithms.screened._algorithm import ScreenedEDA
+from edaopt.models._marginal import Marginal, estimate_marginals
 from edaopt.space._space import Array, Space
 
-_ELITE = 50
+# Up to this budget an evaluation is taken to be dear, and worth milliseconds of thought.
+SMALL_BUDGET = 1000
 _MAX_VARIABLES = 2000
-_MAX_SCREENED_BUDGET = 1000
+_LEAST_GRADIENTS = 12  # a descent with fewer is of no use
+_MAX_SCREENED_OPENING = 200  # by then descents gain more per evaluation
+# Workers need batches, and the surrogate needs many rounds.
+_FIRST_BATCH, _SCREENED_ROUNDS = 6, 60
+_MAX_SUBSTITUTES, _SAME_POINT_DIGITS = 8, 9
+_OPENING_PER_VARIABLE, _OPENING_PARTS = (
+    4,
+    20,
+)  # random points, but a twentieth of the budget at most
+_MAX_HINTS = 10
+_MODEL_DRAWS, _MAX_ELITE = 2000, 50
 
 
 def screened_evaluations(dim: int, budget: int) -> int:
     """How many of the first evaluations the kriging screen proposes."""
-    if budget > _MAX_SCREENED_BUDGET:
+    if budget > SMALL_BUDGET:
         return 0
-    # A descent needs a dozen gradients to be of any use.
-    return budget if budget <= 12 * (dim + 2) else min(budget // 2, 200)
+    if budget <= _LEAST_GRADIENTS * (dim + 2):
+        return budget
+    return min(budget // 2, _MAX_SCREENED_OPENING)
 
 
-class Auto(Algorithm):
+class Auto:
     """Local and global searches that share one budget.
 
-    The searches advance in `tell`, once every point that they wait for is in. Points that they
-    did not ask for count too: descents start from them, as from the best of all points.
+    It is no ask/tell `Algorithm`: SciPy's solver calls the objective itself, and so does this.
     """
 
-    def __init__(self, space: Space, options: Any = None, *, budget: int, seed: int = 0) -> None:
-        super().__init__(space, options, budget=budget, seed=seed)
+    def __init__(self, space: Space, objective: Objective, *, budget: int, seed: int) -> None:
         if space.dim > _MAX_VARIABLES:
             raise ValueError(
                 f"bounds has {space.dim} variables, but method='auto' keeps square matrices and "
                 f"takes at most {_MAX_VARIABLES}. Use method='histogram'."
             )
-        self._context = Context(space, budget, self._rng)
-        self._known: Known = {}
-        self._foreign: list[tuple[Array, Array]] = []
-        self._recent: deque[Batch] = deque(maxlen=200)
+        self.space, self._rng = space, np.random.default_rng(seed)
+        self._context = Context(space, objective, budget, self._rng)
+        self.portfolio = Portfolio(self._context)
         self._screened: ScreenedEDA | None = None
-        self._search = self._run()
-        if space.discrete.all():
-            self._search = without_repeats(self._context, self._search, self._known)
-        self._await(next(self._search))
+        self._tried = TriedPoints(space)
 
-    def _run(self) -> Search[None]:
-        space, budget, portfolio = self.space, self.budget, Portfolio(self._context)
-        if count := screened_evaluations(space.dim, budget):
-            screened = ScreenedEDA(space, budget=budget, seed=int(self._rng.integers(2**63)))
-            yield from self._screen(screened, count)
-            if not (yield from portfolio.probe()):
-                yield from self._screen(screened, budget)
-        else:
-            yield space.sample(min(4 * space.dim + 8, budget // 20), self._rng)
-            yield from portfolio.probe()
-        yield from portfolio.search()
+    def run(self, starts: Array) -> None:
+        """Search from these points, if any, until the budget ends or an exception ends the run."""
+        context, space, budget = self._context, self.space, self._context.budget
+        with context.computing():
+            if count := screened_evaluations(space.dim, budget):
+                seed = int(self._rng.integers(2**63))
+                self._screened = ScreenedEDA(space, budget=budget, seed=seed)
+            if len(starts):
+                batch = self._evaluate(starts)
+                self.portfolio.hints = [batch.sample(row) for row in batch.order()[:_MAX_HINTS]]
+            if count:
+                self._screen(keep=budget - count)
+                if not context.left or not self.portfolio.probe():
+                    self._screen(keep=0)
+                    return
+                self._screened = None
+            else:
+                n_random = min(_OPENING_PER_VARIABLE * (space.dim + 2), budget // _OPENING_PARTS)
+                context.evaluate(space.sample(n_random, self._rng))
+                self.portfolio.probe()
+            self.portfolio.search()
 
-    def _screen(self, screened: ScreenedEDA, until: int) -> Search[None]:
-        self._screened = screened  # meanwhile it is the model, and hears of foreign points
-        while self.n_told < until:
-            # Workers need batches, and the surrogate needs many rounds.
-            size = max(until // 60, 1 if screened.n_told else 6)
-            points, notes = screened.ask_with_notes(min(size, until - self.n_told), self._rng)
-            outputs = (yield points).outputs
-            screened.tell(points, outputs[:, 0], outputs[:, 1:], notes)
-        if until < self.budget:
-            self._screened = None
+    def _screen(self, keep: int) -> None:
+        """Let the screened EDA propose until this many evaluations are left."""
+        screened, context = self._screened, self._context
+        assert screened is not None
+        size = max((context.left - keep) // _SCREENED_ROUNDS, 1)
+        while context.left > keep:
+            n = max(size, 1 if screened.n_told else _FIRST_BATCH)
+            points, steps = screened.ask_with_step_sizes(min(n, context.left - keep), self._rng)
+            if (polytope := context.objective.polytope) is not None:
+                points = np.array([self._new_inside(polytope, x, screened) for x in points])
+            self._evaluate(points, steps)
 
-    def _await(self, request: Array) -> None:
-        self._request, self._waiting = request, list(range(len(request)))
-        self._answers: dict[int, Array] = {}
+    def _new_inside(self, polytope: Polytope, point: Array, screened: ScreenedEDA) -> Array:
+        """The point moved into the polytope. Many lead to one corner, which is tried only once."""
+        for attempt in range(_MAX_SUBSTITUTES):
+            inside = polytope.repair(point[None])
+            if not self._tried.holds((rounded := inside.round(_SAME_POINT_DIGITS))[0]):
+                break
+            draw = screened.draw if attempt < _MAX_SUBSTITUTES // 2 else self.space.sample
+            point = draw(1, self._rng)[0]
+        self._tried.add(rounded)
+        return inside[0]
 
-    @property
-    def batch_size(self) -> int:
-        return len(self._waiting)
-
-    @property
-    def exhausted(self) -> bool:
-        return len(self._known) >= self.space.size
-
-    def ask(self, n: int, rng: np.random.Generator) -> Array:
-        points = self._request[self._waiting[:n]]
-        return points if len(points) == n else np.vstack([points, self.draw(n - len(points), rng)])
-
-    def draw(self, n: int, rng: np.random.Generator) -> Array:
-        """Points around the best one, as spread out as the better of the latest points."""
+    def _evaluate(self, points: Array, step_sizes: Array | None = None) -> Batch:
+        batch = self._context.evaluate_as_given(points)
         if self._screened is not None:
-            return self._screened.draw(n, rng)
+            self._screened.tell(points, batch.outputs[:, 0], batch.outputs[:, 1:], step_sizes)
+        return batch
+
+    def arcs(self) -> list[tuple[int, int]]:
+        return []
+
+    def marginals(self) -> list[Marginal]:
+        if self._screened is not None:
+            return self._screened.marginals()
+        return estimate_marginals(self.space, self._draw(_MODEL_DRAWS, np.random.default_rng(0)))
+
+    def _draw(self, n: int, rng: np.random.Generator) -> Array:
+        """Points around the best one, as spread out as the best fifth of the latest points."""
         best, space = self._context.best, self.space
         if best.failed:
             return space.sample(n, rng)
-        recent = Batch.join(*self._recent)
-        elite = recent.points[recent.order()[: min(len(recent.values) // 5, _ELITE)]]
+        recent = Batch.join(*self._context.recent)
+        elite = recent.points[recent.order()[: min(len(recent.values) // 5, _MAX_ELITE)]]
         elite = np.vstack([elite, np.tile(best.point, (len(elite) + 1, 1))])
         jitter = rng.standard_normal((n, space.dim)) * elite.std(axis=0) / 4 * ~space.discrete
         return space.snap(elite[rng.integers(len(elite), size=n)] + jitter)
-
-    def _learn(self, told: Population, constraints: Array) -> None:
-        self._context.left = self.budget - self.n_told
-        outputs = np.column_stack([told.values, constraints])
-        if self._answers or not np.array_equal(told.points, self._request):
-            self._match(told.points, outputs)
-            if self._waiting:
-                return
-            outputs = np.array([self._answers[row] for row in range(len(self._request))])
-        # Overflow and NaN are expected of any objective, and each search checks for them.
-        threads = one_blas_thread() if self.space.dim > 20 else nullcontext()
-        with np.errstate(all="ignore"), threads:
-            batch = self._record(self._request, outputs)
-            self._adopt_foreign(outputs.shape[1])
-            self._await(self._search.send(batch))
-
-    def _match(self, points: Array, outputs: Array) -> None:
-        """File each told point as the answer to a request, or else as foreign."""
-        rows: dict[bytes, list[int]] = {}
-        for row in reversed(self._waiting):
-            rows.setdefault(self._request[row].tobytes(), []).append(row)
-        for point, output in zip(points, outputs, strict=True):
-            if asked := rows.get(point.tobytes()):
-                self._answers[asked.pop()] = output
-            else:
-                self._foreign.append((point, output))
-        self._waiting = [row for row in self._waiting if row not in self._answers]
-
-    def _record(self, points: Array, outputs: Array) -> Batch:
-        batch = self._context.judge(points, outputs)
-        self._context.best = better(self._context.best, batch.best())
-        self._recent.append(batch)
-        return batch
-
-    def _adopt_foreign(self, width: int) -> None:
-        foreign, self._foreign = [pair for pair in self._foreign if len(pair[1]) == width], []
-        if not foreign:
-            return
-        points, outputs = map(np.array, zip(*foreign, strict=True))
-        if self._screened is not None:
-            self._screened.tell(points, outputs[:, 0], outputs[:, 1:])
-        # A variable that played no part may have any value.
-        points = np.where(np.isnan(points), self.space.sample(len(points), self._rng), points)
-        batch = self._record(points, outputs)
-        if self.space.discrete.all():
-            self._known.update(zip((x.tobytes() for x in points), outputs, strict=True))
-        self._context.hints += [batch.sample(row) for row in batch.order()[:10][::-1]]

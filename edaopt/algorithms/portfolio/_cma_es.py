@@ -2,6 +2,9 @@
 
 The updates are those of Hansen, "The CMA Evolution Strategy: A Tutorial". Integers keep a
 least spread so that they cannot freeze, and categorical variables have a histogram.
+
+The `cmaes` package is not used because it draws one point per call, and takes longer per
+evaluation than the whole of ``method="auto"`` (see the bbob benchmark).
 """
 
 from __future__ import annotations
@@ -16,8 +19,21 @@ from scipy.special import ndtr, ndtri
 
 from edaopt.algorithms._base import GenerationalAlgorithm, Options, Population
 from edaopt.algorithms._ranking import rank_key
+from edaopt.algorithms._step_size import PathRule
 from edaopt.models._histogram import LevelHistogram
 from edaopt.space._space import Array, Space
+
+# Each generation's share in the histograms, and that of the uniform one over all the categories.
+_LEVEL_RATE, _UNIFORM_SHARE = 0.2, 0.05
+_MAX_LEAST_SPREAD = 0.2  # of a level's width; a settled integer then changes in 1% of the points
+# A run has converged at these limits of double precision, or after so many idle histories.
+_MAX_CONDITION, _LEAST_SPREAD, _FLAT, _IDLE_HISTORIES = 1e14, 1e-15, 1e-13, 5
+_VARIABLES_PER_SKIP = 40  # a large matrix changes slowly, and is factorized less often
+
+
+def smallest_population(dim: int) -> int:
+    """The tutorial's default."""
+    return 4 + int(3 * math.log(dim))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,8 +54,7 @@ class _Rates:
         good, bad = raw[: self.n_parents], raw[self.n_parents :]
         self.mass = mass = good.sum() ** 2 / (good**2).sum()
         self.path = (4 + mass / d) / (d + 4 + 2 * mass / d)
-        self.step_path = (mass + 2) / (d + mass + 5)
-        self.damping = 1 + 2 * max(0, math.sqrt((mass - 1) / (d + 1)) - 1) + self.step_path
+        self.step_rule = PathRule(d, mass)
         self.rank_one = 2 / ((d + 1.3) ** 2 + mass)
         self.rank_mu = min(1 - self.rank_one, 2 * (mass - 1.75 + 1 / mass) / ((d + 2) ** 2 + mass))
         negative = min(
@@ -48,7 +63,8 @@ class _Rates:
             (1 - self.rank_one - self.rank_mu) / (d * self.rank_mu),
         )
         self.weights = np.concatenate([good / good.sum(), -negative * bad / bad.sum()])
-        self.expected_length = math.sqrt(d) * (1 - 1 / (4 * d) + 1 / (21 * d * d))
+        self.steady_length = 1.4 + 2 / (d + 1)
+        self.longest_offset = math.sqrt(d) + 2 * d / (d + 2) + 1
 
 
 class EvolutionStrategy(GenerationalAlgorithm):
@@ -62,7 +78,7 @@ class EvolutionStrategy(GenerationalAlgorithm):
         self._labels = np.flatnonzero(space.categorical)
         self._stepped = np.flatnonzero(space.discrete[self._ordered])
         d = len(self._ordered)
-        self._size = max(self.options.population_size or 4 + int(3 * math.log(space.dim)), 4)
+        self._size = max(self.options.population_size or smallest_population(space.dim), 4)
         self._rates = _Rates(max(d, 1), self._size)
         self._levels = LevelHistogram(space, self._labels)
 
@@ -75,7 +91,8 @@ class EvolutionStrategy(GenerationalAlgorithm):
         self._condition = 1.0
         self.generation = 0
         self._best, self._improved_at = (True, math.inf, math.inf), 0
-        self._recent: deque[tuple[float, float]] = deque(maxlen=10 + 30 * space.dim // self._size)
+        self._history = 10 + 30 * space.dim // self._size  # generations, as in the tutorial
+        self._recent: deque[tuple[float, float]] = deque(maxlen=self._history)
         self._keep_integers_moving()
 
     @property
@@ -88,17 +105,28 @@ class EvolutionStrategy(GenerationalAlgorithm):
         return self.step * self._scales * np.sqrt(np.diag(self._covariance))
 
     @property
+    def mode(self) -> Array:
+        """The valid point nearest to the mean, with each category's likeliest level."""
+        levels = self.space.to_levels(self.mean)
+        for k, column in enumerate(self._labels):
+            levels[column] = self._levels.probabilities(k).argmax()
+        return self.space.from_levels(levels)
+
+    @property
     def converged(self) -> bool:
-        if self._condition > 1e14 or self.step * math.sqrt(self._condition) < 1e-15:
+        if (
+            self._condition > _MAX_CONDITION
+            or self.step * math.sqrt(self._condition) < _LEAST_SPREAD
+        ):
             return True
-        if self.generation - self._improved_at > 5 * (self._recent.maxlen or 0):
+        if self.generation - self._improved_at > _IDLE_HISTORIES * self._history:
             return True
-        if len(self._recent) != self._recent.maxlen:
+        if len(self._recent) < self._history:
             return False
         recent = np.array(self._recent)
         if not np.isfinite(recent).all():
             return False
-        return bool((np.ptp(recent, axis=0) <= 1e-13 * (1 + np.abs(recent[-1]))).all())
+        return bool((np.ptp(recent, axis=0) <= _FLAT * (1 + np.abs(recent[-1]))).all())
 
     def ask(self, n: int, rng: np.random.Generator) -> Array:
         points = np.tile(self.mean, (n, 1))
@@ -117,8 +145,8 @@ class EvolutionStrategy(GenerationalAlgorithm):
         if len(self._labels):
             parents = ranked.points[: rates.n_parents, self._labels]
             weights = rates.weights[: rates.n_parents]
-            self._levels.learn(parents, 0.2, remember=True, weights=weights)
-            self._levels.mix_with_prior(0.05 / len(self._labels))
+            self._levels.learn(parents, _LEVEL_RATE, remember=True, weights=weights)
+            self._levels.mix_with_prior(_UNIFORM_SHARE / len(self._labels))
         if len(self._ordered):
             self._adapt(ranked.points)
             self._keep_integers_moving()
@@ -142,19 +170,19 @@ class EvolutionStrategy(GenerationalAlgorithm):
         offsets = self._offsets(points)
         # Points from elsewhere may be far out; shorten them as in Hansen's injection rule.
         lengths = np.linalg.norm(offsets @ self._inverse_root, axis=1) + 1e-12
-        shrink = np.minimum(1, (math.sqrt(d) + 2 * d / (d + 2) + 1) / lengths)
+        shrink = np.minimum(1, rates.longest_offset / lengths)
         offsets, lengths = offsets * shrink[:, None], lengths * shrink
 
         move = rates.weights[: rates.n_parents] @ offsets[: rates.n_parents]
         moved = self.mean[self._ordered] + self.step * self._scales * move
         self.mean[self._ordered] = np.minimum(np.maximum(moved, 0.0), 1.0)
 
-        c = rates.step_path
-        self._step_path *= 1 - c
-        self._step_path += math.sqrt(c * (2 - c) * rates.mass) * (move @ self._inverse_root)
-        travelled = np.linalg.norm(self._step_path) / rates.expected_length
-        steady = travelled / math.sqrt(1 - (1 - c) ** (2 * self.generation)) < 1.4 + 2 / (d + 1)
-        self.step *= math.exp(min(c / rates.damping * (travelled - 1), 1.0))
+        rule = rates.step_rule
+        self._step_path = rule.extend(self._step_path, move @ self._inverse_root)
+        self.step *= rule.growth(self._step_path)
+        # While the step is still far too short, the covariance must not stretch to make up for it.
+        filled = math.sqrt(1 - (1 - rule.rate) ** (2 * self.generation))
+        steady = rule.length(self._step_path) < filled * rates.steady_length
 
         c = rates.path
         self._path = (1 - c) * self._path + steady * math.sqrt(c * (2 - c) * rates.mass) * move
@@ -165,7 +193,7 @@ class EvolutionStrategy(GenerationalAlgorithm):
         self._covariance *= 1 - lost
         self._covariance += rates.rank_one * np.outer(self._path, self._path)
         self._covariance += rates.rank_mu * (offsets.T * weights) @ offsets
-        if self.generation % (1 + d // 40) == 0:
+        if self.generation % (1 + d // _VARIABLES_PER_SKIP) == 0:
             self._factorize()
         self.step = min(max(self.step, 1e-30), self.step / self.spreads.max())
 
@@ -182,6 +210,6 @@ class EvolutionStrategy(GenerationalAlgorithm):
     def _keep_integers_moving(self) -> None:
         if len(self._stepped):
             cells = self.space.cell_widths(self.mean)[self._ordered[self._stepped]]
-            least = cells * min(self._rates.mass / len(self._ordered), 0.2)
+            least = cells * min(self._rates.mass / len(self._ordered), _MAX_LEAST_SPREAD)
             natural = self.step * np.sqrt(np.diag(self._covariance)[self._stepped])
             self._scales[self._stepped] = np.maximum(1.0, least / natural)

@@ -1,86 +1,44 @@
-"""What the searches share: evaluated points, their order, and what is known of the problem.
-
-A search is a generator. It yields rows of the unit cube, is sent their `Batch`, and may return a
-result, so that searches call each other with ``yield from`` and none ever calls the objective.
-"""
+"""What the searches share: the way to evaluate points, and what is known of the problem."""
 
 from __future__ import annotations
 
-from collections.abc import Generator
-from typing import NamedTuple, TypeAlias, TypeVar
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Protocol
 
 import numpy as np
 
+from edaopt._threads import one_blas_thread
+from edaopt.algorithms._polytope import Polytope
 from edaopt.algorithms.portfolio._lattice import Lattice
+from edaopt.algorithms.portfolio._memory import KnownOutputs
+from edaopt.algorithms.portfolio._samples import CLEAR_GAIN, Batch, Sample, better
 from edaopt.space._space import Array, Space
 
+FINEST_STEP = 1e-8  # the square root of double precision, which suits a forward difference
 _HUGE = 1e150  # its square is still a float
+_NOISE = 1e-9  # a repeat that differs by a smaller share differs by rounding
+_STENCIL_WIDTH = 2e-4  # the points that measure a slope or a model lie this close to its centre
+_RECENT_BATCHES = 200
+_MAX_UNTHREADED = 20  # up to this many variables BLAS starts no threads, so none need stopping
 
 
-class Sample(NamedTuple):
-    """An evaluated point. ``outputs`` is the value, then the signed constraints."""
+class Objective(Protocol):
+    """The function to minimize, on its budget. Calling it raises when the run is over."""
 
-    point: Array
-    outputs: Array
-    violation: float
-    value: float
-
-    @property
-    def key(self) -> tuple[float, float]:
-        return self.violation, self.value
+    polytope: Polytope | None  # the first constraints, if no evaluation should break them
+    noisy: bool
 
     @property
-    def failed(self) -> bool:
-        return self.violation == np.inf
+    def left(self) -> int: ...
 
-    def beats(self, other: Sample, tolerance: float = 1e-11) -> bool:
-        """Whether this is better by more than rounding, or by a useful part of the violation."""
-        if other.violation > 0:
-            return self.violation < 0.999 * other.violation
-        return self.violation == 0 and self.value < other.value - tolerance * abs(other.value)
+    def __call__(self, points: Array) -> Array:
+        """For each unit point a row: the value, then the signed constraints."""
 
 
-class Batch(NamedTuple):
-    """Evaluated points. A failure has NaN outputs, and an infinite value and violation.
-
-    An objective may be undefined outside its constraints. Such a point has an infinite value
-    but is no failure, since its violation still shows the way.
-    """
-
-    points: Array
-    outputs: Array
-    violations: Array
-    values: Array
-
-    def sample(self, row: int) -> Sample:
-        violation, value = float(self.violations[row]), float(self.values[row])
-        return Sample(self.points[row], self.outputs[row], violation, value)
-
-    def take(self, rows: Array | slice) -> Batch:
-        return Batch(
-            self.points[rows], self.outputs[rows], self.violations[rows], self.values[rows]
-        )
-
-    def join(self, *others: Batch) -> Batch:
-        return Batch(*map(np.concatenate, zip(self, *others, strict=True)))
-
-    def order(self) -> Array:
-        return np.lexsort((self.values, self.violations))
-
-    def best(self) -> Sample:
-        return self.sample(self.order()[0] if len(self.values) > 1 else 0)
-
-
-T = TypeVar("T")
-Search: TypeAlias = Generator[Array, Batch, T]
-
-
-def better(first: Sample, second: Sample) -> Sample:
-    return second if second.key < first.key else first
-
-
-def evaluate(point: Array) -> Search[Sample]:
-    return (yield point[None]).sample(0)
+class SpaceExhausted(Exception):
+    """No point is left to try. The text is the run's message."""
 
 
 class Context:
@@ -88,51 +46,121 @@ class Context:
 
     Attributes
     ----------
-    left : int
-        Evaluations that remain of the budget.
     best : Sample
         The best point so far.
     scales : array (m,)
         Each constraint's typical size, which makes violations comparable.
-    kinked : bool array (m,)
-        The constraints in which a kink has been seen.
     step : float
         The step of a forward difference, in unit coordinates.
-    noisy, repeatable : bool
-        Whether evaluating a point again is known to give another result, or the same.
+    undefined_outside : bool
+        Whether the objective has had no value at a point that breaks a constraint.
     work : float
-        Computation since the portfolio last looked, in units of one of its turns.
-    hints : list of Sample
-        Points from outside, such as ``x0``, that no descent has started from yet.
+        The calls of the objective so far, and other computation in units of a call's overhead.
+    deadline : float
+        The evaluations left at which a descent that holds no record should make way.
     """
 
-    def __init__(self, space: Space, budget: int, rng: np.random.Generator) -> None:
-        self.space, self.budget, self.left, self.rng = space, budget, budget, rng
+    def __init__(
+        self, space: Space, objective: Objective, budget: int, rng: np.random.Generator
+    ) -> None:
+        self.space, self.objective, self.budget, self.rng = space, objective, budget, rng
         self.continuous = np.flatnonzero(~space.discrete)
         self.unordered = np.flatnonzero(space.categorical & (space.n_levels > 2))
         self.lattice = Lattice(space)
         self.best = Sample(np.full(space.dim, np.nan), np.empty(0), np.inf, np.inf)
+        self.recent: deque[Batch] = deque(maxlen=_RECENT_BATCHES)
         self.scales = np.empty(0)
-        self.kinked = np.empty(0, bool)
-        self._scaled = False
-        self.hints: list[Sample] = []
-        self.step = 1e-8
-        self.work = 0.0
-        self.noisy = self.repeatable = False
+        self.step = FINEST_STEP
+        self.work = self.deadline = 0.0
+        self.undefined_outside = self._scaled = self._noise_tested = False
+        self._known = KnownOutputs(space, objective.polytope) if space.discrete.all() else None
+        self._own_settings = ExitStack()
 
-    def judge(self, points: Array, outputs: Array) -> Batch:
+    @property
+    def left(self) -> int:
+        return self.objective.left
+
+    @property
+    def noisy(self) -> bool:
+        return self.objective.noisy
+
+    @contextmanager
+    def computing(self) -> Iterator[None]:
+        """The settings for the searches' arithmetic. They are lifted while the objective runs."""
+        with self._own_settings:
+            self._apply_settings()
+            yield
+
+    def _apply_settings(self) -> None:
+        # Overflow and NaN are expected of any objective, and each search checks for them.
+        self._own_settings.enter_context(np.errstate(all="ignore"))
+        if self.space.dim > _MAX_UNTHREADED:
+            self._own_settings.enter_context(one_blas_thread())
+
+    def evaluate(self, points: Array) -> Batch:
+        """The points' outputs. One outside the polytope gets the value of a near one inside."""
+        if (polytope := self.objective.polytope) is None:
+            return self.evaluate_as_given(points)
+        batch = self.evaluate_as_given(polytope.repair(points))
+        # Its linear constraints stay its own, so that a search still sees where they lie.
+        moved, outputs = (batch.points != points).any(axis=1), batch.outputs.copy()
+        excess = polytope.excess(points[moved])
+        outputs[moved, 1 : 1 + excess.shape[1]] = excess
+        return self._judge(points, outputs)
+
+    def evaluate_one(self, point: Array) -> Sample:
+        return self.evaluate(point[None]).sample(0)
+
+    def evaluate_as_given(self, points: Array) -> Batch:
+        if (known := self._known) is None or self.noisy:
+            return self._call(points)
+        if len(new := known.to_evaluate(points, self.rng)):
+            known.store(new, self._call(new).outputs)
+        batch = self._judge(points, known.recall(points))
+        if known.ending is not None:
+            self.test_for_noise()
+            if not self.noisy:
+                raise SpaceExhausted(known.ending)
+        return batch
+
+    def _call(self, points: Array) -> Batch:
+        self._own_settings.close()
+        outputs = self.objective(points)
+        self._apply_settings()
+        self.work += 1
+        batch = self._judge(points, outputs)
+        self.best = better(self.best, batch.best())
+        self.recent.append(batch)
+        return batch
+
+    def test_for_noise(self) -> None:
+        """Evaluate the best point twice more, unless that has been done."""
+        if self._noise_tested or (best := self.best).failed:
+            return
+        self._noise_tested = True
+        repeats = self._call(np.tile(best.point, (2, 1))).outputs
+        sizes = np.append(abs(best.value), self.scales)
+        self.objective.noisy |= bool((np.abs(repeats - best.outputs) > _NOISE * sizes).any())
+        if np.isnan(repeats[:, 0]).any() and best.value < np.inf:
+            self._known = None  # failures come by chance, so they must not be remembered
+
+    def _judge(self, points: Array, outputs: Array) -> Batch:
         """The batch for raw outputs. The first that are known set the constraints' scales."""
         regular = np.abs(outputs).max() < _HUGE
         if not regular:
             outputs = np.where(outputs < np.inf, np.clip(outputs, -_HUGE, _HUGE), np.nan)
         if not self._scaled:
             self.scales = np.array([_typical_size(column) for column in outputs.T[1:]])
-            self.kinked = np.zeros(len(self.scales), bool)
+            if (polytope := self.objective.polytope) is not None:
+                # The evaluated points lie on these constraints, and say nothing of their size.
+                excess = polytope.excess(self.space.sample(len(points), self.rng))
+                self.scales[: excess.shape[1]] = list(map(_typical_size, excess.T))
             self._scaled = not np.isnan(outputs[:, 1:]).any(axis=1).all()
         violations, values = self.violation(outputs[:, 1:]), outputs[:, 0]
         if regular:
             return Batch(points, outputs, violations, values)
         failed = np.isnan(violations) | (np.isnan(values) & (violations == 0))
+        self.undefined_outside |= bool((np.isnan(values) & ~failed).any())
         outputs[failed] = np.nan
         violations[failed] = np.inf
         return Batch(points, outputs, violations, np.where(np.isnan(values), np.inf, values))
@@ -142,9 +170,13 @@ class Context:
 
     def is_record(self, sample: Sample) -> bool:
         """Whether a sample is as good as the best point, or that is only a difference away."""
-        return not self.best.beats(sample, 1e-6) or bool(
-            np.abs(self.best.point - sample.point).max() <= max(2e-4, 2 * self.step)
+        return not self.best.beats(sample, CLEAR_GAIN) or bool(
+            np.abs(self.best.point - sample.point).max() <= max(_STENCIL_WIDTH, 2 * self.step)
         )
+
+    def is_overdue(self, sample: Sample) -> bool:
+        """Whether a descent that has come to this sample should make way for other searches."""
+        return self.left <= self.deadline and not self.is_record(sample)
 
     def cell(self, point: Array) -> bytes:
         """A name for the point's discrete part."""

@@ -4,16 +4,25 @@ from __future__ import annotations
 
 import numpy as np
 
-from edaopt.algorithms.portfolio._context import Batch, Context, Sample, Search, better
+from edaopt.algorithms.portfolio._context import Context
 from edaopt.algorithms.portfolio._differences import is_kinked
 from edaopt.algorithms.portfolio._gaussian import zoom
 from edaopt.algorithms.portfolio._model import LocalModel, fit_model
 from edaopt.algorithms.portfolio._quadratic import Step
-from edaopt.algorithms.portfolio._sqp import refine
+from edaopt.algorithms.portfolio._refine import refine
+from edaopt.algorithms.portfolio._samples import CLEAR_GAIN, Batch, Sample, better
 from edaopt.space._space import Array
 
-_MAX_SWITCHES = 200
-_MAX_NEIGHBOURS = 24
+_POLISHING_GAIN = 1e-7  # a record that gains less is the one that was polished before
+_VISITS_PER_CELL = 8  # the latest optima of a cell, by which a path is known to join another
+# Cells to refine: only a record is worth many neighbours, and a model's ranking is good for few.
+_MAX_NEIGHBOURS, _FEW_NEIGHBOURS, _MAX_PROPOSED = 24, 3, 6
+_NODES, _NODES_PER_NEIGHBOUR = 8, 4  # of the branch and bound
+# A node takes this share of a call's time, and as much again for so many squared variables.
+_NODE_WORK, _SQUARES_PER_NODE = 0.25, 500
+# The trust region, in ranges, grows to a multiple of a good move and shrinks past a bad one.
+_FIRST_RADIUS, _GROWTH, _SHRINKAGE = 0.5, 2, 4
+_MAX_SWITCHES, _MAX_PAIRED = 200, 8  # points with one new category, and with two changes
 _MAX_PREDICTED = 1_000_000  # outputs, over all pairs of changes
 
 
@@ -25,32 +34,32 @@ class Descents:
         self._visited: dict[bytes, list[Sample]] = {}
         self._polished = context.best
 
-    def descend(self, start: Sample) -> Search[Sample]:
+    def descend(self, start: Sample) -> Sample:
         """Move to a local optimum, or until the path joins an earlier one."""
         context = self._context
-        here = yield from refine(context, start)
+        here = refine(context, start)
         walk = _Walk(context)
         while not here.failed and context.space.discrete.any() and self._is_new(here):
-            if (found := (yield from walk.improve(here))) is None:
+            if context.is_overdue(here) or (found := walk.improve(here)) is None:
                 break
             here = found
-        if context.is_record(here) and here.beats(self._polished, 1e-7):
-            here = yield from self._polish(here)
+        if context.is_record(here) and here.beats(self._polished, _POLISHING_GAIN):
+            here = self._polish(here)
         return here
 
-    def _polish(self, here: Sample) -> Search[Sample]:
+    def _polish(self, here: Sample) -> Sample:
         context = self._context
-        self._polished = here = yield from refine(context, here, precise=True)
-        if context.continuous.size and not context.noisy and (yield from is_kinked(context, here)):
-            here = better(here, (yield from zoom(context, here)))
+        self._polished = here = refine(context, here, precise=True)
+        if context.continuous.size and not context.noisy and is_kinked(context, here):
+            here = better(here, zoom(context, here))
             self._polished = better(self._polished, here)
         return here
 
     def _is_new(self, here: Sample) -> bool:
         earlier = self._visited.setdefault(self._context.cell(here.point), [])
-        if any(not here.beats(other, 1e-6) and not other.beats(here, 1e-6) for other in earlier):
+        if not all(here.beats(old, CLEAR_GAIN) or old.beats(here, CLEAR_GAIN) for old in earlier):
             return False
-        earlier[:] = [*earlier[-7:], here]
+        earlier[:] = [*earlier, here][-_VISITS_PER_CELL:]
         return True
 
 
@@ -60,30 +69,30 @@ class _Walk:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._tried: set[bytes] = set()
-        self._radius = 0.5
+        self._radius = _FIRST_RADIUS
 
-    def improve(self, here: Sample) -> Search[Sample | None]:
+    def improve(self, here: Sample) -> Sample | None:
         """The refined point of a better cell, if one is found."""
         context = self._context
         self._tried.add(context.cell(here.point))
         # Only a record is worth refining every neighbour for.
-        effort = _MAX_NEIGHBOURS if context.is_record(here) else 3
-        if context.unordered.size and (found := (yield from self._switch(here, effort))):
+        effort = _MAX_NEIGHBOURS if context.is_record(here) else _FEW_NEIGHBOURS
+        if context.unordered.size and (found := self._switch(here, effort)):
             return found
         if not context.lattice.columns.size:
             return None
-        model = yield from fit_model(context, here)
-        found = yield from self._follow(model, here, effort)
+        model = fit_model(context, here)
+        found = self._follow(model, here, effort)
         if not found and model.measured is model.singles:
-            found = yield from self._combine(model.singles, here)
+            found = self._combine(model.singles, here)
         measured = model.measured.best()
         if measured.beats(found or here) and self._is_untried(measured.point):
-            return (yield from refine(context, measured, hessian=model.hessian))
+            return refine(context, measured)
         if found or effort < _MAX_NEIGHBOURS or not context.continuous.size:
             return found
-        return (yield from self._visit_neighbours(model, here))
+        return self._visit_neighbours(model, here)
 
-    def _follow(self, model: LocalModel, here: Sample, effort: int) -> Search[Sample | None]:
+    def _follow(self, model: LocalModel, here: Sample, effort: int) -> Sample | None:
         """Try the cells that the model likes best, in ever smaller regions."""
         lattice = self._context.lattice
         levels = lattice.levels(here.point)
@@ -91,24 +100,23 @@ class _Walk:
             reach = np.maximum(np.floor(self._radius * lattice.last), 1)
             box = np.clip([levels - reach, levels + reach], 0, lattice.last)
             last = reach.max() == 1
-            cells = self._propose(model, here, box, 8 + 4 * effort)
+            cells = self._propose(model, here, box, _NODES + _NODES_PER_NEIGHBOUR * effort)
             if len(cells):
-                batch = yield cells
-                found = yield from self._first_better(batch, here, model.hessian, min(effort, 6))
-                if found:
+                batch = self._context.evaluate(cells)
+                if found := self._first_better(batch, here, min(effort, _MAX_PROPOSED)):
                     distance = np.abs(lattice.levels(found.point) - levels) / lattice.last
-                    self._radius = min(max(self._radius, 2 * distance.max()), 1.0)
+                    self._radius = min(max(self._radius, _GROWTH * distance.max()), 1.0)
                     return found
                 reach = np.abs(lattice.levels(cells) - levels).max(axis=0)
             if last or not len(cells) or reach.max() <= 1:
                 return None
-            self._radius = (reach / lattice.last)[reach > 1].max() / 4
+            self._radius = (reach / lattice.last)[reach > 1].max() / _SHRINKAGE
 
     def _propose(self, model: LocalModel, here: Sample, box: Array, nodes: int) -> Array:
         if model.program is None:
             return np.empty((0, len(here.point)))
         found = sorted(model.program.cells(box, nodes), key=lambda cell: cell[1].change)
-        self._context.work += nodes * (1 + self._context.space.dim**2 / 500) / 4
+        self._context.work += nodes * _NODE_WORK * (1 + len(here.point) ** 2 / _SQUARES_PER_NODE)
         return self._untried_points(here, found)
 
     def _untried_points(self, here: Sample, cells: list[tuple[Array, Step]]) -> Array:
@@ -123,21 +131,19 @@ class _Walk:
     def _is_untried(self, point: Array) -> bool:
         return self._context.cell(point) not in self._tried
 
-    def _first_better(
-        self, batch: Batch, here: Sample, hessian: Array | None, limit: int
-    ) -> Search[Sample | None]:
+    def _first_better(self, batch: Batch, here: Sample, limit: int) -> Sample | None:
         """Refine the first rows in turn, unless one is better as it stands."""
         starts = [batch.best()]
         if not starts[0].beats(here):
             starts = [batch.sample(row) for row in range(min(limit, len(batch.values)))]
         for start in starts:
             self._tried.add(self._context.cell(start.point))
-            refined = yield from refine(self._context, start, hessian=hessian, rival=here)
+            refined = refine(self._context, start, rival=here)
             if refined.beats(here):
                 return refined
         return None
 
-    def _visit_neighbours(self, model: LocalModel, here: Sample) -> Search[Sample | None]:
+    def _visit_neighbours(self, model: LocalModel, here: Sample) -> Sample | None:
         """Refine the adjacent cells, even those that the model takes for infeasible."""
         lattice, cells = self._context.lattice, []
         moves = np.eye(len(lattice.columns))
@@ -150,10 +156,10 @@ class _Walk:
         points = self._untried_points(here, sorted(cells, key=lambda cell: cell[1].change))
         if not len(points):
             return None
-        batch = yield points[:_MAX_NEIGHBOURS]
-        return (yield from self._first_better(batch, here, model.hessian, _MAX_NEIGHBOURS))
+        batch = self._context.evaluate(points[:_MAX_NEIGHBOURS])
+        return self._first_better(batch, here, _MAX_NEIGHBOURS)
 
-    def _switch(self, here: Sample, effort: int) -> Search[Sample | None]:
+    def _switch(self, here: Sample, effort: int) -> Sample | None:
         """Try other categories, one variable at a time."""
         context, space = self._context, self._context.space
         counts = space.n_levels[context.unordered].astype(int)
@@ -163,22 +169,22 @@ class _Walk:
         rows, columns = np.tile(space.to_levels(here.point), (len(chosen), 1)), columns[chosen]
         moved = np.arange(len(chosen)), columns
         rows[moved] = (rows[moved] + shifts[chosen]) % space.n_levels[columns]
-        batch = yield space.from_levels(rows)
-        if found := (yield from self._combine(batch, here)):
+        batch = context.evaluate(space.from_levels(rows))
+        if found := self._combine(batch, here):
             return found
         untried = [row for row in batch.order() if self._is_untried(batch.points[row])]
         if not untried:
             return None
-        return (yield from self._first_better(batch.take(np.array(untried)), here, None, effort))
+        return self._first_better(batch.take(np.array(untried)), here, effort)
 
-    def _combine(self, singles: Batch, here: Sample) -> Search[Sample | None]:
+    def _combine(self, singles: Batch, here: Sample) -> Sample | None:
         """Make several of the single changes at once, as if their effects added up."""
         points = np.vstack([_stacked(singles, here), _paired(self._context, singles, here)])
         if len(points):
-            singles = singles.join((yield points))
+            singles = singles.join(self._context.evaluate(points))
         if not singles.best().beats(here):
             return None
-        return (yield from self._first_better(singles, here, None, 1))
+        return self._first_better(singles, here, 1)
 
 
 def _stacked(singles: Batch, here: Sample) -> Array:
@@ -204,6 +210,6 @@ def _paired(context: Context, singles: Batch, here: Sample) -> Array:
     violations = context.violation(outputs[:, 1:])
     hopeful = (violations < here.violation) | ((violations == 0) & (outputs[:, 0] < here.value))
     rows = np.flatnonzero(hopeful)
-    rows = rows[np.lexsort((outputs[rows, 0], violations[rows]))[:8]]
+    rows = rows[np.lexsort((outputs[rows, 0], violations[rows]))[:_MAX_PAIRED]]
     first, second = singles.points[i[rows]], singles.points[j[rows]]
     return np.where(first == here.point, second, first)

@@ -5,62 +5,93 @@ from __future__ import annotations
 import numpy as np
 
 from edaopt.algorithms.portfolio._cma_es import EvolutionOptions, EvolutionStrategy
-from edaopt.algorithms.portfolio._context import Batch, Context, Sample, Search, better, evaluate
+from edaopt.algorithms.portfolio._context import Context
+from edaopt.algorithms.portfolio._samples import Batch, Sample, better
 from edaopt.space._space import Array, Space
 
+_ZOOM_STEP = 1e-3  # of the ranges: about how far from a kinked optimum a descent stalls
+# A run is judged after each window of this many generations and evaluations per variable.
+_WINDOW, _WINDOW_PER_VARIABLE = 8, 10
+# It is beaten once it varies by less than this share of its way to the record, or by rounding.
+_SETTLED, _ROUNDING = 0.01, 1e-13
+_MULTIPLIER_RATE = 0.2  # slow enough for the population to follow
 
-def run_gaussian(context: Context, start: Array, size: int, *, penalize: bool) -> Search[Sample]:
-    """Search the whole space, until the run settles.
+
+class GaussianRun:
+    """One run on some columns of a point, a generation at a time.
 
     Constraints are handled by the feasibility rules, or with ``penalize`` by a Lagrangian.
     """
-    options = EvolutionOptions(population_size=size, start=start)
-    return _run(context, start, np.arange(context.space.dim), options, penalize)
 
+    def __init__(
+        self,
+        context: Context,
+        base: Array,
+        columns: Array,
+        options: EvolutionOptions,
+        penalize: bool,
+    ) -> None:
+        self._context, self._base, self._columns = context, base, columns
+        space = Space([context.space.variables[j] for j in columns])
+        seed, m = int(context.rng.integers(2**63)), len(context.scales)
+        self._strategy = EvolutionStrategy(space, options, budget=context.budget, seed=seed)
+        self._lagrangian = _Lagrangian(m) if penalize and m else None
+        self._window = _WINDOW + _WINDOW_PER_VARIABLE * space.dim // self._strategy.batch_size
+        self._recent: list[Sample] = []
+        self.best = Sample(base, np.empty(0), np.inf, np.inf)
+        self.settled = False
 
-def zoom(context: Context, here: Sample) -> Search[Sample]:
-    """Search near a point, in its continuous variables only."""
-    options = EvolutionOptions(start=here.point[context.continuous], step=max(1e-3, context.step))
-    return _run(context, here.point, context.continuous, options, True)
+    @classmethod
+    def everywhere(
+        cls, context: Context, start: Array, size: int, *, penalize: bool
+    ) -> GaussianRun:
+        options = EvolutionOptions(population_size=size, start=start)
+        return cls(context, start, np.arange(context.space.dim), options, penalize)
 
+    @property
+    def n_evaluated(self) -> int:
+        return self._strategy.n_told
 
-def _run(
-    context: Context, base: Array, columns: Array, options: EvolutionOptions, penalize: bool
-) -> Search[Sample]:
-    space, seed = Space([context.space.variables[j] for j in columns]), context.rng.integers(2**63)
-    strategy = EvolutionStrategy(space, options, budget=context.budget, seed=int(seed))
-    lagrangian = _Lagrangian(len(context.scales)) if penalize and len(context.scales) else None
-    left_at_start = context.left
-    window = 8 + 10 * space.dim // strategy.batch_size
-    points, best, recent = np.tile(base, (strategy.batch_size, 1)), None, []
-    while True:
-        points[:, columns] = asked = strategy.ask(len(points), context.rng)
-        batch = yield points.copy()
-        if lagrangian is None:
+    @property
+    def mean(self) -> Array:
+        point = self._base.copy()
+        point[self._columns] = self._strategy.mode
+        return point
+
+    def advance(self) -> None:
+        context, strategy = self._context, self._strategy
+        points = np.tile(self._base, (strategy.batch_size, 1))
+        points[:, self._columns] = asked = strategy.ask(len(points), context.rng)
+        batch = context.evaluate(points)
+        if self._lagrangian is None:
             strategy.tell(asked, batch.values, batch.violations)
         else:
-            strategy.tell(asked, *lagrangian.rank(batch))
-        recent.append(batch.best())
-        best = better(best or recent[-1], recent[-1])
-        if context.noisy and context.left < 0.05 * context.budget < left_at_start / 2:
-            # The mean has averaged the noise out, while the best point was only lucky.
-            mean = np.where(space.categorical, best.point[columns], strategy.mean)
-            points[0, columns] = space.snap(mean)
-            return (yield from evaluate(points[0]))
-        if len(recent) == window:
-            if strategy.converged or (not context.noisy and _is_beaten(recent, context.best)):
-                return best
-            recent = []
+            strategy.tell(asked, *self._lagrangian.rank(batch))
+        self._recent.append(batch.best())
+        self.best = better(self.best, self._recent[-1])
+        if len(self._recent) == self._window:
+            beaten = not context.noisy and _is_beaten(self._recent, context.best)
+            self.settled, self._recent = beaten or strategy.converged, []
+
+
+def zoom(context: Context, here: Sample) -> Sample:
+    """The best point of a run near this one, in its continuous variables only."""
+    start, step = here.point[context.continuous], max(_ZOOM_STEP, context.step)
+    options = EvolutionOptions(start=start, step=step)
+    run = GaussianRun(context, here.point, context.continuous, options, penalize=True)
+    while not run.settled:
+        run.advance()
+    return run.best
 
 
 def _is_beaten(recent: list[Sample], record: Sample) -> bool:
     """Whether the generations' best points have settled, well short of the record."""
     violations, values = np.array([sample.key for sample in recent]).T
     if violations.min() > 0:
-        return not np.ptp(violations) > 0.01 * violations.min()
+        return not np.ptp(violations) > _SETTLED * violations.min()
     values = np.sort(values[violations == 0])
     spread = values[len(values) // 2] - values[0]
-    enough = max(0.01 * (values[0] - record.value), 1e-13 * abs(record.value))
+    enough = max(_SETTLED * (values[0] - record.value), _ROUNDING * abs(record.value))
     return len(values) > len(recent) / 2 and bool(spread <= enough)
 
 
@@ -88,5 +119,5 @@ class _Lagrangian:
         merits = np.full(len(known), np.inf)
         merits[known] = values + counted @ self._multipliers + counted**2 @ weights / 2
         drift = np.clip(np.nan_to_num(constraints.mean(axis=0) / spreads), -1, 1)
-        self._multipliers = np.clip(self._multipliers + 0.2 * prices * drift, 0, 1e100)
+        self._multipliers = np.clip(self._multipliers + _MULTIPLIER_RATE * prices * drift, 0, 1e100)
         return merits, np.where(known, 0.0, batch.violations)

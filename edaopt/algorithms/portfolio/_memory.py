@@ -2,64 +2,70 @@
 
 from __future__ import annotations
 
-from typing import TypeAlias
-
 import numpy as np
 
-from edaopt.algorithms.portfolio._context import Context, Search
-from edaopt.space._space import Array
+from edaopt.algorithms._polytope import Polytope
+from edaopt.algorithms._untried import Situation, TriedPoints
+from edaopt.space._space import Array, Space
 
-_MAX_REMEMBERED = 30_000_000  # numbers, in points and outputs
-_RECALLS_PER_DRAW = 3
-_DRAWS = 64
+_MAX_BYTES, _BYTES_PER_ENTRY = 240_000_000, 240
+# An answer from memory costs time but no budget, so every so many are paid for with untried points.
+# That bounds the time per evaluation, and covers a space that is smaller than the budget.
+_RECALLS_PER_DRAW, _DRAW_SIZE = 192, 64
 
-Known: TypeAlias = dict[bytes, Array]  # outputs by point
 
+class KnownOutputs(TriedPoints):
+    """The tried points, with the outputs of each.
 
-def without_repeats(context: Context, search: Search[None], known: Known) -> Search[None]:
-    """Run a search, answering from ``known`` where it asks for a point again.
-
-    Answers from memory cost time but no budget, so they are paid for with untried random points.
-    That bounds the time per evaluation, and covers a space that is smaller than the budget.
+    Attributes
+    ----------
+    ending : str or None
+        Why the run should end, once no untried point can be found.
     """
-    space, recalls, request = context.space, 0, next(search)
-    unseen = _Unseen(context, known)
-    while len(known) < space.size:
-        if context.noisy or len(known) * (space.dim + len(context.scales) + 30) > _MAX_REMEMBERED:
-            known.clear()
-        keys = [point.tobytes() for point in request]
-        if not context.repeatable:
-            batch = yield request
-            known.update({} if context.noisy else zip(keys, batch.outputs, strict=True))
-            request = search.send(batch)
-            continue
-        fresh = {key: point for key, point in zip(keys, request, strict=True) if key not in known}
-        recalls = max(recalls + len(keys) - 2 * len(fresh), 0)
-        if recalls > _RECALLS_PER_DRAW * _DRAWS:
-            fresh, recalls = unseen.draw() | fresh, 0
-        if fresh:
-            known.update(zip(fresh, (yield np.array(list(fresh.values()))).outputs, strict=True))
-        request = search.send(context.judge(request, np.array([known[key] for key in keys])))
-    while True:
-        yield space.sample(1024, context.rng)  # nothing is left to learn
 
+    def __init__(self, space: Space, polytope: Polytope | None) -> None:
+        super().__init__(space)
+        self._polytope = polytope
+        self._outputs: dict[bytes, Array] = {}
+        self._n_recalls = 0
+        self.ending: str | None = None
 
-class _Unseen:
-    """Random points that are not yet known."""
+    def __len__(self) -> int:
+        return len(self._outputs)
 
-    def __init__(self, context: Context, known: Known) -> None:
-        self._context, self._known = context, known
-        self._queue = np.empty(0, dtype=int)
+    def holds(self, point: Array) -> bool:
+        return point.tobytes() in self._outputs
 
-    def draw(self) -> dict[bytes, Array]:
-        space, rng = self._context.space, self._context.rng
-        while True:
-            if space.size > 2 * len(self._known) + _DRAWS:
-                points = space.sample(_DRAWS, rng)
-            else:
-                if not self._queue.size:
-                    self._queue = rng.permutation(int(space.size))
-                cells, self._queue = np.split(self._queue, [_DRAWS])
-                points = space.from_grid_indices(cells)
-            if found := {key: x for x in points if (key := x.tobytes()) not in self._known}:
-                return found
+    def store(self, points: Array, outputs: Array) -> None:
+        self._outputs.update(zip(map(np.ndarray.tobytes, points), outputs, strict=True))
+        if self.used_up:
+            self.ending = "Evaluated every point of the space."
+
+    def recall(self, points: Array) -> Array:
+        outputs = np.array([self._outputs[point.tobytes()] for point in points])
+        if len(self) * (points[0].nbytes + outputs[0].nbytes + _BYTES_PER_ENTRY) > _MAX_BYTES:
+            self._outputs.clear()
+        return outputs
+
+    def to_evaluate(self, points: Array, rng: np.random.Generator) -> Array:
+        """The untried ones among the points, and others too if few have been untried of late."""
+        new = self._untried(points)
+        self._n_recalls = max(self._n_recalls + len(points) - 2 * len(new), 0)
+        if self._n_recalls <= _RECALLS_PER_DRAW:
+            return new
+        self._n_recalls = 0
+        return self._untried(np.vstack([new, self._draw(rng)]))
+
+    def _untried(self, points: Array) -> Array:
+        distinct = {point.tobytes(): row for row, point in enumerate(points)}
+        return points[[row for key, row in distinct.items() if key not in self._outputs]]
+
+    def _draw(self, rng: np.random.Generator) -> Array:
+        points, polytope = self.space.sample(_DRAW_SIZE, rng), self._polytope
+        if len(new := self._untried(polytope.repair(points) if polytope else points)):
+            return new
+        for new in self.remaining(points[0], Situation(self), rng):
+            if len(new := new[(polytope.excess(new) <= 0).all(axis=1)] if polytope else new):
+                return new[:_DRAW_SIZE]
+        self.ending = "Found no untried point that meets the linear constraints."
+        return points[:0]

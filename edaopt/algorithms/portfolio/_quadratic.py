@@ -15,6 +15,10 @@ from edaopt.algorithms.portfolio._lattice import Lattice
 from edaopt.space._space import Array
 
 _MAX_SOFT = 200
+_CONTRADICTION = 1e-7  # a smaller residual of the dual means that no move meets the constraints
+_WHOLE = 1e-4  # a level this near to a whole number is one
+_ALLOWANCE = 1e-10  # keeps rounding from cutting off a level that meets a constraint exactly
+_COARSENESS_WEIGHT = 0.1  # coarse variables are split first: fine ones make up for their rounding
 
 
 class Step(NamedTuple):
@@ -69,7 +73,7 @@ class QuadraticProgram:
             weights, residual = nnls(self._system, self._unit, maxiter=10 * len(excess))
         except RuntimeError:
             return None
-        if not residual > 1e-7:
+        if not residual > _CONTRADICTION:
             return None
         weights *= scale / residual**2
         shortest = self._system[:-1] @ weights
@@ -102,9 +106,8 @@ class MixedProgram:
     def relax(self, box: Array) -> Step | None:
         """The best move with the levels anywhere between the two rows of ``box``."""
         low, high = self._lattice.positions(box) - self._origin
-        # The allowance keeps rounding from cutting off a level that meets a constraint exactly.
-        low = np.concatenate([-self._coordinates, low - 1e-10])
-        high = np.concatenate([1 - self._coordinates, high + 1e-10])
+        low = np.concatenate([-self._coordinates, low - _ALLOWANCE])
+        high = np.concatenate([1 - self._coordinates, high + _ALLOWANCE])
         return self._program.solve(self._limits, low, high)
 
     def cells(self, box: Array, max_nodes: int) -> Iterator[tuple[Array, Step]]:
@@ -123,13 +126,13 @@ class MixedProgram:
                 found = np.minimum(np.maximum(found, box[0]), box[1])
                 nearest = np.rint(found)
                 gaps = np.abs(found - nearest)
-                if gaps.max() < 1e-4:
+                if gaps.max() < _WHOLE:
                     yield nearest, step
                     for rest in _boxes_without(box, nearest):
                         heapq.heappush(heap, (step.change, next(ticket), rest))
                     break
-                # Coarse variables first: fine ones can make up for their rounding.
-                k = int(np.argmax(np.where(gaps < 1e-4, 0, (gaps + 0.1) / self._lattice.last)))
+                urgency = (gaps + _COARSENESS_WEIGHT) / self._lattice.last
+                k = int(np.argmax(np.where(gaps < _WHOLE, 0, urgency)))
                 box, other = _split(box, k, found[k])
                 heapq.heappush(heap, (step.change, next(ticket), other))
             max_nodes -= 1

@@ -19,14 +19,14 @@ def settled_at_the_centre(d=1):
 
 @pytest.mark.parametrize(("d", "spread"), [(1, 2), (4, 1)])
 def test_children_follow_equation_3_1(d, spread):
-    points, steps = settled_at_the_centre(d).ask_with_notes(2000, np.random.default_rng(0))
+    points, steps = settled_at_the_centre(d).ask_with_step_sizes(2000, np.random.default_rng(0))
     assert kstest(np.log(steps / 0.01), "uniform", (-spread, 2 * spread)).pvalue > 0.01
     assert kstest(((points - 0.5) / steps[:, None]).ravel(), "uniform", (-1, 2)).pvalue > 0.01
 
 
 def test_the_best_child_takes_over_even_if_it_is_worse():
     search = settled_at_the_centre()
-    points, steps = search.ask_with_notes(5, np.random.default_rng(0))
+    points, steps = search.ask_with_step_sizes(5, np.random.default_rng(0))
     search.tell(points, [3, 2, 1, 4, 5], None, steps)
     assert_array_equal(search.parent.points, points[2:3])
     assert search.step == steps[2]

@@ -49,6 +49,7 @@ def test_engineering_solutions_attain_the_stated_values(problem):
         "Kinked, with an equality",
         "NaN at a fifth of all points",
         "NaN just past the optimum",
+        "F15, NaN where infeasible",
         "Rotated ellipsoid, 15 integers",
         "Categories that move the optimum",
         "Materials under a constraint",
@@ -63,7 +64,7 @@ def test_solves(name):
 def test_ends_far_below_the_noise():
     problem = PROBLEMS["Noisy sphere"]
     result = run(with_noise(problem, 1.0, 0), 8000, None)
-    assert problem.fun(result.x[:, None])[0] < 0.5
+    assert problem.fun(result.x[:, None])[0] < 0.25
 
 
 def test_follows_a_curved_valley_to_full_precision():

@@ -3,13 +3,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from scipy.optimize import NonlinearConstraint
+from scipy.optimize import NonlinearConstraint, minimize
+from threadpoolctl import ThreadpoolController
 
 import edaopt
 from edaopt import Categorical, Integer, Ordinal, Real
+from edaopt.algorithms._base import Algorithm
 from edaopt.algorithms.portfolio import _algorithm
-from edaopt.algorithms.portfolio._algorithm import Auto
-from edaopt.space._space import Space
 
 MIXED = [
     Real(1e-3, 10, log=True),
@@ -77,37 +77,38 @@ def test_workers_change_nothing_and_no_thread_is_left(budget):
             )
 
 
-def drive(tell):
-    space, rng = Space([Real(0, 1), Real(0, 1), Integer(0, 9)]), np.random.default_rng(0)
-    algorithm, asked = Auto(space, budget=2000, seed=1), []
-    for _ in range(40):
-        asked.append(algorithm.ask(algorithm.batch_size, rng))
-        tell(algorithm, asked[-1])
-    return np.concatenate(asked)
+def test_every_starting_point_leads_to_its_basin():
+    def needle(x):
+        return min(1 + bowl(x), 0.5 + 1e8 * ((x - 0.81) ** 2).sum())
+
+    starts = [[0.3, 0.3, 0.3], [0.81005, 0.80995, 0.81005]]
+    assert needle(np.array(starts[0])) < needle(np.array(starts[1]))
+    result = edaopt.minimize(needle, [(0, 1)] * 3, x0=starts, target=0.501, max_evals=1500, rng=0)
+    assert result.message == "Reached the target."
 
 
-def test_points_may_be_told_singly_and_in_any_order():
-    def backwards(algorithm, points):
-        for point in points[::-1]:
-            algorithm.tell(point[None], [bowl(point)])
+def test_the_objective_runs_under_the_callers_settings():
+    seen = set()
 
-    at_once = drive(lambda algorithm, points: algorithm.tell(points, bowl(points.T)))
-    np.testing.assert_array_equal(drive(backwards), at_once)
+    def fun(x):
+        seen.add((np.geterr()["divide"], *(pool["num_threads"] for pool in blas.info())))
+        return bowl(x)
+
+    blas = ThreadpoolController().select(user_api="blas")
+    with np.errstate(divide="raise"), blas.limit(limits=2):
+        fun(np.zeros(1))
+        edaopt.minimize(fun, [(0, 1)] * 21, max_evals=1001, vectorized=True, rng=0)
+        fun(np.zeros(1))
+    assert len(seen) == 1
 
 
-def test_a_foreign_point_leads_to_its_basin():
-    def needle(points):
-        return np.minimum(1.0, 1e8 * ((points - 0.81) ** 2).sum(axis=1))
+def test_the_objective_may_run_slsqp_itself():
+    def inner_minimum(x):
+        return minimize(
+            lambda y: (y[0] - x[0]) ** 2 + bowl(x), [0.0], method="SLSQP", tol=1e-14
+        ).fun
 
-    algorithm, rng = Auto(Space([Real(0, 1)] * 3), budget=5000), np.random.default_rng(0)
-    hint, lowest = np.array([[0.81003, 0.80998, 0.81], [0.1, np.nan, 0.1]]), 1.0
-    for turn in range(150):
-        if turn == 20:
-            algorithm.tell(hint, [needle(hint)[0], 1.0])
-        points = algorithm.ask(algorithm.batch_size + turn % 2, rng)
-        algorithm.tell(points, needle(points))
-        lowest = min(lowest, needle(points).min())
-    assert lowest < 1e-6
+    assert edaopt.minimize(inner_minimum, [(0, 1)] * 2, target=1e-8, rng=0).nfev < 100
 
 
 def test_the_first_descent_starts_from_x0():
@@ -127,7 +128,7 @@ def test_a_small_discrete_space_is_covered_with_few_repeats():
 @pytest.mark.parametrize("budget", [12, 3000])
 def test_a_tiny_space_ends_the_run_early(bounds, budget):
     seen, result = points_seen(bowl, bounds, max_evals=budget)
-    assert len(seen) == result.nfev <= min(budget - 1, 12)  # the opening sample may repeat
+    assert len(seen) == result.nfev == len(np.unique(seen)) + 2  # two repeats test for noise
     assert (result.x[0], result.success) == (seen.min(), True)
     assert result.message == "Evaluated every point of the space."
 
@@ -162,31 +163,35 @@ def screened(monkeypatch):
     """Counts the points that the screen proposes, and makes them random to save its time."""
     counts = []
 
-    class Counter(_algorithm.ScreenedEDA):
-        def ask_with_notes(self, n, rng):
-            counts.append(n)
-            return self.space.sample(n, rng), np.ones(n)
+    class Counter(Algorithm):
+        batch_size = 1
 
-        def _learn(self, told, constraints):
-            pass
+        def ask(self, n, rng):
+            counts.append(n)
+            return self.draw(n, rng)
 
         def draw(self, n, rng):
             return self.space.sample(n, rng)
+
+        def _learn(self, told, constraints):
+            pass
 
     monkeypatch.setattr(_algorithm, "ScreenedEDA", Counter)
     return counts
 
 
-@pytest.mark.parametrize(("budget", "expected"), [(40, 40), (200, 100), (1000, 200), (1001, 0)])
+@pytest.mark.parametrize(
+    ("budget", "expected"), [(9, 9), (40, 39), (200, 99), (1000, 199), (1001, 0)]
+)
 def test_the_screen_serves_small_budgets_only(screened, budget, expected):
-    points_seen(bowl, [(0, 1)] * 2, max_evals=budget)
+    points_seen(bowl, [(0, 1)] * 2, max_evals=budget)  # from 10 on, one evaluation tests for noise
     assert sum(screened) == expected
 
 
 def test_the_screen_keeps_a_small_budget_when_slopes_are_useless(screened):
     rng = np.random.default_rng(0)
     points_seen(lambda x: bowl(x) + rng.normal(size=x.shape[1]), [(0, 1)] * 2, max_evals=200)
-    assert sum(screened) == 200 - 22
+    assert sum(screened) == 200 - 22 - 10  # less the probe, and the repeats of the answer
 
 
 def test_a_small_budget_goes_far():

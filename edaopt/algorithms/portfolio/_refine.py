@@ -1,0 +1,170 @@
+"""SciPy's SLSQP on the continuous variables of one cell."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+from scipy.optimize import minimize
+
+from edaopt.algorithms.portfolio._context import Context
+from edaopt.algorithms.portfolio._differences import difference_step, differentiate
+from edaopt.algorithms.portfolio._repair import pull_inside, repair
+from edaopt.algorithms.portfolio._samples import Sample, better
+from edaopt.space._space import Array
+
+_FIRST_MOVE = 0.2  # of the ranges; SLSQP's first step is as long as the scaled gradient
+_UNDEFINED = 1e6  # a scaled output that stands for NaN, and turns the line search back
+_MARGIN = 1e-13  # of the ranges; keeps rounding from leaving a solution outside a constraint
+_ITERATIONS, _ITERATIONS_PER_VARIABLE = 60, 20
+# Progress is judged over this many iterates, since one step may be short by chance.
+_WINDOW = 3
+# A descent has settled when it gains less than one of these shares: of its value, of its value
+# when it is to be precise, or of the way to the record.
+_SETTLED, _SETTLED_PRECISELY, _SETTLED_BEHIND = 1e-8, 1e-14, 1e-4
+_OPTIMISM = 3  # a rival is out of reach if this many more windows would not get there
+# In an infeasible cell SLSQP goes on for hundreds of evaluations, so it has to keep this pace.
+_NEARLY_FEASIBLE, _LEAST_PACE = 1e-4, 0.9
+_REPAIR_EVALUATIONS = 6  # beyond one gradient
+
+
+class _Stop(Exception):
+    """Leaves the solver before it pays for a gradient; its callback comes only afterwards."""
+
+
+def refine(
+    context: Context, start: Sample, *, rival: Sample | None = None, precise: bool = False
+) -> Sample:
+    """The best point found by moving only the continuous variables; never worse than the start.
+
+    Parameters
+    ----------
+    rival : Sample, optional
+        Give up as soon as this looks out of reach.
+    precise : bool
+        Go on to the limits of the arithmetic, with central differences.
+    """
+    if start.failed or not context.continuous.size:
+        return start
+    if start.value == np.inf and (start := repair(context, start)).value == np.inf:
+        return start
+    bar = rival.value if rival is not None and rival.violation == 0 else np.inf
+    cell = _Cell(context, start, bar, precise)
+    with suppress(_Stop):
+        cell.solve()
+    # SLSQP nears a constraint from outside.
+    best, last = cell.best, cell.iterates[-1]
+    if best.violation > 0 and best.value < bar:
+        return repair(context, best, cell.slopes[1:])
+    if last.value < min(best.value, bar):
+        return better(best, repair(context, last, cell.slopes[1:]))
+    return best
+
+
+class _Cell:
+    """The functions that SLSQP calls. They share each evaluation, and decide when to stop."""
+
+    def __init__(self, context: Context, start: Sample, bar: float, precise: bool) -> None:
+        self._context, self._bar, self._precise = context, bar, precise
+        self.best = self._latest = start
+        self.iterates = [start]
+        self.slopes = differentiate(context, start, central=precise)
+        if (inside := self._where_defined(start)) is not start:
+            self.slopes = differentiate(context, inside, central=precise)
+        self._inside = inside
+        self._sizes = np.append(np.linalg.norm(self.slopes[0]) / _FIRST_MOVE or 1, context.scales)
+
+    def solve(self) -> None:
+        start = self.best.point[self._context.continuous]
+        margins = _MARGIN * np.linalg.norm(self._jacobian(start)[1:], axis=1)
+        inside = {
+            "type": "ineq",
+            "fun": lambda x: -self._outputs(x)[1:] - margins,
+            "jac": lambda x: -self._jacobian(x)[1:],
+        }
+        minimize(
+            lambda x: self._outputs(x)[0],
+            start,
+            method="SLSQP",
+            jac=lambda x: self._jacobian(x)[0],
+            bounds=[(0, 1)] * len(start),
+            constraints=[inside] if len(self._context.scales) else [],
+            options={
+                "ftol": 1e-30 if self._precise else 1e-12,  # absolute, so `_is_done` decides
+                "maxiter": _ITERATIONS + _ITERATIONS_PER_VARIABLE * len(start),
+            },
+        )
+
+    def _sample(self, x: Array) -> Sample:
+        context, point = self._context, self._latest.point.copy()
+        point[context.continuous] = np.minimum(np.maximum(x, 0.0), 1.0)
+        if (point != self._latest.point).any():
+            # A move well within a difference's step is lost in that difference's error.
+            shortest = np.finfo(float).resolution if self._precise else context.step / 10
+            if not np.abs(point - self.iterates[-1].point).max() >= shortest:
+                raise _Stop
+            self._latest = self._evaluate(point)
+        return self._latest
+
+    def _evaluate(self, point: Array) -> Sample:
+        """The point's sample. Where only constraints are defined, the value is extrapolated."""
+        sample = self._context.evaluate_one(point)
+        self._inside = inside = self._where_defined(sample)
+        self.best = better(self.best, better(sample, inside))
+        if sample.value < np.inf or inside.value == np.inf:
+            return sample
+        value = inside.value + self.slopes[0] @ (point - inside.point)[self._context.continuous]
+        return sample._replace(value=value, outputs=np.append(value, sample.outputs[1:]))
+
+    def _where_defined(self, sample: Sample) -> Sample:
+        """The sample, or if the objective ends at the constraints, one with room for slopes."""
+        context = self._context
+        if not context.undefined_outside or sample.failed:
+            return sample
+        room = 2 * difference_step(context, central=self._precise)
+        return pull_inside(context, sample, self.slopes[1:], room)
+
+    def _outputs(self, x: Array) -> Array:
+        return np.fmin(self._sample(x).outputs / self._sizes, _UNDEFINED)
+
+    def _jacobian(self, x: Array) -> Array:
+        if (here := self._sample(x)) is not self.iterates[-1]:
+            if here.value == np.inf:
+                raise _Stop
+            self.iterates.append(here)
+            if self._is_done():
+                raise _Stop
+            self.slopes = differentiate(self._context, self._inside, central=self._precise)
+        # SLSQP reads a gradient's memory as if it were contiguous, whatever its strides.
+        return np.ascontiguousarray(self.slopes / self._sizes[:, None])
+
+    def _is_done(self) -> bool:
+        context, here, window = self._context, self.iterates[-1], self.iterates[-_WINDOW:]
+        # The last evaluations of the budget are kept for getting back inside the constraints.
+        if here.violation > 0 and context.left < len(context.continuous) + _REPAIR_EVALUATIONS:
+            return True
+        # When its line search fails, SLSQP takes the last step all the same.
+        if window[-2].violation == 0 == here.violation and here.value > window[-2].value:
+            return True
+        if len(window) < _WINDOW:
+            return False
+        if context.is_overdue(self.best) or self._is_stuck_outside():
+            return True
+        gain = float(np.ptp([sample.value for sample in window]))
+        closing_in = here.violation < window[-2].violation / 2
+        if gain <= self._least_gain(here.value) and not closing_in:
+            return True
+        return here.value - _OPTIMISM * gain > self._bar
+
+    def _is_stuck_outside(self) -> bool:
+        if self.best.violation <= _NEARLY_FEASIBLE or len(self.iterates) <= _WINDOW:
+            return False
+        violations = [sample.violation for sample in self.iterates]
+        return min(violations[-_WINDOW:]) > _LEAST_PACE * min(violations[:-_WINDOW])
+
+    def _least_gain(self, value: float) -> float:
+        if self._precise:
+            return _SETTLED_PRECISELY * abs(value)
+        record = self._context.best
+        behind = value - record.value if record.violation == 0 else 0.0
+        return max(_SETTLED * abs(value), _SETTLED_BEHIND * behind)
