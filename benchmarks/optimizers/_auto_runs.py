@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import warnings
+from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import NonlinearConstraint, differential_evolution
+from scipy.optimize import NonlinearConstraint, differential_evolution, minimize
 
 import edaopt
 from benchmarks._harness import timed
@@ -13,6 +14,9 @@ from edaopt.optimize._constraints import read_constraints
 from edaopt.optimize._evaluation import Evaluator
 from edaopt.problems import Problem
 from edaopt.space._space import Space
+
+POLISH_SHARE = 0.1  # of its budget, which differential evolution keeps for the polish
+SCIPY_PEERS = ("differential_evolution", "Multistart SLSQP")
 
 
 class Finished(Exception):
@@ -31,19 +35,19 @@ class Meter:
         self._evaluator = Evaluator(
             problem.fun, read_constraints(problem.constraints, space.dim, 1e-4), space
         )
-        self.n_constraints = self.peek(self.high[None])[1].shape[1]
+        self.n_constraints = self._peek(self.high[None])[1].shape[1]
 
     def _decode(self, rows):
         shares = (rows - self.low) / (self.high - self.low)
         levels = np.where(self.space.discrete, np.rint(rows), shares)
         return self.space.to_values(self.space.from_levels(levels))
 
-    def peek(self, rows):
+    def _peek(self, rows):
         values, constraints = self._evaluator(self._decode(rows).T)
         return np.where(np.isnan(values), np.inf, values), np.nan_to_num(constraints, nan=1e30)
 
     def __call__(self, rows):
-        values, constraints = self.peek(rows)
+        values, constraints = self._peek(rows)
         counted = np.where((constraints <= 0).all(axis=1), values, np.inf)
         counted = counted[: self.budget - self.nfev]
         if (hits := np.flatnonzero(counted <= self.target)).size:
@@ -57,31 +61,76 @@ class Meter:
 
 
 def evolve_differentially(meter, seed):
-    """SciPy's defaults, vectorized and unpolished, and started again whenever it converges."""
+    """SciPy's, vectorized, with its polish, and started again whenever it converges."""
     rng, size = np.random.default_rng(seed), meter.space.dim
 
-    def objective(x):
-        if not meter.n_constraints:
-            return meter(x.T)[0]
-        # SciPy has evaluated the constraints already, and that call counted the points.
-        return meter.peek(x.T)[0] if x.size else np.empty(0)
+    def outputs(x):
+        """A point is counted once, though SciPy asks for its constraints and its value apart."""
+        rows = x.reshape(size, -1).T
+        if new := {key: row for row in rows if (key := row.tobytes()) not in known}:
+            found = np.column_stack(meter(np.array(list(new.values()))))
+            known.update(zip(new, found, strict=True))
+        return np.reshape([known[row.tobytes()] for row in rows], (-1, 1 + meter.n_constraints)).T
 
     def constraints(x):
-        return meter(x.reshape(size, -1).T)[1].T
+        return outputs(x)[1:] if x.ndim == 2 else outputs(x)[1:, 0]
 
     while True:
+        known = {}
+        generations = int((1 - POLISH_SHARE) * (meter.budget - meter.nfev) / (15 * size))
         differential_evolution(
-            objective,
+            lambda x: outputs(x)[0],
             list(zip(meter.low, meter.high, strict=True)),
             constraints=NonlinearConstraint(constraints, -np.inf, 0) if meter.n_constraints else (),
             integrality=meter.space.discrete,
             vectorized=True,
             updating="deferred",
-            polish=False,
-            tol=1e-12,
-            maxiter=10**6,
+            maxiter=max(generations - 1, 1),
+            tol=1e-12,  # at the default it stops too early to solve most problems
             rng=rng,
         )
+
+
+def descend_from_anywhere(meter, seed):
+    """SLSQP on the continuous variables from random points, the discrete ones held as drawn."""
+    rng, free = np.random.default_rng(seed), ~meter.space.discrete
+    low, width, n = meter.low[free], (meter.high - meter.low)[free], int(free.sum())
+
+    def evaluate(shares):
+        rows = np.tile(start, (len(shares), 1))
+        rows[:, free] = low + shares * width
+        return np.fmin(np.column_stack(meter(rows)), 1e30)
+
+    @lru_cache(1)
+    def outputs(*x):
+        return evaluate(np.array([x]))[0]
+
+    @lru_cache(1)
+    def slopes(*x):
+        steps = np.where(np.array(x) < 0.5, 1e-8, -1e-8)
+        return np.ascontiguousarray((evaluate(x + np.diag(steps)) - outputs(*x)).T / steps)
+
+    # Without the margin, SLSQP's answers often lie just outside a constraint.
+    inside = {
+        "type": "ineq",
+        "fun": lambda x: -outputs(*x)[1:] - 1e-8,
+        "jac": lambda x: -slopes(*x)[1:],
+    }
+    while True:
+        start = meter.space.to_levels(meter.space.sample(1, rng))[0]
+        outputs.cache_clear()
+        slopes.cache_clear()
+        size = max(abs(outputs(*start[free])[0]), 1.0)
+        if n:
+            minimize(
+                lambda x, size=size: outputs(*x)[0] / size,
+                start[free],
+                method="SLSQP",
+                jac=lambda x, size=size: slopes(*x)[0] / size,
+                bounds=[(0, 1)] * n,
+                constraints=[inside] if meter.n_constraints else [],
+                options={"ftol": 1e-14},
+            )
 
 
 def evolve_genetically(meter, seed):
@@ -164,6 +213,7 @@ def run_ours(problem, budget, target, seed, truth=None, method="auto"):
 
 PEERS = {
     "differential_evolution": evolve_differentially,
+    "Multistart SLSQP": descend_from_anywhere,
     "pymoo GA": evolve_genetically,
     "CMA-ES": adapt_covariance,
 }

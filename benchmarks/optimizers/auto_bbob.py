@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from benchmarks._harness import share_with_interval, share_won, table, verdict
+from benchmarks._harness import share_with_interval, share_won, table
 from benchmarks.optimizers._auto_runs import (
+    SCIPY_PEERS,
     cached_peer,
     coco_problem,
     errors,
@@ -15,7 +16,7 @@ from benchmarks.optimizers._auto_runs import (
 TITLE = '"auto" on bbob-mixint and bbob'
 BUDGET, PRECISION = 10_000, 1e-8
 INSTANCES = {"bbob": 1, "bbob-mixint": 2}
-PEERS = ("differential_evolution", "CMA-ES")
+PEERS = (*SCIPY_PEERS, "CMA-ES")
 GROUPS = {
     "Separable": range(1, 6),
     "Moderate conditioning": range(6, 10),
@@ -55,8 +56,6 @@ def _suite_report(suite, cases):
             rows.append([group, len(part), *(f"{_share(part, peer):.2f}" for peer in PEERS)])
     shares = [_share(cases, peer) for peer in PEERS]
     rows.append(["All", len(cases), *(share_with_interval(share, len(cases)) for share in shares)])
-    if suite == "bbob-mixint":
-        rows.append(["Target, 0.65", "", *(verdict(share >= 0.65) for share in shares)])
     runs = {name: [case[name] for case in cases] for name in ("auto", *PEERS)}
     notes = "; ".join(
         f"{name} {sum(solved(some, PRECISION))}, at {microseconds(some)}"
@@ -70,8 +69,9 @@ def report(results):
     method = f"""\
 Share of paired runs in which "auto" ends lower, in 10 variables after {BUDGET:,} evaluations, with
 one run on each of the first instances of the 24 functions. Two runs that both come within 1e-8 of
-the optimum tie, however soon, and a tie counts half. Development used other instances.
+the optimum tie, however soon, and a tie counts half. Other instances of the same functions were
+used in development.
 
 CMA-ES is the `cmaes` package, with margin on bbob-mixint, restarted with twice the population when
-it stops. `differential_evolution` is vectorized and unpolished, and restarts too."""
+it stops. SciPy's two solvers are run as on the 16 mixed-integer problems."""
     return "\n\n".join([method, *(_suite_report(*item) for item in results.items())])

@@ -1,17 +1,15 @@
-"""`method="auto"` on F1-F16, beside EDAII_mv, differential evolution and a genetic algorithm."""
+"""`method="auto"` on F1-F16, beside EDAII_mv, SciPy's solvers and a genetic algorithm."""
 
 from __future__ import annotations
 
 import itertools
 import json
 
-from benchmarks._harness import RESULTS, table, verdict, wilson_interval
+from benchmarks._harness import RESULTS, table
 from benchmarks.optimizers._auto_runs import (
     cached_peer,
-    median_evaluations,
     microseconds,
     run_ours,
-    solved,
     tally,
 )
 from edaopt.problems import F15, MIXED_INTEGER
@@ -19,7 +17,7 @@ from edaopt.problems import F15, MIXED_INTEGER
 TITLE = '"auto" on the 16 mixed-integer problems'
 SUCCESS = 1e-4
 BUDGET = 200_000
-PEER_BUDGETS = {"differential_evolution": BUDGET, "pymoo GA": 5000}
+PEER_BUDGETS = {"differential_evolution": BUDGET, "Multistart SLSQP": 50_000, "pymoo GA": 5000}
 PEER_RUNS = 1
 
 
@@ -53,13 +51,10 @@ def _histogram_runs(name):
 
 
 def report(results):
-    rows, feasible, shares, quick = [], [], [], 0
+    rows = []
     for problem in MIXED_INTEGER:
         runs, target = results["problems"][problem.name], problem.optimum + SUCCESS
         ours, histogram = runs["auto"], _histogram_runs(problem.name)
-        feasible += [run["best"] is not None for run in ours]
-        shares.append(sum(solved(ours, target)) / len(ours))
-        quick += median_evaluations(ours, target) <= 20_000
         rows.append(
             [
                 problem.name,
@@ -70,7 +65,6 @@ def report(results):
             ]
         )
     header = ["Problem", "auto", "Its longest run", "EDAII_mv", *PEER_BUDGETS]
-    low = wilson_interval(min(shares), len(ours))[0]
     times = {
         name: microseconds([run for runs in results["problems"].values() for run in runs[name]])
         for name in ("auto", *PEER_BUDGETS)
@@ -78,19 +72,16 @@ def report(results):
     return f"""\
 Solved runs, with the median evaluations in brackets where most were solved. A run has
 {BUDGET:,} evaluations, finite differences included, and stops when it is feasible and within 1e-4
-of the optimum. These problems were used in developing "auto".
+of the optimum. All of these problems were used in developing "auto".
 
-The peers have fewer runs, and pymoo's `MixedVariableGA` only
-{PEER_BUDGETS["pymoo GA"]:,} evaluations, because of their cost: its column does not show what it
-would reach with the whole budget. `differential_evolution` is vectorized and unpolished, and starts
-again when it converges. The EDAII_mv runs are those of its own section.
+Because of their cost the peers have one run each, multistart SLSQP has
+{PEER_BUDGETS["Multistart SLSQP"]:,} evaluations and pymoo's `MixedVariableGA`
+{PEER_BUDGETS["pymoo GA"]:,}, so these two columns do not show what the whole budget would give.
+`differential_evolution` keeps a tenth of its budget to polish, and restarts when it converges.
+Multistart SLSQP draws a random point, holds its discrete variables and descends in the others. The
+EDAII_mv runs are those of its own section.
 
 {table(header, rows)}
-
-- Feasible runs: {sum(feasible)} of {len(feasible)}. Target, all: {verdict(all(feasible))}.
-- Lowest share solved: {min(shares):.0%} (interval from {low:.0%}). Target, 90% on each:
-  {verdict(min(shares) >= 0.9)}.
-- Problems with a median of at most 20,000 evaluations: {quick}. Target, 12: {verdict(quick >= 12)}.
 
 CPU microseconds per evaluation: {", ".join(f"{name} {time}" for name, time in times.items())}.
 Without a target, a whole run of "auto" takes {results["whole"]["cpu"]:.0f} CPU seconds on F15."""

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from benchmarks._harness import table
-from benchmarks.optimizers._auto_runs import cached_peer, run_ours, solved, tally
+from benchmarks.optimizers._auto_runs import SCIPY_PEERS, cached_peer, run_ours, solved, tally
 from benchmarks.optimizers._engineering import ENGINEERING
 
 TITLE = '"auto" on engineering design problems'
 BUDGET = 20_000
-PEER = "differential_evolution"
 
 
 def _target(problem):
@@ -20,17 +19,20 @@ def run(settings):
     return {
         problem.name: {
             "auto": [run_ours(problem, budget, _target(problem), seed) for seed in range(n_runs)],
-            PEER: [
-                cached_peer(settings, PEER, problem, budget, _target(problem), seed)
+        }
+        | {
+            name: [
+                cached_peer(settings, name, problem, budget, _target(problem), seed)
                 for seed in range(peer_runs)
-            ],
+            ]
+            for name in SCIPY_PEERS
         }
         for problem in ENGINEERING
     }
 
 
 def report(results):
-    names = ["auto", PEER]
+    names = ["auto", *SCIPY_PEERS]
     rows = [
         [
             p.name,
@@ -48,9 +50,6 @@ def report(results):
 Solved runs, with the median evaluations in brackets where most were solved. A run has {BUDGET:,}
 evaluations, and stops when it is feasible and within 0.01% of the best value known.
 
-These problems are a check that "auto" was not fitted to, with three exceptions. The batch plant
-led to the handling of constraints that leave no interior. Variants of the welded beam, the speed
-reducer and the ten-bar truss were used to develop the handling of kinked constraints. A few of the
-problems helped to choose the budget up to which kriging is used, far below the one here.
+These problems were used in developing "auto", chiefly to choose its local solver.
 
 {table(["Problem", "Variables", "Best known", *names], rows)}"""
