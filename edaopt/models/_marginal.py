@@ -11,7 +11,10 @@ from edaopt._stored._state import Stored
 from edaopt.space._space import Array, Space
 from edaopt.space._variables import Categorical, Integer, Ordinal
 
-_MAX_LISTED_LEVELS = 30
+_MAX_LISTED_LEVELS, _N_BINS = 30, 20
+# A sample within this share of the range has settled. Its shape is then of no interest, and soon
+# only rounding, so it becomes one bin in the whole range.
+_SETTLED = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +73,13 @@ def estimate_marginals(space: Space, points: Array) -> list[Marginal]:
             counts = np.bincount(column.astype(int), minlength=int(space.n_levels[j]))
             marginals.append(level_marginal(space, j, counts / len(points)))
         else:
-            edges = np.linspace(points[:, j].min(), points[:, j].max(), 21)
-            bins = np.minimum(np.searchsorted(edges, points[:, j], side="right") - 1, 19)
-            shares = np.bincount(bins, minlength=20) / len(points)
-            marginals.append(binned_marginal(space, j, shares, edges))
+            marginals.append(binned_marginal(space, j, *_bin(points[:, j])))
     return marginals
+
+
+def _bin(column: Array) -> tuple[Array, Array]:
+    low, high = column.min(), column.max()
+    if high - low < _SETTLED:
+        return np.array([0.0, 1.0, 0.0]), np.array([0.0, low, high, 1.0])
+    counts, edges = np.histogram(column, _N_BINS)
+    return counts / len(column), edges

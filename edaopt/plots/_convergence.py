@@ -13,6 +13,9 @@ from edaopt.space._space import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+
+_LOG_SPAN = 100
 
 
 class _Curve(NamedTuple):
@@ -55,7 +58,8 @@ def _curve(run: Any) -> _Curve:
 def plot_convergence(runs: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the best feasible value found so far.
 
-    The scale is logarithmic when the values are positive and span a factor of 100 or more.
+    The scale is logarithmic when no value is negative and the positive ones span a factor of 100
+    or more. A run that reaches 0 then drops to the bottom edge, where it is marked.
 
     Parameters
     ----------
@@ -81,18 +85,28 @@ def plot_convergence(runs: Any, *, ax: Axes | None = None) -> Axes:
         raise ValueError("runs holds no feasible, finite value yet, so there is nothing to draw.")
 
     ax = get_axes(ax)
-    lines = [
-        ax.step([*c.counts, c.end], [*c.best, c.best[-1] if len(c.best) else np.nan], where="post")[
-            0
-        ]
-        for c in curves.values()
-    ]
+    lines = [_draw(ax, curve) for curve in curves.values()]
     values = np.concatenate([curve.best for curve in curves.values()])
-    if 0 < 100 * values.min() <= values.max():
+    positive = values[values > 0]
+    if values.min() >= 0 and positive.size and positive.max() >= _LOG_SPAN * positive.min():
         ax.set_yscale("log")
+        for line, curve in zip(lines, curves.values(), strict=True):
+            _mark_zero(ax, line, curve)
     units = {curve.unit for curve in curves.values()}
     ax.set(xlabel=units.pop() if len(units) == 1 else "Evaluations", ylabel="Best value so far")
     ax.grid(alpha=0.3)
     if labelled:
         ax.legend(lines, [plain_text(label) for label in curves])
     return ax
+
+
+def _draw(ax: Axes, curve: _Curve) -> Line2D:
+    last = curve.best[-1] if len(curve.best) else np.nan
+    return ax.step([*curve.counts, curve.end], [*curve.best, last], where="post")[0]
+
+
+def _mark_zero(ax: Axes, line: Line2D, curve: _Curve) -> None:
+    """A log scale has no place for 0, so write it where the line leaves the axes."""
+    if len(curve.best) and curve.best[-1] == 0:
+        count, edge = curve.counts[np.argmax(curve.best == 0)], ax.get_xaxis_transform()
+        ax.text(count, 0.01, " reaches 0", transform=edge, color=line.get_color(), va="bottom")

@@ -22,6 +22,9 @@ _MAX_ROWS = 60
 _MAX_LABELS = 12
 _CHARACTERS_PER_ROW = 72
 _BAR_HEIGHT = 0.6
+_DIGITS = 4  # of the drawn range
+# Arcs between variables that vary by less than this share of their range describe rounding.
+_ROUNDING = 1e-12
 
 
 def plot_model(
@@ -35,7 +38,8 @@ def plot_model(
         A study with one of edaopt's samplers, a result of `edaopt.minimize`, or their model.
     kind : {"auto", "histograms", "arcs"}
         "histograms" has a row for each variable, each on its own scale. "arcs" draws the learned
-        network. "auto" draws the arcs if there are any.
+        network. "auto" draws the arcs if there are any. A variable that has settled is drawn as a
+        spike in its whole range.
     names : list of str, optional
         The variables to show. At most 60 histograms are drawn at once.
     ax : matplotlib.axes.Axes, optional
@@ -55,7 +59,8 @@ def plot_model(
     check_choice("kind", kind, ("auto", "histograms", "arcs"))
     learned = _read_model(model)
     shown = _read_names(names, learned.histograms)
-    arcs = [(parent, child) for parent, child in learned.arcs if parent in shown and child in shown]
+    varied = {name for name, marginal in shown.items() if not _is_rounding(marginal)}
+    arcs = [(parent, child) for parent, child in learned.arcs if {parent, child} <= varied]
     if kind == "arcs" or (kind == "auto" and arcs):
         return draw_graph(ax, shown, arcs)
     if len(shown) > _MAX_ROWS:
@@ -105,6 +110,13 @@ def _read_names(names: Iterable[str] | None, known: dict[str, Marginal]) -> dict
     return {name: known[name] for name in wanted}
 
 
+def _is_rounding(marginal: Marginal) -> bool:
+    if (edges := marginal.edges) is None:
+        return False
+    widths = np.diff(np.log(edges) if marginal.log else edges)
+    return bool(widths[marginal.probabilities > 0].sum() < _ROUNDING * widths.sum())
+
+
 def _draw_bars(ax: Axes, base: float, left: Array, widths: Array | float, sizes: Array) -> None:
     heights = _BAR_HEIGHT * sizes / sizes.max()
     # The outline keeps a bin visible however narrow it is.
@@ -137,9 +149,11 @@ def _draw_bins(ax: Axes, base: float, marginal: Marginal) -> None:
     densities = marginal.probabilities / np.maximum(widths, 1e-3)
     _draw_bars(ax, base, places[:-1], widths, densities)
     # Enough digits to tell the two ends apart.
-    digits = 4 + max(int(math.log10(np.abs(edges).max() / (edges[-1] - edges[0]))), 0)
+    digits = _DIGITS + max(int(math.log10(np.abs(edges).max() / (edges[-1] - edges[0]))), 0)
     _write(ax, 0, base, f"{edges[0]:.{digits}g}", "left")
     _write(ax, 1, base, f"{edges[-1]:.{digits}g}", "right")
     peak = int(densities.argmax())
     value, scale = (edges[peak] + edges[peak + 1]) / 2, ", log scale" * marginal.log
+    if not marginal.log:  # so that a peak at 0 is not written as its rounding error
+        value = round(value, _DIGITS + 1 - math.floor(math.log10(edges[-1] - edges[0]))) + 0.0
     _write(ax, 0.5, base, f"(peak at {value:.{digits}g}{scale})")

@@ -1,3 +1,4 @@
+import numpy as np
 import optuna
 import pytest
 from matplotlib.figure import Figure
@@ -34,3 +35,20 @@ def test_nothing_to_draw():
         plot_convergence(optuna.create_study())
     with pytest.raises(TypeError, match="runs must be"):
         plot_convergence([1, 2])
+
+
+@pytest.mark.parametrize(
+    ("values", "scale", "notes"),
+    [
+        ([9, 1e-9], "log", []),
+        ([9, 1e-9, 0], "log", ["reaches 0"]),
+        ([9, 1, 0], "linear", []),
+        ([9, 1e-9, -1], "linear", []),
+        ([0], "linear", []),
+    ],
+)
+def test_a_run_that_reaches_zero_keeps_the_log_scale(values, scale, notes):
+    run = {"history": np.column_stack([np.arange(len(values)) + 1, values]), "nfev": 9}
+    ax = plot_convergence(run, ax=Figure().subplots())
+    ax.figure.draw_without_rendering()
+    assert (ax.get_yscale(), [text.get_text().strip() for text in ax.texts]) == (scale, notes)

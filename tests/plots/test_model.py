@@ -67,3 +67,21 @@ def test_bad_input_is_named():
         plot_model(optuna.create_study(sampler=optuna.samplers.RandomSampler()))
     with pytest.raises(TypeError, match="model must be"):
         plot_model({})
+
+
+@pytest.mark.parametrize("method", ["emna", "gbn", "histogram"])
+def test_a_converged_model_shows_no_rounding(method, ax):
+    factors = {"a": (-2, 2), "b": (-2, 2), "grade": edaopt.Ordinal(["low", "mid", "high"])}
+    result = edaopt.minimize(
+        lambda x: (x.a - 1) ** 2 + (x.a + x.b - 1) ** 2 + (x.grade != "mid"),
+        factors,
+        method=method,
+        max_evals=3000,
+        vectorized=True,
+        rng=0,
+        options={"variant": "EDA_mv"} if method == "histogram" else {"restarts": False},
+    )
+    assert texts(plot_model(result, ax=ax)) == [
+        *("-2", "2", "(peak at 1)", "-2", "2", "(peak at 0)"),
+        *("low", "mid", "high"),
+    ]
