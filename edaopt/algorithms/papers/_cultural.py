@@ -42,6 +42,11 @@ class CulturalOptions(RestartOptions):
         check_choice("rank_infeasible_by", self.rank_infeasible_by, ("violation", "objective"))
         check_flag("widen", self.widen)
 
+    @property
+    def as_published(self) -> bool:
+        """Whether both departures are off. Only a wide step then keeps the intervals open."""
+        return self.rank_infeasible_by == "objective" and not self.widen
+
 
 class NormativeIntervals:
     """Where good points lie, with the value of the point that set each end."""
@@ -91,10 +96,18 @@ class CulturalAlgorithm(RestartingAlgorithm):
         points = self._parents[rows]
         noise = rng.standard_normal((n, self.numeric.size))
         inward = self._inward[rows]
-        steps = self._steps[rows] * np.exp2(-_STEP_OCTAVES * rng.random(noise.shape))
+        low, high = self.tree.low[0], self.tree.high[0]
+        if self.options.as_published:
+            steps = high - low
+        else:
+            steps = self._steps[rows] * np.exp2(-_STEP_OCTAVES * rng.random(noise.shape))
         steps = np.maximum(steps, self._least_steps)
         moves = np.where(inward == 0, noise, inward * np.abs(noise)) * steps
         moved = points[:, self.numeric] + moves
+        if self.options.as_published:
+            # Clipping a wide step would pile the children up on the bounds.
+            redrawn = low + (high - low) * rng.random(moved.shape)
+            moved = np.where((moved < 0) | (moved > 1), redrawn, moved)
         if self._refuges is not None:
             cells = self._refuges[rows]
             low, high = self.tree.low[cells], self.tree.high[cells]

@@ -62,18 +62,26 @@ def test_failures_stay_off_the_map():
     assert algorithm.tree.counts[:, 0].sum() == 0
 
 
-@pytest.mark.parametrize(("make", "error"), [(problems.g08, 1e-5), (problems.g01, 8)])
-def test_small_feasible_regions_are_found_and_searched(make, error):
+PUBLISHED = {"rank_infeasible_by": "objective", "widen": False, "restarts": False}
+
+
+@pytest.mark.parametrize(
+    ("make", "options", "error"),
+    [(problems.g08, {}, 1e-5), (problems.g01, {}, 0.01), (problems.g04, PUBLISHED, 5)],
+)
+def test_the_papers_problems_are_solved(make, options, error):
+    # Steps of half a cell leave the published form 300 or more above the optimum of g04.
     problem = make()
     result = edaopt.minimize(
         problem.fun,
         problem.bounds,
         constraints=problem.constraints,
         method="cultural",
-        max_evals=4000,
+        max_evals=50_020,
         target=problem.optimum + error,
         vectorized=True,
         rng=0,
+        options=options,
     )
     assert result.message == "Reached the target."
 
