@@ -30,10 +30,6 @@ class Population(NamedTuple):
     step_sizes: Array
 
     @property
-    def notes(self) -> Array:
-        return self.step_sizes
-
-    @property
     def size(self) -> int:
         return len(self.values)
 
@@ -83,11 +79,6 @@ class Algorithm(ABC):
     def batch_size(self) -> int:
         """How many points are best asked for next."""
 
-    @property
-    def exhausted(self) -> bool:
-        """Whether every point of a finite space has been told, so that asking is of no use."""
-        return False
-
     @abstractmethod
     def ask(self, n: int, rng: np.random.Generator) -> Array:
         """Propose ``n`` snapped points, shape (n, d)."""
@@ -97,9 +88,6 @@ class Algorithm(ABC):
 
         Only the self-adaptive search has step sizes; every other algorithm gives NaN.
         """
-        return self.ask_with_notes(n, rng)
-
-    def ask_with_notes(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
         return self.ask(n, rng), np.full(n, np.nan)
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:

@@ -62,8 +62,8 @@ def test_a_run_ends_when_the_allowed_points_are_used_up():
 @pytest.mark.parametrize("variable", [Real(0, 1), Integer(0, 1)], ids=str)
 def test_impossible_linear_constraints_end_at_the_least_violation(variable):
     limit = LinearConstraint([1, 1], 3, np.inf)
-    result = edaopt.minimize(sum, [variable] * 2, constraints=limit, max_evals=20, rng=0)
-    assert (result.success, result.maxcv) == (False, pytest.approx(1, abs=0.1))
+    result = edaopt.minimize(sum, [variable] * 2, constraints=limit, max_evals=60, rng=0)
+    assert (result.success, result.maxcv) == (False, pytest.approx(1, abs=1e-3))
 
 
 @pytest.mark.parametrize("value", [np.inf, -np.inf])

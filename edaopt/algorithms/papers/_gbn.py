@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from edaopt._validation import did_you_mean
+from edaopt._validation import check_arcs, did_you_mean
 from edaopt.algorithms.papers._emna import EMNA, EMNAOptions
+from edaopt.models.gaussian._learning import NetworkRules
 from edaopt.models.gaussian._network import LinearGaussianNetwork
 from edaopt.models.gaussian._normal import Gaussian
-from edaopt.models.gaussian._search import check_arc_rules, climb_bic
+from edaopt.models.gaussian._search import check_arc_rules
 from edaopt.space._space import Space
 
 NamedArcs = Sequence[tuple[str, str]]
@@ -31,7 +32,7 @@ class GBNOptions(EMNAOptions):
         super().__post_init__()
         self._check_counts(max_parents=0)
         for option in ("required_arcs", "forbidden_arcs"):
-            object.__setattr__(self, option, _read_arcs(option, getattr(self, option)))
+            object.__setattr__(self, option, check_arcs(option, getattr(self, option)))
         names = self.arc_names
         required, forbidden = (
             [(names.index(parent), names.index(child)) for parent, child in arcs]
@@ -41,19 +42,8 @@ class GBNOptions(EMNAOptions):
 
     @property
     def arc_names(self) -> list[str]:
-        return sorted({name for arc in (*self.required_arcs, *self.forbidden_arcs) for name in arc})
-
-
-def _read_arcs(option: str, given: Any) -> NamedArcs:
-    arcs = list(given) if isinstance(given, Iterable) else [given]
-    for arc in arcs:
-        is_pair = isinstance(arc, (tuple, list)) and len(arc) == 2
-        if not is_pair or not all(isinstance(name, str) for name in arc):
-            raise TypeError(
-                f"{option} must be a list of (parent, child) names, such as [('x0', 'x1')]; "
-                f"got {given!r}."
-            )
-    return tuple((parent, child) for parent, child in arcs)
+        arcs = (*self.required_arcs, *self.forbidden_arcs)
+        return sorted({name for arc in arcs for name in arc}, key=str)
 
 
 class GBN(EMNA):
@@ -63,8 +53,11 @@ class GBN(EMNA):
 
     def __init__(self, space: Space, options: Any = None, *, budget: int, seed: int = 0) -> None:
         super().__init__(space, options, budget=budget, seed=seed)
-        self._required = self._locate("required_arcs")
-        self._forbidden = self._locate("forbidden_arcs")
+        self._rules = NetworkRules(
+            required=self._locate("required_arcs"),
+            forbidden=self._locate("forbidden_arcs"),
+            max_parents=self.options.max_parents,
+        )
 
     def _locate(self, option: str) -> list[tuple[int, int]]:
         """The option's arcs, by position among the numeric variables."""
@@ -85,33 +78,25 @@ class GBN(EMNA):
 
     def _start(self) -> None:
         super()._start()
-        self._parents: Sequence[tuple[int, ...]] = [()] * self.numeric.size
+        self._network: LinearGaussianNetwork | None = None
         self._arcs: list[tuple[int, int]] = []
-        self._renewed = 1.0
+        self._renewed = 0.0
 
     @property
     def _n_dependencies(self) -> int:
         return len(self._arcs)
 
     def _simplify(self, estimate: Gaussian) -> Gaussian:
-        rate = self._learning_rate
+        rate, network = self._learning_rate, self._network
+        moments = estimate.mean, estimate.covariance
         self._renewed += rate
-        if self._renewed >= _RENEWAL:
-            self._renewed = 0.0
-            self._parents = climb_bic(
-                estimate.covariance,
-                self._n_effective * (2 - rate) / rate,  # the rows that a fading average is worth
-                required=self._required,
-                forbidden=self._forbidden,
-                max_parents=self.options.max_parents,
-                start=self._arcs,
-                patience=0,
-            )
-        network = LinearGaussianNetwork.from_moments(
-            self._parents, estimate.mean, estimate.covariance
-        )
-        self._arcs = network.arcs
-        return network.joint
+        if network is None or self._renewed >= _RENEWAL:
+            n_rows = self._n_effective * (2 - rate) / rate  # what a fading average is worth
+            self._network, self._renewed = self._rules.learn(*moments, n_rows, network), 0.0
+            self._arcs = self._network.arcs
+        else:
+            self._network = LinearGaussianNetwork.from_moments(network.parents, *moments)
+        return self._network.joint
 
     def arcs(self) -> list[tuple[int, int]]:
         return self._arcs_in_space(self._arcs)

@@ -85,10 +85,10 @@ class Auto:
         size = max((context.left - keep) // _SCREENED_ROUNDS, 1)
         while context.left > keep:
             n = max(size, 1 if screened.n_told else _FIRST_BATCH)
-            points, steps = screened.ask_with_step_sizes(min(n, context.left - keep), self._rng)
+            points = screened.ask(min(n, context.left - keep), self._rng)
             if (polytope := context.objective.polytope) is not None:
                 points = np.array([self._new_inside(polytope, x, screened) for x in points])
-            self._evaluate(points, steps)
+            self._evaluate(points)
 
     def _new_inside(self, polytope: Polytope, point: Array, screened: ScreenedEDA) -> Array:
         """The point moved into the polytope. Many lead to one corner, which is tried only once."""
@@ -101,10 +101,10 @@ class Auto:
         self._tried.add(rounded)
         return inside[0]
 
-    def _evaluate(self, points: Array, step_sizes: Array | None = None) -> Batch:
+    def _evaluate(self, points: Array) -> Batch:
         batch = self._context.evaluate_as_given(points)
         if self._screened is not None:
-            self._screened.tell(points, batch.outputs[:, 0], batch.outputs[:, 1:], step_sizes)
+            self._screened.tell(points, batch.outputs[:, 0], batch.outputs[:, 1:])
         return batch
 
     def arcs(self) -> list[tuple[int, int]]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,17 +9,18 @@ import numpy as np
 
 from edaopt.algorithms._ranking import rank_order
 from edaopt.algorithms.recommend._patterns import Patterns
+from edaopt.models.gaussian._learning import NetworkRules
 from edaopt.models.gaussian._network import LinearGaussianNetwork
 from edaopt.models.gaussian._normal import Gaussian, moments
-from edaopt.models.gaussian._search import Arc, climb_bic
 from edaopt.space._space import Array
 
 MODELS = ("gbn", "emna")
-_LEAST_SHARE = 1e-8
+# The similar records' share of the weight. It never reaches 0, which would lose the environment.
+_FIRST_SHARE, _LEAST_SHARE = 0.5, 1e-8
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rules:
+class Rules(NetworkRules):
     """Nodes are numbered decisions first, then the environment, then the cost.
 
     ``fade`` multiplies the weight of the similar records after each generation.
@@ -30,9 +30,6 @@ class Rules:
     n_selected: int
     fade: float
     model: str = "gbn"
-    required: Sequence[Arc] = ()
-    forbidden: Sequence[Arc] = ()
-    max_parents: int | None = None
 
 
 class Ranking(NamedTuple):
@@ -78,7 +75,8 @@ class Evolution:
         )
         self._similar = similar[np.isfinite(similar_costs)]
         self._selected, self._violations = similar[:0], np.empty(0)
-        self._share, self._arcs = 0.5, list[Arc]()
+        self._share = _FIRST_SHARE
+        self._network: LinearGaussianNetwork | None = None
 
     def start_from_records(self, costs: Array) -> None:
         """The first generation is the records, each judged as a setting for today."""
@@ -108,8 +106,8 @@ class Evolution:
         if self._rules.model == "emna":
             joint = Gaussian(*self._moments(self._share))
         else:
-            network = self.network(self._share, patience=0)
-            joint, self._arcs = network.joint, network.arcs
+            self._network = self._climb(self._share, thorough=False)
+            joint = self._network.joint
         given = np.arange(self._p, self._p + len(self._today))
         conditioned = joint.condition(given, self._today) if given.size else joint
         self.model = conditioned.marginal([*range(self._p), len(joint.mean) - 1])
@@ -120,19 +118,14 @@ class Evolution:
         weights = np.concatenate([np.full(len(rows), w / max(len(rows), 1)) for rows, w in parts])
         return moments(np.vstack([self._selected, self._similar]), weights)
 
-    def network(self, share: float = 0.5, patience: int | None = None) -> LinearGaussianNetwork:
+    def _climb(self, share: float, *, thorough: bool) -> LinearGaussianNetwork:
+        n_rows = len(self._selected) + len(self._similar)
+        return self._rules.learn(*self._moments(share), n_rows, self._network, thorough=thorough)
+
+    def network(self) -> LinearGaussianNetwork:
         """The network of the last selection and the similar records. EMNA's has every arc."""
-        rules, (mean, covariance) = self._rules, self._moments(share)
-        if rules.model == "emna":
-            parents = [tuple(range(child)) for child in range(len(mean))]
-        else:
-            parents = climb_bic(
-                covariance,
-                len(self._selected) + len(self._similar),
-                required=rules.required,
-                forbidden=rules.forbidden,
-                max_parents=rules.max_parents,
-                start=self._arcs,
-                patience=patience,
-            )
+        if self._rules.model != "emna":
+            return self._climb(_FIRST_SHARE, thorough=True)
+        mean, covariance = self._moments(_FIRST_SHARE)
+        parents = [tuple(range(child)) for child in range(len(mean))]
         return LinearGaussianNetwork.from_moments(parents, mean, covariance)
