@@ -59,6 +59,7 @@ def report(results):
     return f"""\
 Final error and CPU time of "auto", and of each of its halves alone. Solved means within 1e-6.
 Each cell is a single run, so only the overall pattern is evidence. Kriging alone is not run past
-{MAX_KRIGING_ONLY} evaluations, for its cost.
+{MAX_KRIGING_ONLY} evaluations, for its cost. These problems were used in development, to choose the
+budgets at which the halves change places.
 
 {table(["Problem", "Budget", *VARIANTS], rows)}"""

@@ -9,22 +9,26 @@ import numpy as np
 from scipy.optimize import NonlinearConstraint
 
 import edaopt
-from benchmarks._harness import Settings, table, verdict
+from benchmarks._harness import Settings, table
 from edaopt import problems
 
 TITLE = "The cultural algorithm on four constrained problems"
 BUDGET = 50_020
 N_RUNS = 10
-# The paper's best, mean and worst; the slack on its mean; and the error at which a run stops.
+# The paper's best, mean and worst, and the error at which a run of ours stops.
 PAPER = {
-    "g01": ((-15.0, -13.7574, -12.0), 0.0, 1e-3),
-    "g04": ((-30665.539, -30665.539, -30665.537), 0.01, 1e-4),
-    "g08": ((-0.095825, -0.095825, -0.095825), 0.0, 1e-8),
-    "g12": ((-1.0, -0.9994375, -0.994375), 0.0, 1e-7),
+    "g01": ((-15.0, -13.7574, -12.0), 1e-3),
+    "g04": ((-30665.539, -30665.539, -30665.537), 1e-4),
+    "g08": ((-0.095825, -0.095825, -0.095825), 1e-8),
+    "g12": ((-1.0, -0.9994375, -0.994375), 1e-7),
+}
+FORMS = {
+    "Default": {},
+    "As published": {"rank_infeasible_by": "objective", "widen": False, "restarts": False},
 }
 
 
-def _solve(name: str, seed: int, budget: int) -> dict[str, Any]:
+def _solve(name: str, form: str, seed: int, budget: int) -> dict[str, Any]:
     problem = getattr(problems, name)()
     result = edaopt.minimize(
         problem.fun,
@@ -32,9 +36,10 @@ def _solve(name: str, seed: int, budget: int) -> dict[str, Any]:
         constraints=problem.constraints,
         method="cultural",
         max_evals=budget,
-        target=problem.optimum + PAPER[name][2],
+        target=problem.optimum + PAPER[name][1],
         vectorized=True,
         rng=seed,
+        options=FORMS[form],
     )
     return {"value": result.fun, "feasible": result.success, "evaluations": result.nfev}
 
@@ -62,33 +67,39 @@ def _peak_megabytes(budget: int) -> float:
 
 def run(settings: Settings) -> dict[str, Any]:
     n_runs, budget = (1, 2000) if settings.quick else (N_RUNS, BUDGET)
-    runs = {name: [_solve(name, seed, budget) for seed in range(n_runs)] for name in PAPER}
+    runs = {
+        name: {form: [_solve(name, form, seed, budget) for seed in range(n_runs)] for form in FORMS}
+        for name in PAPER
+    }
     return {"budget": budget, "runs": runs, "megabytes": _peak_megabytes(budget // 10)}
 
 
-def _row(name: str, runs: list[dict[str, Any]]) -> list[Any]:
-    paper, slack, stop = PAPER[name]
-    values, n_feasible = np.array([r["value"] for r in runs]), sum(r["feasible"] for r in runs)
-    digits = 4 if abs(paper[0]) > 1 else 7
+def _row(name: str, form: str, runs: list[dict[str, Any]]) -> list[Any]:
+    paper, stop = PAPER[name]
+    values = np.array([run["value"] for run in runs if run["feasible"]])
+    digits = 3 if abs(paper[0]) > 1 else 7
+    figures = (values.min(), values.mean(), values.max()) if values.size else ()
     return [
         name,
-        f"{n_feasible} of {len(runs)}",
-        " / ".join(f"{x:.{digits}f}" for x in (values.min(), values.mean(), values.max())),
+        form,
+        f"{len(values)} of {len(runs)}",
+        " / ".join(f"{x:.{digits}f}" for x in figures),
         " / ".join(map(str, paper)),
         f"{stop:g}",
-        f"{np.median([r['evaluations'] for r in runs]):,.0f}",
-        verdict(n_feasible == len(runs) and values.mean() <= paper[1] + slack),
+        f"{np.median([run['evaluations'] for run in runs]):,.0f}",
     ]
 
 
 def report(results: dict[str, Any]) -> str:
-    header = ["Problem", "Feasible", "Best / mean / worst", "Paper", "Stops at error"]
-    header += ["Median evaluations", "Target"]
-    rows = [_row(name, runs) for name, runs in results["runs"].items()]
+    header = ["Problem", "Form", "Feasible", "Best / mean / worst", "Paper", "Stops at error"]
+    rows = [_row(name, *case) for name, forms in results["runs"].items() for case in forms.items()]
     return (
-        f'`method="cultural"` with its defaults and at most {results["budget"]:,} evaluations, '
-        "beside Table 1 of Coello Coello and Landa Becerra. A run stops early at the error shown. "
-        "The target is a mean as good as the paper's, or within 0.01 of it on g04.\n\n"
-        f"{table(header, rows)}\n\nA run of {results['budget'] // 10:,} evaluations with 30 "
-        f"variables and a ragged constraint peaks at {results['megabytes']:.1f} MB of allocations."
+        f'`method="cultural"` with at most {results["budget"]:,} evaluations, beside Table 1 of '
+        "Coello Coello and Landa Becerra. Values are those of the feasible runs. As published, "
+        "two infeasible points are compared by value, so nothing leads to the small feasible "
+        "region of g01; solving it needs our default, which compares their violations. All four "
+        "problems were used in development.\n\n"
+        f"{table([*header, 'Median evaluations'], rows)}\n\nA run of {results['budget'] // 10:,} "
+        "evaluations with 30 variables and a ragged constraint peaks at "
+        f"{results['megabytes']:.1f} MB of allocations."
     )

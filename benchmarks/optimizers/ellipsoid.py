@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks._harness import Settings, table, verdict
+from benchmarks._harness import Settings, table
 from benchmarks.optimizers._paper_runs import Run, column, median_with_range, run_to_target
 from edaopt import problems
 
@@ -50,7 +50,6 @@ def report(results: dict[str, list[Run]]) -> str:
     peer, rows = np.median(column(results["cmaes"], "evaluations")), []
     for name, runs in results.items():
         solved, counts = column(runs, "solved"), column(runs, "evaluations")
-        met = (solved & (counts <= 5 * peer)).mean() >= 0.9
         rows.append(
             [
                 name,
@@ -58,13 +57,13 @@ def report(results: dict[str, list[Run]]) -> str:
                 f"{np.median(column(runs, 'error')):.2g}",
                 median_with_range(runs),
                 f"{np.median(counts) / peer:.2f}",
-                verdict(met) if name in ("emna", "gbn") else "",
             ]
         )
-    header = ["Method", "Solved", "Median error", "Median evaluations (range)", "Ratio", "Target"]
+    header = ["Method", "Solved", "Median error", "Median evaluations (range)", "Ratio"]
     return (
         "A 10-variable ellipsoid of condition 1e6, shifted and rotated anew for each run, to an "
         f"error of 1e-8 within {BUDGET:,} evaluations. The `cmaes` package starts at the centre "
-        "with a step of a quarter of the range. The target is that 90% of runs with the defaults "
-        "finish within 5 times its median.\n\n" + table(header, rows)
+        "with a step of a quarter of the range. The ratio is of median evaluations to its, with "
+        "failed runs counted at the budget. This function was used in development.\n\n"
+        + table(header, rows)
     )

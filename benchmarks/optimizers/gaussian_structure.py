@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks._harness import Settings, table, timed, verdict
+from benchmarks._harness import Settings, table, timed
 from edaopt.models.gaussian._normal import moments
 from edaopt.models.gaussian._search import climb_bic, gaussian_bic
 
@@ -67,14 +67,12 @@ def report(results: dict[str, Any]) -> str:
     for number, case in enumerate(results["cases"], 1):
         cells = [f"{found['bic']:+.1f} in {found['seconds']:.3g} s" for found in case.values()]
         speedup = case["pgmpy"]["seconds"] / max(case["default"]["seconds"], 1e-6)
-        as_good = case["default"]["bic"] >= case["pgmpy"]["bic"] - 1e-6
-        rows.append([number, *cells, f"{speedup:,.0f}", verdict(speedup >= 100 and as_good)])
-    header = ["Network", "pgmpy", "Ours, plain climb", "Ours, default", "Times faster", "Target"]
+        rows.append([number, *cells, f"{speedup:,.0f}"])
+    header = ["Network", "pgmpy", "Ours, plain climb", "Ours, default", "Times faster"]
     return (
         f"Random linear Gaussian networks of {results['d']} variables and about 1.5 arcs per "
         f"variable, {N_ROWS} rows each. A cell gives the BIC found, less the true network's "
         "(higher is better), and the time from rows to arcs: one run for pgmpy's hill climbing, "
         "the median of five for ours. The default follows the climb with a tabu search, then "
-        "reverses the arcs around each node. The target "
-        "is 100 times pgmpy's speed with a BIC as good.\n\n" + table(header, rows)
+        "reverses the arcs around each node.\n\n" + table(header, rows)
     )

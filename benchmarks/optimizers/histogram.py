@@ -1,4 +1,4 @@
-"""EDAII_mv on F1-F16, beside Table 1 of its paper."""
+"""EDAII_mv and its two forerunners on F1-F16, beside Table 1 of its paper."""
 
 from __future__ import annotations
 
@@ -6,11 +6,12 @@ import statistics
 from typing import Any
 
 import edaopt
-from benchmarks._harness import Settings, table, timed, verdict
+from benchmarks._harness import Settings, table, timed
 from edaopt.problems import MIXED_INTEGER, Problem
 
 TITLE = "EDAII_mv on the 16 mixed-integer problems"
 SUCCESS = 1e-4
+FORERUNNERS, FORERUNNER_RUNS = ("EDA_mv", "EDA_mv(I)"), 3
 
 # Success in %, mean and standard deviation, from Molina-Perez et al., "An Improved Estimation of
 # Distribution Algorithm for Mixed-Integer Nonlinear Programming Problems".
@@ -34,7 +35,9 @@ PAPER = {
 }
 
 
-def solve(problem: Problem, seed: int, budget: int, target: float | None) -> Any:
+def solve(
+    problem: Problem, seed: int, budget: int, target: float | None, variant: str = "EDAII_mv"
+) -> Any:
     return edaopt.minimize(
         problem.fun,
         problem.bounds,
@@ -44,56 +47,61 @@ def solve(problem: Problem, seed: int, budget: int, target: float | None) -> Any
         target=target,
         vectorized=True,
         rng=seed,
+        options={"variant": variant},
     )
 
 
+def solve_often(problem: Problem, n_runs: int, budget: int, variant: str) -> dict[str, list[Any]]:
+    target = problem.optimum + SUCCESS
+    runs = [solve(problem, seed, budget, target, variant) for seed in range(n_runs)]
+    return {
+        "fun": [result.fun for result in runs],
+        "feasible": [result.success for result in runs],
+        "nfev": [result.nfev for result in runs],
+    }
+
+
 def run(settings: Settings) -> dict[str, Any]:
-    n_runs, budget = (2, 5000) if settings.quick else (25, 200_000)
-    results = {}
-    for problem in MIXED_INTEGER:
-        runs = [solve(problem, seed, budget, problem.optimum + SUCCESS) for seed in range(n_runs)]
-        results[problem.name] = {
-            "fun": [result.fun for result in runs],
-            "feasible": [result.success for result in runs],
-            "nfev": [result.nfev for result in runs],
-        }
-    return {"problems": results, "budget": budget, "cpu": cpu_of_whole_runs(budget)}
+    n_runs, n_few, budget = (2, 1, 5000) if settings.quick else (25, FORERUNNER_RUNS, 200_000)
+    return {
+        "problems": {p.name: solve_often(p, n_runs, budget, "EDAII_mv") for p in MIXED_INTEGER},
+        "forerunners": {
+            variant: {p.name: solve_often(p, n_few, budget, variant) for p in MIXED_INTEGER}
+            for variant in FORERUNNERS
+        },
+        "budget": budget,
+        "cpu": cpu_of_whole_runs(budget),
+    }
 
 
 def cpu_of_whole_runs(budget: int) -> list[float]:
     return [timed(lambda p=p: solve(p, 0, budget, None))[1] for p in MIXED_INTEGER[::3]]
 
 
+def _cell(problem: Problem, runs: dict[str, list[Any]]) -> str:
+    values = [v for v, feasible in zip(runs["fun"], runs["feasible"], strict=True) if feasible]
+    n, solved = len(runs["fun"]), sum(value <= problem.optimum + SUCCESS for value in values)
+    mean = f", {statistics.fmean(values):.3f}" if values else ""
+    spread = f" ± {statistics.stdev(values):.3f}" if len(values) > 1 else ""
+    infeasible = f" ({n - len(values)} infeasible)" if len(values) < n else ""
+    return f"{solved}/{n}{mean}{spread}{infeasible}"
+
+
 def report(results: dict[str, Any]) -> str:
-    rows = []
+    columns, rows = {"EDAII_mv": results["problems"], **results["forerunners"]}, []
     for problem in MIXED_INTEGER:
-        runs, (success, mean, sd) = results["problems"][problem.name], PAPER[problem.name]
-        values = [v for v, feasible in zip(runs["fun"], runs["feasible"], strict=True) if feasible]
-        n = len(runs["fun"])
-        solved = 100 * sum(value <= problem.optimum + SUCCESS for value in values) / n
-        ours = statistics.fmean(values) if values else float("nan")
-        spread = statistics.stdev(values) if len(values) > 1 else float("nan")
-        target = "90% solved" if sd == 0 else f"mean at most {mean + sd:.3f}"
-        met = solved >= 90 if sd == 0 else ours <= mean + sd
-        rows.append(
-            [
-                problem.name,
-                f"{100 * len(values) / n:.0f}",
-                f"{solved:.0f}",
-                success,
-                f"{ours:.3f} ± {spread:.3f}",
-                f"{mean:.3f} ± {sd:.3f}",
-                f"{target}: {verdict(met)}",
-            ]
-        )
-    header = ["Problem", "Feasible %", "Solved %", "Paper", "Mean ± sd", "Paper", "Target"]
+        success, mean, sd = PAPER[problem.name]
+        ours = (_cell(problem, runs[problem.name]) for runs in columns.values())
+        rows.append([problem.name, f"{success}%, {mean:.3f} ± {sd:.3f}", *ours])
     cpu = results["cpu"]
     return (
-        f"{n} runs of up to {results['budget']:,} evaluations. A run is solved, and stops, within "
-        "1e-4 of the optimum. Means are over the feasible runs. The paper's figures, all from "
-        'feasible runs, are Table 1 of Molina-Perez et al., "An Improved Estimation of '
-        'Distribution Algorithm for Mixed-Integer Nonlinear Programming Problems".\n\n'
-        f"{table(header, rows)}\n\n"
-        f"A whole vectorized run takes {min(cpu):.1f} to {max(cpu):.1f} CPU seconds on every third "
-        "problem, the problem's own functions included; the target is about 3."
+        "A cell gives the solved runs, and the mean and standard deviation of the feasible runs' "
+        f"values. A run has {results['budget']:,} evaluations, and is solved within 1e-4 of the "
+        "optimum. The paper's figures are from Table 1 of Molina-Perez et al., \"An Improved "
+        'Estimation of Distribution Algorithm for Mixed-Integer Nonlinear Programming Problems". '
+        "The last two columns are the forerunners that it improves on. These problems were used "
+        "in development.\n\n"
+        f"{table(['Problem', 'EDAII_mv in the paper', *columns], rows)}\n\n"
+        f"A whole vectorized run of EDAII_mv takes {min(cpu):.1f} to {max(cpu):.1f} CPU seconds on "
+        "every third problem, the problem's own functions included."
     )

@@ -6,13 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks._harness import Settings, table, verdict
+from benchmarks._harness import Settings, table
 from benchmarks.optimizers._paper_runs import column, run_to_target
 from edaopt import problems
 
 TITLE = "The polytree and the Gaussian network beside EGNA"
 LIMITS = {"sphere": 600, "rosenbrock": 10, "griewank": 600, "ackley": 10}
 RUNS = {10: 10, 50: 3}
+# Each row's method and options. As in the paper, a polytree run ends when it stalls.
+FORMS = {
+    "polytree, as published": ("polytree", {"stop_on_stall": True, "widen": False}),
+    "polytree": ("polytree", {"stop_on_stall": True}),
+    "gbn": ("gbn", {}),
+}
 # Mean best value and mean evaluations: the polytree, and whichever EGNA used fewest evaluations.
 PAPER = {
     ("sphere", 10): {"polytree": (7.6e-7, 4724), "gbn": (7.4e-6, 73964)},
@@ -31,18 +37,14 @@ def run(settings: Settings) -> list[dict[str, Any]]:
     for name, dim in [("sphere", 10)] if settings.quick else PAPER:
         problem = getattr(problems, name)(dim, bounds=(-LIMITS[name], LIMITS[name]))
         seeds = range(1 if (name, dim) == ("rosenbrock", 50) else RUNS[dim])
-        for method in ("polytree", "gbn"):
-            stops = method == "polytree"
-            runs = [
-                run_to_target(method, problem, 300_000, 1e-6, seed, stop_on_stall=stops)
-                for seed in seeds
-            ]
-            results.append({"name": name, "dim": dim, "method": method, "runs": runs})
+        for label, (method, options) in FORMS.items():
+            runs = [run_to_target(method, problem, 300_000, 1e-6, s, **options) for s in seeds]
+            results.append({"name": name, "dim": dim, "method": label, "runs": runs})
     return results
 
 
 def _row(name: str, dim: int, method: str, runs: list[dict[str, Any]]) -> list[Any]:
-    paper_value, paper_count = PAPER[name, dim][method]
+    paper_value, paper_count = PAPER[name, dim][FORMS[method][0]]
     counts = column(runs, "evaluations")
     return [
         name,
@@ -53,19 +55,18 @@ def _row(name: str, dim: int, method: str, runs: list[dict[str, Any]]) -> list[A
         f"{paper_value:.3g}",
         f"{counts.mean():,.0f} ({counts.min():,}-{counts.max():,})",
         f"{paper_count:,}",
-        verdict(counts.mean() <= PAPER[name, dim]["gbn"][1]),
     ]
 
 
 def report(results: list[dict[str, Any]]) -> str:
     header = ["Function", "Variables", "Method", "Solved", "Mean best value", "Paper"]
-    header += ["Mean evaluations (range)", "Paper", "Target"]
+    header += ["Mean evaluations (range)", "Paper"]
     return (
-        "Defaults, to an error of 1e-6 within 300,000 evaluations, beside Tables 5 to 8 of Segovia "
+        "Runs to an error of 1e-6 within 300,000 evaluations, beside Tables 5 to 8 of Segovia "
         "Dominguez et al., who made 30 runs of each. For `gbn` the paper's figures are those of "
-        "whichever of its three EGNA variants used the fewest evaluations, and the target of both "
-        "methods is to use no more than that. As in the paper, a polytree run ends when it "
-        "stalls; `gbn` restarts. On Rosenbrock's function the widened polytree never stalls: it "
-        "creeps on to a lower value than the paper's, and spends the whole budget on it.\n\n"
+        "whichever of its three EGNA variants used the fewest evaluations. As published, the "
+        "polytree does not widen. A polytree run ends when it stalls, as in the paper, and `gbn` "
+        "restarts. No polytree solves Rosenbrock's function; the widened one creeps on and spends "
+        "the whole budget. These functions were used in development.\n\n"
         + table(header, [_row(**case) for case in results])
     )

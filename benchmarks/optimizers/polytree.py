@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks._harness import Settings, table, verdict, wilson_interval
-from benchmarks.optimizers._paper_runs import column, median_with_range, run_to_target
+from benchmarks._harness import Settings, table
+from benchmarks.optimizers._paper_runs import Run, column, run_to_target
 from edaopt import problems
 
 TITLE = "The Gaussian polytree on nine convex functions"
 RUNS = {10: 30, 20: 20, 40: 10, 80: 5}
+PUBLISHED_RUNS = {10: 5, 20: 5, 40: 3, 80: 1}
+PUBLISHED = {"widen": False, "stop_on_stall": True}
 # The paper's success rate in percent and median evaluations, by dimension.
 PAPER = {
     "sphere": {10: (100, 4869), 20: (100, 11069), 40: (100, 25308), 80: (100, 58574)},
@@ -26,15 +28,18 @@ PAPER = {
 }
 
 
+def _runs(name: str, dim: int, count: int, **options: Any) -> list[Run]:
+    problem = getattr(problems, name)(dim)
+    return [run_to_target("polytree", problem, 150_000, 1e-10, s, **options) for s in range(count)]
+
+
 def run(settings: Settings) -> list[dict[str, Any]]:
     return [
         {
             "name": name,
             "dim": dim,
-            "runs": [
-                run_to_target("polytree", getattr(problems, name)(dim), 150_000, 1e-10, seed)
-                for seed in range(n_runs)
-            ],
+            "runs": _runs(name, dim, n_runs),
+            "published": _runs(name, dim, min(n_runs, PUBLISHED_RUNS[dim]), **PUBLISHED),
         }
         for dim, n_runs in ({10: 1} if settings.quick else RUNS).items()
         for name in PAPER
@@ -42,32 +47,24 @@ def run(settings: Settings) -> list[dict[str, Any]]:
     ]
 
 
-def _row(name: str, dim: int, runs: list[dict[str, Any]]) -> list[Any]:
+def _cell(runs: list[Run]) -> str:
+    median = np.median(column(runs, "evaluations"))
+    return f"{column(runs, 'solved').sum()} of {len(runs)} ({median:,.0f})"
+
+
+def _row(name: str, dim: int, runs: list[Run], published: list[Run]) -> list[Any]:
     paper_rate, paper_median = PAPER[name][dim]
-    solved, median = column(runs, "solved"), np.median(column(runs, "evaluations"))
-    at_once = solved & (column(runs, "restarts") == 0)
-    as_reliable = 100 * wilson_interval(solved.mean(), len(runs))[1] >= paper_rate - 1e-6
-    return [
-        name,
-        dim,
-        f"{solved.sum()} of {len(runs)}",
-        f"{at_once.mean():.0%}",
-        f"{paper_rate:.0f}%",
-        median_with_range(runs),
-        f"{paper_median:,}",
-        f"{median / paper_median:.2f}",
-        verdict(as_reliable and median <= 1.15 * paper_median),
-    ]
+    return [name, dim, f"{paper_rate:.0f}% ({paper_median:,})", _cell(published), _cell(runs)]
 
 
 def report(results: list[dict[str, Any]]) -> str:
-    header = ["Function", "Variables", "Solved", "Without a restart", "Paper solved"]
-    header += ["Median evaluations (range)", "Paper", "Ratio", "Target"]
+    header = ["Function", "Variables", "Paper", "Ours, as published", "Ours, default"]
+    restarted = sum(run["restarts"] > 0 for case in results for run in case["runs"])
     return (
-        '`method="polytree"` with its defaults, to an error of 1e-10 within 150,000 evaluations, '
-        "beside Tables 1 and 2 of Segovia Dominguez et al. The paper made 30 runs of each, with no "
-        "restarts and without our default's widening; ours are in the table. "
-        "Failed runs count in the medians. The target "
-        "is a median at most 1.15 times the paper's, and a success rate whose interval reaches the "
-        "paper's.\n\n" + table(header, [_row(**case) for case in results])
+        'Solved runs of `method="polytree"`, with the median evaluations of all runs in brackets, '
+        "beside Tables 1 and 2 of Segovia Dominguez et al., who made 30 runs of each. A run has "
+        "150,000 evaluations to reach an error of 1e-10. As published, it does not widen and ends "
+        f"when it stalls. The default widens and may restart, which {restarted} of its runs did. "
+        "These functions were used in development.\n\n"
+        + table(header, [_row(**case) for case in results])
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks._harness import Settings, verdict
+from benchmarks._harness import Settings
 from edaopt import Real
 from edaopt.algorithms.papers._self_adaptive import SelfAdaptiveSearch
 from edaopt.space._space import Space
@@ -39,6 +39,5 @@ def report(results: dict[str, Any]) -> str:
         f"On the absolute value of one variable with M = 5, the error falls as exp(-a n) over n "
         f"evaluations with a = {results['rate']:.3f} ± {results['radius']:.3f}. This is the mean "
         f"of {results['n_runs']} runs, between evaluations {FIRST} and {LAST}. Semenov gives about "
-        f"0.09, and the target is to be within 0.01 of that: "
-        f"{verdict(abs(results['rate'] - 0.09) <= 0.01)}."
+        "0.09."
     )
