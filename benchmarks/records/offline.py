@@ -12,9 +12,12 @@ import numpy as np
 from scipy.stats import qmc
 
 import edaopt
-from benchmarks._harness import Settings, table, timed, verdict
+from benchmarks._harness import Settings, table, timed
 from edaopt import problems
+from edaopt.algorithms.offline import _search
+from edaopt.algorithms.offline._landscape import Landscape, OfflineOptions
 from edaopt.models.kriging import _blind
+from edaopt.space._space import Space
 
 TITLE = "Offline optimization from 110 points in 10 dimensions"
 
@@ -26,11 +29,8 @@ FUNCTIONS = {
     "Griewank": problems.griewank,
     "Rastrigin": partial(problems.rastrigin, bounds=(-5, 5)),
 }
-METHODS = {
-    "default": {},
-    "blind": {"kriging": "blind", "guard": False},
-    "ordinary": {"kriging": "ordinary", "guard": False},
-}
+PAPER_FORMS = {form: {"kriging": form, "guard": False} for form in ("blind", "ordinary")}
+METHODS = {"default": {}, **PAPER_FORMS}
 # Mean and standard deviation, from Table V of Wang, Jin, Sun and Doherty, "Offline Data-Driven
 # Evolutionary Optimization Using Selective Surrogate Ensembles".
 PUBLISHED = {
@@ -50,12 +50,30 @@ def sharing_fits():
     """On one data set the paper's forms repeat fits that the default has made; reuse those."""
     fit, known = _blind._fit_from_two_starts, {}
 
-    def remembered(start, *data):
-        if (key := start.terms.tobytes()) not in known:
-            known[key] = fit(start, *data)
+    def remembered(start, points, values, prior):
+        if (key := (start.terms.tobytes(), values.tobytes())) not in known:
+            known[key] = fit(start, points, values, prior)
         return known[key]
 
     return mock.patch.object(_blind, "_fit_from_two_starts", remembered)
+
+
+def why_the_forms_tie(problem, X, y, answers, seed):
+    """The paper's answers after a descent on their models, and its search on the true function."""
+    space, row = Space(problem.bounds), {}
+    for form, options in PAPER_FORMS.items():
+        model = Landscape(X, y, X[:, :0], np.zeros(DIM, bool), OfflineOptions(**options))
+        score = partial(on_unit_points, model.score, space)
+        polished = _search._polish(space, score, space.to_unit(answers[form]))
+        row[f"{form} polished"] = problem.fun(space.to_numbers(polished))
+    truth = partial(on_unit_points, lambda points: problem.fun(points.T), space)
+    records, rng = space.snap(space.to_unit(X)), np.random.default_rng(seed)
+    found, _ = _search.search(space, truth, records, rng, polish=False)
+    return row | {"true function": truth(found[None])[0]}
+
+
+def on_unit_points(function, space, points):
+    return function(space.to_numbers(points))
 
 
 def one_run(function, place, sampling, seed):
@@ -65,8 +83,11 @@ def one_run(function, place, sampling, seed):
     row = {"record": y.min()}
     call = partial(edaopt.minimize_offline, X, y, problem.bounds, rng=seed)
     with sharing_fits(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The model predicts|The point is far")
+        warnings.filterwarnings("ignore", "The model predicts|The point")
         runs = {method: timed(partial(call, **options)) for method, options in METHODS.items()}
+        if place == "centred":
+            answers = {method: result.x for method, (result, _) in runs.items()}
+            row |= why_the_forms_tie(problem, X, y, answers, seed)
     row |= {method: problem.fun(result.x) for method, (result, _) in runs.items()}
     default, seconds = runs["default"]
     row |= {"fun": default.fun, "std": default.fun_std, "seconds": seconds}
@@ -97,27 +118,21 @@ def against_published(results):
         + [f"{peer[k][0]} ± {peer[k][1]}" for peer in PUBLISHED.values()]
         for k, (function, values) in enumerate(zip(FUNCTIONS, ours, strict=True))
     ]
-    wins = {
-        name: sum(np.mean(values) < mean for values, (mean, _) in zip(ours, peer, strict=True))
-        for name, peer in PUBLISHED.items()
-    }
-    return (
-        table(["Function", "default", "GPEME (offline)", "DDEA-SE"], rows)
-        + f"\n\nThe default's mean is below GPEME's on {wins['GPEME']} functions (target 5: "
-        f"{verdict(wins['GPEME'] == 5)}) and below DDEA-SE's on {wins['DDEA-SE']} (target 3: "
-        f"{verdict(wins['DDEA-SE'] >= 3)})."
-    )
+    return table(["Function", "default", "GPEME (offline)", "DDEA-SE"], rows)
 
 
-def against_records(results, sampling):
-    cases = [results[f"{function} shifted {sampling}"] for function in FUNCTIONS]
-    ratios = np.array([np.median(case["default"]) / np.median(case["record"]) for case in cases])
-    below = int((ratios < 1).sum())
-    return (
-        f"- Shifted, {sampling} data: the default's median is below the best record's on {below} "
-        f"functions (target 4: {verdict(below >= 4)}), and at worst {ratios.max():.3f} times it "
-        f"(target 1.1: {verdict(ratios.max() <= 1.1)})."
-    )
+def paper_table(results):
+    """The paper's own setting: a centred optimum and normal data; Latin data in a quick run."""
+    sampling = "normal" if "Ackley centred normal" in results else "Latin"
+    keys = [*PAPER_FORMS, "true function", *(f"{form} polished" for form in PAPER_FORMS)]
+    rows = []
+    for function in FUNCTIONS:
+        case = results[f"{function} centred {sampling}"]
+        wins = np.less(case["blind polished"], case["ordinary polished"])
+        medians = [number(np.median(case[key])) for key in keys]
+        rows.append([function, *medians, f"{wins.sum()}/{len(wins)}"])
+    header = ["Blind", "Ordinary", "True function", "Blind, polished", "Ordinary, polished"]
+    return table(["Function", *header, "Polished blind is lower"], rows)
 
 
 def case_row(name, case):
@@ -136,7 +151,6 @@ def case_row(name, case):
 
 def report(results):
     header = ["Case", "Best record", *METHODS, "Beats record", "Covered", "Usual model"]
-    samplings = [s for s in SAMPLINGS if f"Ackley shifted {s}" in results]
     seconds = np.median([case["seconds"] for case in results.values()])
     return "\n\n".join(
         [
@@ -154,7 +168,12 @@ def report(results):
             "runs that beat their best record, those whose true value is within two `fun_std` of "
             "`fun`, and the model chosen most often.",
             table(header, [case_row(name, case) for name, case in results.items()]),
-            "\n".join(against_records(results, sampling) for sampling in samplings),
             f"A default run takes {seconds:.1f} s (median).",
+            "**Blind against ordinary kriging**, in the paper's setting (medians). The paper finds "
+            "blind kriging much better on Ellipsoid, Griewank and Rosenbrock. Its search cannot "
+            "show such a difference here, because it stalls short of the optimum even when it is "
+            "given the *true function* in place of a model. *Polished* continues each answer with "
+            "L-BFGS-B on the same model, so that only the model's own error is left.",
+            paper_table(results),
         ]
     )

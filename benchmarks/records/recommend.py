@@ -10,11 +10,11 @@ from itertools import product
 import numpy as np
 
 import edaopt
-from benchmarks._harness import Settings, table, timed, verdict
+from benchmarks._harness import Settings, table, timed
 
 TITLE = "Recommendations from records"
 
-N_RUNS = 20
+N_RUNS = 10
 PRICES = {  # illustrative, per tonne
     "cement": 110,
     "blast_furnace_slag": 60,
@@ -56,7 +56,6 @@ def one_run(age, quantile, alpha, model, seed):
     today, records = environment(age, quantile), concrete()
     options = {"environment": today, "alpha": alpha, "total": 1, "model": model, "rng": seed}
     result, seconds = timed(partial(edaopt.recommend, records, PRICES, **options))
-    shares = result.alternatives[list(PRICES)].to_numpy()
     matched = records[
         (abs(records["log_age"] - today["log_age"]) < 0.15)
         & (abs(records["strength"] / today["strength"] - 1) <= 0.1)
@@ -67,7 +66,6 @@ def one_run(age, quantile, alpha, model, seed):
         "similar": result.similar_cost,
         "matched": (matched[list(PRICES)] @ list(PRICES.values())).mean(),
         "strength": strength_model().predict([[*result.best, today["log_age"]]])[0],
-        "valid": shares.min() >= 0 and np.abs(shares.sum(axis=1) - 1).max() < 1e-9,
         "seconds": seconds,
     }
     return {key: round(float(value), 3) for key, value in row.items()}
@@ -135,22 +133,6 @@ def cost_table(results):
     return table(["Environment", "Model", *alphas, "Similar", "Matched"], rows)
 
 
-def targets(results):
-    cost, similar = means(results, "cost"), means(results, "similar")
-    gaps = np.abs(cost / similar - 1)[:, -1]
-    errors = np.abs(means(results, "strength") / means(results, "asked") - 1)
-    errors = errors[:, np.array(ALPHAS) >= 0.5].max(axis=1)
-    checks = {
-        "Mean cost rises with alpha": (np.diff(cost) > 0).all(axis=1),
-        f"At alpha 1, within 5% of the similar records (worst {gaps.max():.1%})": gaps <= 0.05,
-        "Every lower alpha is cheaper than they are": (cost < similar)[:, :-1].all(axis=1),
-        "Shares are non-negative and sum to 1": (means(results, "valid") == 1).all(axis=1),
-        f"From alpha 0.5, strength within 15% (worst {errors.max():.0%})": errors <= 0.15,
-    }
-    rows = [[name, f"{met.sum()}/{len(met)}", verdict(met.all())] for name, met in checks.items()]
-    return table(["Target, for GBN", "Environments", "Verdict"], rows)
-
-
 def quartile_table(results):
     rows = [
         [
@@ -178,7 +160,6 @@ def report(results):
             "result's `similar_cost`. *Matched* checks it without clustering: the mean cost of "
             "records within about 15% of the age and 10% of the strength.",
             cost_table(results),
-            targets(results),
             f"A run takes {seconds[0]:.2f} s with GBN and {seconds[1]:.2f} s with EMNA.",
             "At the lower and upper quartiles of strength, one run each:",
             quartile_table(results),

@@ -101,8 +101,18 @@ class OfflineProblem:
         self._order = rank_order(sign * data.values, total_violation(data.constraints))
         self._landscapes: dict[Any, Landscape] = {}
 
-    def best_record(self) -> tuple[Setting, float]:
-        row, setting = self._order[0], {}
+    def best_record(
+        self, variables: Mapping[Hashable, Variable], region: Region
+    ) -> tuple[Setting, float]:
+        """The best record; under a constraint, the best that is known to obey it, if any is."""
+        rows, setting = self._order, {}
+        if region.feasible is not None:
+            numbers = [axis.numbers[rows] for axis in axes_of(self.data, variables).values()]
+            points = region.space.to_unit(np.column_stack(numbers))
+            obeys = np.isclose(points, snapped := region.space.snap(points)).all(axis=1)
+            obeys[obeys] = region.feasible(snapped[obeys])
+            rows = rows[obeys] if obeys.any() else rows
+        row = rows[0]
         for name, column in self.data.columns.items():
             if not math.isnan(number := float(column.numbers[row])):
                 value = number if column.labels is None else column.labels[int(number)]

@@ -15,10 +15,11 @@ from optuna.trial import FrozenTrial, TrialState
 from edaopt._stored._state import Stored
 from edaopt._studies._parameters import to_variable
 from edaopt._studies._past_trials import direction_of, read_past
+from edaopt._studies._seeds import Seed
 from edaopt._studies._storage import all_trials, identity
 from edaopt._tables._named_columns import check_names
 from edaopt._tables._past_data import Column, PastData
-from edaopt._validation import check_integer, is_number, warn
+from edaopt._validation import is_number, warn
 from edaopt.algorithms.offline._landscape import OfflineOptions
 from edaopt.optimize._offline_problem import OfflineProblem, Setting
 from edaopt.optimize._offline_screening import screened
@@ -81,12 +82,10 @@ class OfflineSampler(Stored, BaseSampler):
         seed: int | None = None,
     ) -> None:
         options = OfflineOptions(kriging=kriging, guard=guard, omega=omega)
-        entropy = None if seed is None else check_integer("seed", seed, 0)
-        stream = int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0])
-        self._start(screened(read_past(X, y, None), guard), options, stream)
+        self._start(screened(read_past(X, y, None), guard), options, Seed.of(seed))
 
-    def _start(self, data: PastData, options: OfflineOptions, stream: int) -> None:
-        self._data, self._options, self._seed = data, options, stream
+    def _start(self, data: PastData, options: OfflineOptions, seed: Seed) -> None:
+        self._data, self._options, self._seed = data, options, seed
         self._problems = {sign: OfflineProblem(self._data, options, sign) for sign in (1, -1)}
         self._lock = threading.Lock()
         self._plans: dict[tuple[Any, int], _Plan] = {}
@@ -94,12 +93,12 @@ class OfflineSampler(Stored, BaseSampler):
     def _to_plain(self) -> dict[str, Any]:
         columns = {name: vars(column) for name, column in self._data.columns.items()}
         data = vars(self._data) | {"columns": columns}
-        return {"options": vars(self._options), "data": data, "stream": self._seed}
+        return {"options": vars(self._options), "data": data, **self._seed.to_plain()}
 
     def _from_plain(self, plain: dict[str, Any]) -> None:
         columns = {name: Column(**fields) for name, fields in plain["data"]["columns"].items()}
         data = PastData(**plain["data"] | {"columns": columns})
-        self._start(data, OfflineOptions(**plain["options"]), plain["stream"])
+        self._start(data, OfflineOptions(**plain["options"]), Seed.from_plain(plain))
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -163,7 +162,8 @@ class OfflineSampler(Stored, BaseSampler):
         variables.update(wanted.items())
         pinned = {name: _pin(variables[name], value) for name, value in decided.items()}
         taken = [setting for other in others if (setting := self._setting_of(study, other))]
-        rng = np.random.default_rng([self._seed, trial.number])
+        self._seed.use_for(study, all_trials(study))
+        rng = np.random.default_rng([self._seed.number, trial.number])
         found = problem.solve(variables | pinned, rng, taken)
         if doubt := found.doubt():
             warn(doubt)

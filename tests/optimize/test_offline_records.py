@@ -7,6 +7,7 @@ import pytest
 
 import edaopt
 from edaopt._tables._past_data import read_table
+from edaopt.algorithms.offline._hull import Hull
 from edaopt.optimize._offline_screening import screened
 from edaopt.qmc import design
 from edaopt.samplers import OfflineSampler
@@ -152,6 +153,13 @@ def test_the_answer_obeys_what_every_record_obeys(name):
     assert cost(result.x.to_frame().T.astype(float))[0] <= cost(table).min() + 1e-3
 
 
+def test_the_hull_of_many_records_is_that_of_its_corners():
+    records = np.random.default_rng(0).dirichlet([2] * 3, 400)
+    hull = Hull(records, np.arange(3))
+    assert hull.distances(records).max() < 1e-6
+    np.testing.assert_allclose(hull.project(records[:20] + 0.1).sum(axis=1), 1)
+
+
 def test_a_rule_binds_only_its_own_columns():
     table = _kept(cube(200, "abcdef"), lambda t: t.a + t.b < 1, 70)
     result = minimize(table, ((table - 0.8) ** 2).sum(axis=1))
@@ -218,6 +226,7 @@ def test_the_answer_obeys_a_constraint(guard):
     cost = ((table - 0.7) ** 2).sum(axis=1)
     result = minimize(table, cost, constraint=lambda run: run.a + run.b <= 1, guard=guard)
     assert result.x.a + result.x.b <= 1
+    assert result.best_recorded_fun == cost[table.a + table.b <= 1].min()
     np.testing.assert_allclose(result.x, [0.5, 0.5, 0.7], atol=0.01 if guard else 0.1)
 
 

@@ -73,6 +73,12 @@ def test_offline_trials_asked_together_differ():
     assert pdist([[t.params["x"], t.params["k"]] for t in trials]).min() > 0.2
 
 
+def test_offline_without_a_seed_draws_afresh_for_each_study():
+    sampler = OfflineSampler(PAST, bowl(**PAST), kriging="blind", guard=False)
+    first, second = (run(sampler, bowl_objective, 1).best_params["x"] for _ in range(2))
+    assert first != second
+
+
 def test_offline_reads_a_study_and_checks_names_and_direction():
     past = run(optuna.samplers.RandomSampler(0), bowl_objective, 40)
     sampler = OfflineSampler(past, seed=0)

@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.optimize import linprog, nnls
+from scipy.spatial import ConvexHull
 from scipy.special import bdtr
 
 from edaopt.space._space import Array
@@ -29,6 +30,8 @@ _MAX_COLUMNS_TO_DROP_SINGLY, _N_PAIRS = 12, 5
 _BEYOND = 1.002
 # In standard deviations: a direction this thin is an exact relation, as far as a table shows.
 _THIN = 0.02
+# Dropping the inner records speeds up projection, but takes too long in more columns.
+_MANY_CORNERS, _MAX_COLUMNS_TO_THIN = 200, 5
 _TOLERANCE, _STIFF = 1e-6, 1e4
 
 
@@ -41,6 +44,9 @@ class Hull:
         self._origin, spans = corners.min(axis=0), np.ptp(corners, axis=0)
         self._spans = np.where(spans > 0, spans, np.where(self._origin, np.abs(self._origin), 1.0))
         self._corners = (corners - self._origin) / self._spans
+        if 1 < len(columns) <= _MAX_COLUMNS_TO_THIN and len(corners) > _MANY_CORNERS:
+            # Qhull's joggling lets it take a flat hull too.
+            self._corners = self._corners[ConvexHull(self._corners, qhull_options="QJ").vertices]
 
     def _own(self, points: Array) -> Array:
         part = points[:, self.columns]
