@@ -167,7 +167,7 @@ def _is_remark(name: Hashable, column: Any) -> bool:
     except TypeError:  # dates
         return True
     if cells.dtype != object:
-        return bool(np.isnan(cells).all())
+        return bool(np.isnan(cells).all() or (np.diff(cells) == 1).all())
     labels = [level_key(cell) for cell in cells if cell is not None]
     return 2 * len(labels) < len(cells) or len(set(labels)) == len(cells)
 

@@ -145,7 +145,7 @@ def _misfit_cells(table: Array) -> list[Cell]:
     found = []
     for row in reversed(suspects):
         misfits, surprises = _residuals(table, usual)
-        column = _culprit(table[row], misfits[row], np.abs(surprises[row]))
+        column = _culprit(table, row, misfits[row], np.abs(surprises[row]))
         side = np.sign(surprises[row, column]) * surprises[:, column]
         related = misfits[usual, column].std() < _UNEXPLAINED * table[usual, column].std()
         large = abs(misfits[row, column]) > _LEAST_MISFIT
@@ -156,11 +156,13 @@ def _misfit_cells(table: Array) -> list[Cell]:
     return found
 
 
-def _culprit(cells: Array, misfits: Array, surprises: Array) -> int:
-    """Any part of a broken sum could be to blame. Prefer one that is off by a power of ten."""
+def _culprit(table: Array, row: int, misfits: Array, surprises: Array) -> int:
+    """Any part of a broken sum could be to blame. Prefer a lone 0, or one that is off tenfold."""
+    cells = table[row]
     with np.errstate(all="ignore"):
         places = np.nan_to_num(np.log10(cells / (cells - misfits)), posinf=0.0, neginf=0.0)
     oddness = np.where(np.rint(places) != 0, np.abs(places - np.rint(places)), 0.5)
+    oddness[(cells == 0) & ((table == 0).sum(axis=0) == 1)] = 0.0
     suspects = np.flatnonzero(surprises >= _NEARLY_AS_ODD * surprises.max())
     return int(min(suspects, key=lambda j: (oddness[j], -surprises[j])))
 

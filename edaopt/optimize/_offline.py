@@ -73,8 +73,8 @@ def minimize_offline(
     scipy.optimize.OptimizeResult
         - ``x``: an array for an array, a Series for a table, a dict for a study.
         - ``fun``, ``fun_std``: the predicted value at ``x``, and its standard deviation.
-        - ``best_recorded_x``, ``best_recorded_fun``: the best record, inside the bounds or not. With
-          a ``constraint``, it is the best that obeys it.
+        - ``best_recorded_x``, ``best_recorded_fun``: the best record, inside the bounds or not.
+          With a ``constraint``, it is the best that obeys it.
         - ``kriging``: the model used.
         - ``cv_score``: how well it ranks held-out records; 1 is perfect, and 0 no better than
           their average.

@@ -79,7 +79,7 @@ def _mark_plausibility(ax: Axes, curve: Line2D, plausibilities: list[float]) -> 
         note = ax.annotate(text, point, (4, -12), textcoords="offset points", color=colour, size=8)
         note.set_bbox({"facecolor": ax.get_facecolor(), "linewidth": 0, "alpha": 0.8, "pad": 0.5})
     odd = points[np.less(plausibilities, _IMPLAUSIBLE)]
-    ax.scatter(*odd.T, s=30, facecolor=ax.get_facecolor(), edgecolor=colour, zorder=3)
+    ax.scatter(odd[:, 0], odd[:, 1], s=30, facecolor=ax.get_facecolor(), edgecolor=colour, zorder=3)
 
 
 def _read(results: Any) -> tuple[Any, Any, Any, float]:

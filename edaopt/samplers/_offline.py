@@ -92,7 +92,7 @@ class OfflineSampler(Stored, BaseSampler):
 
     def _to_plain(self) -> dict[str, Any]:
         columns = {name: vars(column) for name, column in self._data.columns.items()}
-        data = vars(self._data) | {"columns": columns}
+        data = vars(self._data) | {"columns": columns, "row_names": ()}
         return {"options": vars(self._options), "data": data, **self._seed.to_plain()}
 
     def _from_plain(self, plain: dict[str, Any]) -> None:

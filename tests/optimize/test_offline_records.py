@@ -200,8 +200,8 @@ def test_takes_the_factors_of_a_design_and_ignores_other_columns():
         "flour": "wheat",
     }
     assert "Ignored 'run', 'day', 'notes', 'purity'" in result.message
-    with pytest.warns(UserWarning, match="Ignored 'day', 'notes'"):
-        narrowed = minimize(table.drop(columns=["run", "purity"]), "y", {"heat": (150, 180)})
+    with pytest.warns(UserWarning, match="Ignored 'run', 'day', 'notes'"):
+        narrowed = minimize(table.drop(columns="purity"), "y", {"heat": (150, 180)})
     assert list(narrowed.x.index) == list(FACTORS)
 
 
