@@ -83,7 +83,7 @@ def one_run(function, place, sampling, seed):
     row = {"record": y.min()}
     call = partial(edaopt.minimize_offline, X, y, problem.bounds, rng=seed)
     with sharing_fits(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The model predicts|The point")
+        warnings.filterwarnings("ignore", "The model predicts|The point|In X, row")
         runs = {method: timed(partial(call, **options)) for method, options in METHODS.items()}
         if place == "centred":
             answers = {method: result.x for method, (result, _) in runs.items()}
@@ -170,10 +170,11 @@ def report(results):
             table(header, [case_row(name, case) for name, case in results.items()]),
             f"A default run takes {seconds:.1f} s (median).",
             "**Blind against ordinary kriging**, in the paper's setting (medians). The paper finds "
-            "blind kriging much better on Ellipsoid, Griewank and Rosenbrock. Its search cannot "
-            "show such a difference here, because it stalls short of the optimum even when it is "
-            "given the *true function* in place of a model. *Polished* continues each answer with "
-            "L-BFGS-B on the same model, so that only the model's own error is left.",
+            "blind kriging much better on Ellipsoid, Griewank and Rosenbrock. On Ellipsoid and "
+            "Griewank its search hides the difference: it stalls at about the same value when it "
+            "is given the *true function* in place of a model. *Polished* continues each answer "
+            "with L-BFGS-B on the same model, so that only the model's own error is left. On "
+            "Rosenbrock both models are poor, and both answers are worse than the best record.",
             paper_table(results),
         ]
     )

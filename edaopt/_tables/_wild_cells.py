@@ -34,6 +34,7 @@ _MOSTLY_CONSTANT = 0.9
 _UNEXPLAINED = 0.75
 _NEARLY_AS_ODD = 0.8
 _MAX_MISFITS, _MAX_NAMED = 10, 5
+_MAX_REGRESSED = 5000
 _RIDGE = 1e-6
 
 Cell = tuple[int, int]
@@ -70,6 +71,8 @@ def find_wild_cells(
         wild &= ~vouched[firsts]
     varied = np.array([_commonest_share(column) < _MOSTLY_CONSTANT for column in distinct[rows].T])
     columns = np.flatnonzero(varied if related is None else varied & related)
+    if len(rows) > _MAX_REGRESSED and len(columns) > 1:
+        rows = rows[_oddest_and_a_sample(distinct, rows, columns)]
     for row, column in _misfit_cells(distinct[np.ix_(rows, columns)]):
         wild[rows[row], columns[column]] = True
     return [(int(row), int(column)) for row, column in np.argwhere(wild[copies.ravel()])]
@@ -127,6 +130,20 @@ def _is_beyond(rest: Array, value: float, n: int, leniency: float = 1.0) -> bool
     # A skewed column is judged on the logarithmic scale that puts its median halfway.
     width = (middle - low) / (skew - 1)
     return math.log((value - low + width) / (high - low + width)) > needed * 2 * math.log(skew)
+
+
+def _oddest_and_a_sample(table: Array, rows: Array, columns: Array) -> Array:
+    """Positions among many ``rows`` that show both the usual relations and the worst breaks."""
+    sample = np.linspace(0, len(rows) - 1, _MAX_REGRESSED).astype(int)
+    part = table[np.ix_(rows[sample], columns)]
+    middle, spans = part.mean(axis=0), np.where(np.ptp(part, axis=0) > 0, np.ptp(part, axis=0), 1)
+    precision = np.linalg.inv(np.cov((part / spans).T) + _RIDGE * np.eye(len(columns)))
+    weights = precision / np.sqrt(precision.diagonal()) / spans[:, None]
+    oddness = [
+        np.abs((table[np.ix_(chunk, columns)] - middle) @ weights).max(axis=1)
+        for chunk in np.array_split(rows, len(rows) // _MAX_REGRESSED)
+    ]
+    return np.union1d(sample, np.argsort(-np.concatenate(oddness))[: 10 * _MAX_MISFITS])
 
 
 def _misfit_cells(table: Array) -> list[Cell]:

@@ -19,6 +19,13 @@ def test_finds_the_cell(column, times, plus):
     assert find_wild_cells(table) == [(0, column)]
 
 
+def test_finds_a_slip_in_a_long_table():
+    table = washes(20_000)
+    row = int(table[:, 1].argmax())
+    table[row, 1] /= 10
+    assert find_wild_cells(table) == [(row, 1)]
+
+
 def test_wild_cells_do_not_hide_one_another():
     table = washes()
     table[[3, 4, 5, 6], [1, 1, 1, 2]] = 9999, -999, 280, 8.1
