@@ -12,7 +12,9 @@ def washes(n=200):
 
 
 @pytest.mark.parametrize("column", range(3))
-@pytest.mark.parametrize(("times", "plus"), [(0, 9999), (0, -999), (10, 0), (0.1, 0), (0, 0), (0, 1e300)])
+@pytest.mark.parametrize(
+    ("times", "plus"), [(0, 9999), (0, -999), (10, 0), (0.1, 0), (0, 0), (0, 1e300)]
+)
 def test_finds_the_cell(column, times, plus):
     table = washes()
     table[0, column] = times * table[0, column] + plus
