@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -78,17 +79,20 @@ def evolve_differentially(meter, seed):
     while True:
         known = {}
         generations = int((1 - POLISH_SHARE) * (meter.budget - meter.nfev) / (15 * size))
-        differential_evolution(
-            lambda x: outputs(x)[0],
-            list(zip(meter.low, meter.high, strict=True)),
-            constraints=NonlinearConstraint(constraints, -np.inf, 0) if meter.n_constraints else (),
-            integrality=meter.space.discrete,
-            vectorized=True,
-            updating="deferred",
-            maxiter=max(generations - 1, 1),
-            tol=1e-12,  # at the default it stops too early to solve most problems
-            rng=rng,
-        )
+        with suppress(ValueError):  # the polish raises on an undefined value
+            differential_evolution(
+                lambda x: outputs(x)[0],
+                list(zip(meter.low, meter.high, strict=True)),
+                constraints=NonlinearConstraint(constraints, -np.inf, 0)
+                if meter.n_constraints
+                else (),
+                integrality=meter.space.discrete,
+                vectorized=True,
+                updating="deferred",
+                maxiter=max(generations - 1, 1),
+                tol=1e-12,  # at the default it stops too early to solve most problems
+                rng=rng,
+            )
 
 
 def descend_from_anywhere(meter, seed):

@@ -17,7 +17,7 @@ from edaopt.problems import F15, MIXED_INTEGER
 TITLE = '"auto" on the 16 mixed-integer problems'
 SUCCESS = 1e-4
 BUDGET = 200_000
-PEER_BUDGETS = {"differential_evolution": BUDGET, "Multistart SLSQP": 50_000, "pymoo GA": 5000}
+PEER_BUDGETS = {"differential_evolution": BUDGET, "Multistart SLSQP": 20_000, "pymoo GA": 5000}
 PEER_RUNS = 1
 
 

@@ -13,7 +13,9 @@ from edaopt.algorithms.portfolio._repair import pull_inside, repair
 from edaopt.algorithms.portfolio._samples import Sample, better
 from edaopt.space._space import Array
 
-_FIRST_MOVE = 0.2  # of the ranges; SLSQP's first step is as long as the scaled gradient
+# SLSQP's first step is as long as the scaled gradient; these are in ranges. It is quick to shorten
+# its steps and slow to lengthen them, so it starts long, unless it relies on tangent constraints.
+_FIRST_MOVE, _FIRST_MOVE_IF_CONSTRAINED = 10.0, 0.2
 _UNDEFINED = 1e6  # a scaled output that stands for NaN, and turns the line search back
 _MARGIN = 1e-13  # of the ranges; keeps rounding from leaving a solution outside a constraint
 _ITERATIONS, _ITERATIONS_PER_VARIABLE = 60, 20
@@ -72,7 +74,8 @@ class _Cell:
         if (inside := self._where_defined(start)) is not start:
             self.slopes = differentiate(context, inside, central=precise)
         self._inside = inside
-        self._sizes = np.append(np.linalg.norm(self.slopes[0]) / _FIRST_MOVE or 1, context.scales)
+        first_move = _FIRST_MOVE_IF_CONSTRAINED if len(context.scales) else _FIRST_MOVE
+        self._sizes = np.append(np.linalg.norm(self.slopes[0]) / first_move or 1, context.scales)
 
     def solve(self) -> None:
         start = self.best.point[self._context.continuous]
