@@ -19,7 +19,7 @@ from edaopt._tables._cell_rules import (
     spelling,
 )
 from edaopt._tables._date_text import looks_like_date
-from edaopt._tables._house_style import read_house_style, warn_of_misread_file
+from edaopt._tables._house_style import HouseStyle, read_house_style, warn_of_misread_file
 from edaopt._tables._number_text import looks_like_quantity, read_number_text
 from edaopt._tables._reading import warn_of_doubts
 from edaopt._tables._spellings import find_merges, match_labels, warn_of_merges
@@ -86,11 +86,27 @@ def without_stray_rows(
     """The columns without rows of totals, units or headings, and the positions of the others."""
     table = {name: _cells_to_check(name, column) for name, column in columns.items()}
     usable = {name: cells for name, cells in table.items() if cells is not None}
-    warn_of_misread_file(usable, read_house_style(usable))
+    warn_of_misread_file(usable, style := read_house_style(usable))
     if not usable or (kept := leave_out_stray_rows(argument, usable)).all():
-        return dict(columns), np.arange(len(next(iter(columns.values()), ())))
-    rows = np.flatnonzero(kept)
-    return {name: _take(name, column, rows) for name, column in columns.items()}, rows
+        rows = np.arange(len(next(iter(columns.values()), ())))
+    else:
+        rows = np.flatnonzero(kept)
+        columns = {name: _take(name, column, rows) for name, column in columns.items()}
+    return {name: _settled(name, column, style) for name, column in columns.items()}, rows
+
+
+def _settled(name: Hashable, column: Any, style: HouseStyle) -> Any:
+    """The column's numbers, if only the other columns show how to read them; else the column."""
+    cells = _cells_to_check(name, column) if style.numbers.decimal else None
+    if not isinstance(cells, tuple) or not (text := read_number_text(cells[1])).doubts:
+        return column
+    positions, labels = cells
+    text = style.settle(labels, text)
+    if text.doubts or len(text.units) > 1 or has_words(labels, text.values):
+        return column
+    numbers = np.append(text.values, np.nan)[positions].tolist()
+    is_whole = not any(str(style.numbers.decimal) in str(label) for label in labels)
+    return [int(x) if is_whole and x.is_integer() else x for x in numbers]
 
 
 def _cells_to_check(name: Hashable, column: Any) -> Cells | None:
@@ -257,7 +273,7 @@ def holds_integers(column: Any) -> bool:
     texts = list({cell for cell in cells if isinstance(cell, str)})
     numbers = read_number_text(texts)
     decimals = re.compile(rf"[{numbers.form.decimal or '.'}]\d")
-    return not (numbers.values % 1).any() and not any(map(decimals.search, texts))
+    return all(x.is_integer() for x in numbers.values) and not any(map(decimals.search, texts))
 
 
 def read_value(argument: str, value: Any, column: Any) -> Any:

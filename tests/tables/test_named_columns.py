@@ -86,6 +86,12 @@ def test_units_and_totals_are_left_out(container):
     assert_array_equal(read_column("time", columns["time"]), TIME)
 
 
+def test_other_columns_settle_a_doubt():
+    columns = without_stray_rows("X", {"a": ["1.250", "2.500"], "b": ["1,5", "2,5"]})[0]
+    assert read_numbers("a", columns["a"]).tolist() == [1250, 2500]
+    assert holds_integers(columns["a"])
+
+
 def test_subtotals_are_left_out():
     site = [*"aaaa", "a Total", *"bbbb", "b Total", "Grand Total"]
     time = [*TIME[:4], sum(TIME[:4]), *TIME[4:], sum(TIME[4:]), sum(TIME)]
