@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Protocol
 
 from edaopt._stored._state import Stored, publish
-from edaopt.algorithms._base import Algorithm
 from edaopt.models._marginal import Marginal
+from edaopt.space._space import Space
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,17 @@ class LearnedModel(Stored):
 publish("edaopt.optimize", [LearnedModel, Marginal])
 
 
-def describe(algorithm: Algorithm) -> LearnedModel:
+class Learner(Protocol):
+    """An `Algorithm`, or anything else that has a model to show."""
+
+    space: Space
+
+    def marginals(self) -> list[Marginal]: ...
+
+    def arcs(self) -> list[tuple[int, int]]: ...
+
+
+def describe(algorithm: Learner) -> LearnedModel:
     names = algorithm.space.names
     return LearnedModel(
         histograms=dict(zip(names, algorithm.marginals(), strict=True)),

@@ -15,7 +15,7 @@ from edaopt.space._variables import Categorical, Ordinal
 
 # A projection aims this far inside, in ranges, so that rounding cannot leave it outside.
 _ROUNDING = 1e-13
-# Opposed constraints leave no room for that, and are met to within this instead.
+# Opposed constraints leave no room for that, and need this allowance to be solved at all.
 _PINCHED = 1e-11
 _GREEDY_STEPS = 10  # and one more for each variable
 # A near point will do, and a limit on nodes, unlike one on time, keeps a run repeatable.
@@ -37,8 +37,9 @@ class Polytope:
         slopes = self._matrix[:, self._real] * self._ranges
         self._norms, n = np.linalg.norm(slopes, axis=1), len(self._ranges)
         self._movable = self._norms > 0
+        self._slopes = slopes[self._movable]
         if n:
-            self._shortest = QuadraticProgram(np.eye(n), np.zeros(n), slopes[self._movable])
+            self._shortest = QuadraticProgram(np.eye(n), np.zeros(n), self._slopes)
         # Moves of one discrete variable by 1, 2, 4 and so on levels, up or down.
         self._jumps = np.array(
             [
@@ -102,11 +103,20 @@ class Polytope:
             return point
         numbers = self._space.to_numbers(point[self._columns])
         shares = (numbers - self._space.low)[self._real] / self._ranges
-        for aim in (depths, -_PINCHED * self._norms):
-            if step := self._shortest.solve((-excess - aim)[movable], -shares, 1 - shares):
-                numbers[self._real] += step.move * self._ranges
-                return self._placed(point, numbers)
-        return None
+        step = self._shortest.solve((-excess - depths)[movable], -shares, 1 - shares)
+        if (move := step.move if step else self._pinched_move(-excess[movable], shares)) is None:
+            return None
+        numbers[self._real] += move * self._ranges
+        return self._placed(point, numbers)
+
+    def _pinched_move(self, room: Array, shares: Array) -> Array | None:
+        """The move onto opposed constraints: found with an allowance, which is then taken back."""
+        allowance = _PINCHED * self._norms[self._movable]
+        if (step := self._shortest.solve(room + allowance, -shares, 1 - shares)) is None:
+            return None
+        misses = self._slopes @ step.move - room
+        tight = misses > -2 * allowance
+        return step.move - np.linalg.lstsq(self._slopes[tight], misses[tight])[0]
 
     def _placed(self, point: Array, numbers: Array) -> Array:
         point, space = point.copy(), self._space

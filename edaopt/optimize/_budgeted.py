@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from edaopt.algorithms._polytope import Polytope
+from edaopt.algorithms._ranking import total_violation
 from edaopt.optimize._evaluation import Evaluator, Mapper
 from edaopt.optimize._progress import Progress
 from edaopt.space._space import Array
@@ -124,18 +125,16 @@ class BudgetedObjective:
         """Under noise, choose the answer and value it by fresh evaluations, which were not lucky.
 
         ``averaged`` is a search's own estimate of the optimum. It is preferred to the best point
-        unless it is infeasible or clearly worse.
+        unless it is less feasible or clearly worse.
         """
         state = self._state
         if not self.noisy or (point := state.point) is None:
             return
         # The evaluations that choose between the two would flatter the winner, so it gets others.
-        if averaged is not None and (n := (self._budget - state.nfev) // 4) > 1:
+        n = (self._budget - state.nfev) // 4
+        if averaged is not None and n > 1:
             own, lucky = self._repeat(averaged, n), self._repeat(point, n)
-            gaps = own[:, 0] - lucky[:, 0]
-            bar = _STANDARD_ERRORS * gaps.std(ddof=1) / np.sqrt(n) if np.isfinite(gaps).all() else 0
-            if (own[:, 1:] <= 0).all() and gaps.mean() <= bar:
-                point = averaged
+            point = averaged if _is_as_good(own, lucky) else point
         if n := self._budget - state.nfev:
             state.settle(point, self._repeat(point, n))
         elif self._last_check is not None:
@@ -143,3 +142,14 @@ class BudgetedObjective:
 
     def _repeat(self, point: Array, n: int) -> Array:
         return self._evaluate(np.tile(point, (n, 1)))
+
+
+def _is_as_good(own: Array, other: Array) -> bool:
+    """Whether one point's repeated outputs are, on average, not clearly worse than another's."""
+    if not np.isfinite(own).all():
+        return False
+    violations = total_violation(np.array([own.mean(axis=0), other.mean(axis=0)])[:, 1:])
+    if violations.any() or not np.isfinite(other).all():
+        return bool(violations[0] <= violations[1])
+    gaps = own[:, 0] - other[:, 0]
+    return bool(gaps.mean() <= _STANDARD_ERRORS * gaps.std(ddof=1) / np.sqrt(len(gaps)))

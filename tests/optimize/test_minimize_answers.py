@@ -120,3 +120,19 @@ def test_rounding_is_not_taken_for_noise():
         rng=0,
     )
     assert result.message == "Used the budget of 1001 evaluations."
+
+
+def test_an_equality_written_as_two_inequalities_is_searched():
+    limits = [LinearConstraint([1, 1], -np.inf, 1), LinearConstraint([1, 1], 1, np.inf)]
+    result = edaopt.minimize(
+        lambda x: ((x - 0.3) ** 2).sum(), [(0, 1)] * 2, constraints=limits, max_evals=80, rng=0
+    )
+    assert (result.success, result.fun) == (True, pytest.approx(0.08, abs=1e-6))
+
+
+def test_a_constraint_that_only_luck_met_is_no_success():
+    rng = np.random.default_rng(0)
+    limit = NonlinearConstraint(lambda x: x[0] + rng.normal(), 2, np.inf)
+    result = edaopt.minimize(sum, [(0, 1)], constraints=limit, max_evals=1001, rng=0)
+    assert (len(result.history) > 0, result.success) == (True, False)
+    assert "On average x breaks a constraint" in result.message
