@@ -17,7 +17,7 @@ from edaopt._tables._named_columns import (
     named_columns,
     parse_number,
     read_cells,
-    read_column,
+    read_labels,
     read_numbers,
     read_value,
     without_stray_rows,
@@ -122,9 +122,9 @@ def read_records(
 def _read_condition(name: Hashable, column: Any, today: Any) -> tuple[Array, Any]:
     """The column and today's value: both numbers, or both labels."""
     today = read_value(f"environment[{name!r}]", today, column)
-    if not is_number(today):
-        return read_column(name, column), today
     cells = read_cells(name, column)
+    if not is_number(today):
+        return read_labels(name, column) if cells.dtype == object else cells, today
     if cells.dtype == object and all(parse_number(cell) is None for cell in cells):
         raise ValueError(
             f"environment[{name!r}] is {today!r}, but column {name!r} holds labels such as "
