@@ -167,7 +167,8 @@ def _informed_core(
     for column, forecast in zip(values.T, forecasts, strict=True):
         if (gaps := np.isnan(column)).any():  # The run still tells about its other responses.
             column[gaps] = forecast.predict(points[gaps])[0]
-    values *= signs
+    # Centred, since the algorithm takes differences that are small beside a value for ripples.
+    values = signs * (values - np.median(values, axis=0))
     # A restart would forget results, which an experimenter can never afford.
     options = ScreenedOptions(restarts=False, n_startup_trials=MIN_RESULTS)
     core = SpacedEDA(space, options, budget=len(points) + n, seed=int(rng.integers(2**32)))

@@ -47,6 +47,11 @@ def test_a_batch_differs_in_the_factors_that_matter():
     assert np.median(bowl(runs)) < 0.2
 
 
+def test_a_large_offset_does_not_hide_small_effects():
+    results = sheet().assign(y=lambda runs: 998 + runs.y / 100)
+    assert bowl(suggest(SQUARE, results, 8, minimize="y", rng=0)).median() < 0.1
+
+
 def test_two_deviations_cover_the_new_measurements():
     errors = []
     for seed in range(50):
