@@ -68,7 +68,8 @@ def main() -> None:
     sheet = pd.read_csv(SHEET)
     settings = sheet[list(FACTORS)]
     model = KrigingRegressor().fit(settings, sheet["yield"])
-    print(effects(model, settings).round(1).to_string(index=False))
+    swings = effects(model, settings).groupby("feature", sort=False)["effect"].agg(np.ptp)
+    print(f"How far each factor moves the yield:\n{swings.round(1).to_string(header=False)}")
     plot_effects(model, settings).figure.savefig("effects.png", dpi=120, bbox_inches="tight")
     print(f"\nBest run:\n{sheet.loc[sheet['yield'].idxmax(), [*FACTORS, 'yield']].to_string()}")
 

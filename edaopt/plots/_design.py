@@ -9,7 +9,7 @@ import numpy as np
 
 from edaopt._tables._factors import Factors
 from edaopt._validation import check_integer, did_you_mean
-from edaopt.plots._axes import get_axes, plain_text, wrap
+from edaopt.plots._axes import get_axes, plain_text, shorten, wrap
 from edaopt.space._space import Array
 
 if TYPE_CHECKING:
@@ -131,17 +131,15 @@ def _column(key: Any, values: Array, order: list[str]) -> _Column:
         places = {label: place for place, label in enumerate(labels)}
         codes = np.array([places[cell] for cell in cells])
         named = enumerate(labels if len(labels) <= MAX_NAMED_LEVELS else [])
-        return _Column(name, codes.astype(float), {i: _tick(label) for i, label in named})
+        ticks: dict[float, str] = {
+            i: plain_text(shorten(text, MAX_TICK_LENGTH)) for i, text in named
+        }
+        return _Column(name, codes.astype(float), ticks)
     values = values.astype(float)
     levels = np.unique(values[np.isfinite(values)])
     if len(levels) <= min(MAX_TICKED_LEVELS, len(values) / 2):
         return _Column(name, values, {level: f"{level:g}" for level in levels})
     return _Column(name, values, {}, "log" if _looks_logarithmic(levels) else "linear")
-
-
-def _tick(label: str) -> str:
-    long = len(label) > MAX_TICK_LENGTH
-    return plain_text(f"{label[: MAX_TICK_LENGTH - 7]}…{label[-6:]}" if long else label)
 
 
 def _looks_logarithmic(levels: Array) -> bool:

@@ -47,6 +47,16 @@ def test_a_batch_differs_in_the_factors_that_matter():
     assert np.median(bowl(runs)) < 0.2
 
 
+def test_an_exact_fit_still_gives_different_runs():
+    runs = suggest({"a": (0, 1)}, sheet(30).assign(y=lambda r: r.a), 6, minimize="y", rng=0)
+    assert pdist(runs[["a"]]).min() > 0.01
+
+
+def test_a_single_run_is_the_most_promising_one():
+    for seed in range(10):
+        assert bowl(suggest(SQUARE, sheet(seed=seed), minimize="y", rng=seed))[0] < 0.02
+
+
 def test_a_large_offset_does_not_hide_small_effects():
     results = sheet().assign(y=lambda runs: 998 + runs.y / 100)
     assert bowl(suggest(SQUARE, results, 8, minimize="y", rng=0)).median() < 0.1

@@ -129,7 +129,7 @@ def test_levels_survive_a_file():
         ({**PARTS, "m": ["p"]}, {"mixture": ["a", "m"]}, "'m', which must then be a range"),
         ({**PARTS, "m": stats.norm()}, {"mixture": ["a", "m"]}, "'m', which must then be a range"),
         ({"a": [0, 0.4], "b": [0, 0.7]}, {"mixture": ["a", "b"]}, "No levels of the mixture"),
-        ({"a": (0.5, 1), "b": (0.5, 1)}, {"mixture": ["a", "b"]}, "Only 1 different"),
+        ({"a": (0.5, 1), "b": (0.5, 1)}, {"mixture": ["a", "b"]}, "Too few different .* by 4"),
         (PARTS, {"mixture": list("abc"), "constraint": lambda r: r.a > 1}, "rejects all"),
         (PARTS, {"candidates": [[0, 0, 0]]}, "candidates must be a table"),
         (PARTS, {"candidates": {"a": [0], "b": [0]}}, "needs one column 'c'"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ _IRRELEVANT = 8.0
 # Levels further apart than the widest spacing need no help to stay apart.
 _FEW_LEVELS = 1 / _WIDEST_SPACING
 # Outweighs any expected gain, and still says which way is out.
-_PENALTY = 1e13
+_PENALTY = 1e100
 
 
 class Spacing:
@@ -59,6 +60,8 @@ class SpacedEDA(ScreenedEDA):
 
     def _ranked_candidates(self, situation: Situation, *args: Any, **options: Any) -> Array:
         self._taken = situation.pending
+        # Whoever makes a single run wants the most promising one, not a gamble.
+        self.options = replace(self.options, wide_steps=len(self._taken) > 0)
         return super()._ranked_candidates(situation, *args, **options)
 
     def _leanings(self) -> tuple[list[Score], list[Array]]:

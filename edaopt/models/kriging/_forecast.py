@@ -35,10 +35,11 @@ class Forecast:
         self.lengths[kernel.frame.ordered] *= kernel.frame.spans
         # A length for each variable, the variance and the noise were all fitted to these rows.
         self._fitted_share = (points.shape[1] + 2) / fit.n_sites
-        error = np.mean(fit.leave_one_out_errors() ** 2) * (1 + self._fitted_share)
-        variance = values[rows][fit.rows].var()
-        self.varies = bool(np.ptp(values[rows]))
-        self.score = float(1 - error / variance) if self.varies else math.nan
+        span, self.score = np.ptp(values[rows]), math.nan
+        self.varies = bool(span)
+        if self.varies:
+            error = np.mean((fit.leave_one_out_errors() / span) ** 2) * (1 + self._fitted_share)
+            self.score = float(1 - error / np.var(values[rows][fit.rows] / span))
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The mean and standard deviation of one more measurement at each point."""
