@@ -65,7 +65,8 @@ def _level_indices(
     spelled: dict[Any, list[int]] = {}
     for k, level in enumerate(levels):
         spelled.setdefault(_written(level), []).append(k)
-    blank, unknown, respelt = _blank_level(levels), [], {}
+    unknown: list[Any] = []
+    blank, respelt = _blank_level(levels), {}
     for cell in cells:
         if (key := level_key(cell)) in index:
             continue

@@ -77,7 +77,7 @@ def read_results(factors: Factors, table: Any, responses: list[Hashable]) -> Res
 
 def _without_copies(points: Array, values: Array) -> Results:
     """A row that was pasted twice is no replicate, and would make the noise look like none."""
-    kept = np.isnan(values).all(axis=1)
+    kept = np.array(np.isnan(values).all(axis=1))
     for column in values.T:
         if len(measured := np.flatnonzero(~np.isnan(column))):
             kept[measured[original_rows(points[measured], column[measured])]] = True

@@ -90,8 +90,8 @@ def _unused(sample: Array, fixed: Array, n: int) -> Array:
     pool = sample[first[first >= len(fixed)] - len(fixed)]
     if len(pool) < n:
         raise ValueError(
-            f"Too few different new runs were found, by {n - len(pool):,}. Lower n by that much, or "
-            "allow more runs by widening the factors or relaxing the constraint."
+            f"Too few different new runs were found, by {n - len(pool):,}. Lower n by that much, "
+            "or allow more runs by widening the factors or relaxing the constraint."
         )
     return pool
 
