@@ -282,8 +282,12 @@ def read_value(argument: str, value: Any, column: Any) -> Any:
     if not isinstance(value, str):
         return value
     positions, labels = _distinct(cells) if cells.dtype == object else (cells[:0], [])
+    declared = hasattr(getattr(column, "dtype", None), "categories")
+    # A code such as a store's number stays a label if it is text on both sides.
+    if value in labels and (declared or _are_plain_integers(labels)):
+        return value
     if labels and not _holds_numbers(labels, _counts(positions, labels)):
-        if not hasattr(getattr(column, "dtype", None), "categories"):
+        if not declared:
             merged = find_merges(labels, _counts(positions, labels))
             labels = [
                 label for label in labels if not isinstance(label, str) or label not in merged

@@ -66,6 +66,7 @@ def test_one_value_is_read_as_its_column_is():
     assert read_value("age", "4 weeks", ["7 days", "14 days"]) == 28
     assert read_value("cost", "1.200", ["1.234,5", "3,5"]) == 1200
     assert read_value("site", "NORTH", ["north", "North", "north"]) == "north"
+    assert read_value("store", "7", [*map(str, range(30))]) == "7"
     assert read_value("site", "east", ["north"]) == "east"
 
 
