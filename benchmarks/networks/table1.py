@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -21,34 +22,29 @@ SEARCHES = {
 }
 # The MDL less the true network's, seconds, generation of the best, and wrong arcs.
 PAPER = {"hep": (-72.0, 942.5, 932.0, 3.6), "mdlep": (180.7, 6443.0, 3653.2, 7.6)}
-N_ROWS, N_SAMPLES = 10_000, 3
-# Runs on each sample, and their generations. MDLEP is still improving near the paper's 5,000.
-EFFORT = {"hep": (7, 1_000), "hep-repair": (7, 1_000), "mdlep": (4, 5_000), "refined": (7, 5_000)}
+N_ROWS, N_SAMPLES, RUNS_PER_SAMPLE = 10_000, 3, 7
+# HEP settles early, while MDLEP is still improving near the paper's 5,000.
+GENERATIONS = {"hep": 1_000, "hep-repair": 1_000, "mdlep": 5_000, "refined": 5_000}
 
 
-def measure(settings: Settings, search: str, sample: int) -> list[list[float]]:
+def measure(settings: Settings, search: str, sample: int, seed: int) -> list[float]:
     from edaopt.estimators import HEPNetwork
 
     data, truth = draw_sample(settings.data, "alarm", N_ROWS, sample)
     true_score = bic(data, truth) - len(truth) * math.log(data.shape[1])
     HEPNetwork(max_generations=0).fit(data[:100])  # Loads the compiled kernels.
-    n_runs, generations = (2, 50) if settings.quick else EFFORT[search]
-    runs = []
-    for seed in range(n_runs):
-        model = HEPNetwork(search=search, criterion="mdl", max_generations=generations)
-        seconds = timed(partial(model.set_params(random_state=seed).fit, data))[1]
-        bits = (true_score - model.score_history_) / math.log(2)
-        found_at = int(np.argmax(bits <= bits[-1] + 0.01))
-        runs.append([bits[-1], seconds, found_at, wrong_arcs(model.edges_, truth)])
-    return np.round(runs, 2).tolist()
+    model = HEPNetwork(search=search, criterion="mdl", random_state=seed)
+    model.set_params(max_generations=50 if settings.quick else GENERATIONS[search])
+    seconds = timed(partial(model.fit, data))[1]
+    bits = (true_score - model.score_history_) / math.log(2)
+    found_at = int(np.argmax(bits <= bits[-1] + 0.01))
+    return np.round([bits[-1], seconds, found_at, wrong_arcs(model.edges_, truth)], 2).tolist()
 
 
 def run(settings: Settings) -> dict:
-    samples = range(1 if settings.quick else N_SAMPLES)
-    return {
-        search: [row for sample in samples for row in measure(settings, search, sample)]
-        for search in SEARCHES
-    }
+    n_samples, n_runs = (1, 2) if settings.quick else (N_SAMPLES, RUNS_PER_SAMPLE)
+    cases = list(product(range(n_samples), range(n_runs)))
+    return {search: [measure(settings, search, *case) for case in cases] for search in SEARCHES}
 
 
 def report(results: dict) -> str:
@@ -60,7 +56,7 @@ def report(results: dict) -> str:
         ]
         for i, figure in enumerate(PAPER.get(search, ())):
             cells[i] += f" ({figure:,.1f})"
-        rows.append([SEARCHES[search], len(runs), f"{EFFORT[search][1]:,}", *cells])
+        rows.append([SEARCHES[search], len(runs), f"{GENERATIONS[search]:,}", *cells])
     header = ["MDL", "CPU seconds", "Generation of the best", "Wrong arcs"]
     return f"""\
 The runs are spread over {N_SAMPLES} samples of {N_ROWS:,} rows of alarm, with `criterion="mdl"`.
