@@ -29,7 +29,7 @@ def place_cells(argument: str, name: Hashable, column: Any, space: Space) -> Arr
     """
     (variable,) = space.variables
     if isinstance(variable, Ordinal) and all(map(is_number, variable.values)):
-        numbers = _between_levels(read_numbers(name, column), np.array(variable.values, float))
+        numbers = between_levels(read_numbers(name, column), np.array(variable.values, float))
     elif isinstance(variable, (Ordinal, Categorical)):
         numbers = _level_indices(argument, name, column, variable)
     else:
@@ -42,7 +42,7 @@ def place_cells(argument: str, name: Hashable, column: Any, space: Space) -> Arr
     return np.where(np.abs(unit - nearest) <= _ROUNDING * width, nearest, unit)[:, 0]
 
 
-def _between_levels(numbers: Array, levels: Array) -> Array:
+def between_levels(numbers: Array, levels: Array) -> Array:
     """Fractional indices, which go on beyond the ends at the spacing of the last two levels."""
     if len(levels) == 1:
         return (numbers - levels[0]) / (abs(levels[0]) or 1.0)

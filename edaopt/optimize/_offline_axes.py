@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from edaopt._tables._factor_cells import _between_levels
+from edaopt._tables._factor_cells import between_levels
 from edaopt._tables._past_data import MAX_LEVELS, Column, PastData
 from edaopt._validation import is_number
 from edaopt.space._space import Array
@@ -83,7 +83,7 @@ class Axis:
 
     def numbers_of(self, amounts: Array) -> Array:
         """An amount between two levels gets a place between theirs."""
-        return amounts if self._levels is None else _between_levels(amounts, self._levels)
+        return amounts if self._levels is None else between_levels(amounts, self._levels)
 
     def spread_evenly(self, n: int, rng: np.random.Generator) -> Array:
         """Random amounts, uniform over the recorded range on the variable's scale."""

@@ -140,7 +140,9 @@ def _next_points(
     if n and all(forecasts) and any(forecast.varies for forecast in forecasts):
         core, pending = _informed_core(region.space, known, signs, forecasts, n, rng)
         admit = None
-        if unused is None and region.restricted:
+        if unused is not None:  # Untried labels tie, and the first listed must not always win.
+            unused = rng.permutation(unused)
+        elif region.restricted:
             admit = partial(region.admit, anchors=rng.permutation(region.sample(n, rng)))
         points = core.ask_batch(n, rng, pending=pending, admit=admit, candidates=unused)
     if len(points) == n:

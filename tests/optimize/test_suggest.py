@@ -151,6 +151,13 @@ def test_a_retired_label_is_not_taken_for_another():
     assert runs.y_predicted[0] == pytest.approx(bowl(runs)[0], abs=0.5)
 
 
+def test_no_untried_label_is_favoured_for_its_place_in_the_list():
+    factors = {"m": list("abcdefgh"), "t": range(6)}
+    results = pd.DataFrame({"m": "a", "t": range(6), "y": [1, 3, 2, 5, 4, 0]})
+    chosen = {suggest(factors, results, maximize="y", rng=seed).m[0] for seed in range(10)}
+    assert len(chosen) >= 4
+
+
 def test_rows_without_a_place_are_named():
     results = sheet()
     results.loc[3, "a"], results.loc[20] = np.nan, np.nan
