@@ -7,7 +7,7 @@ from bisect import bisect_right, insort
 from functools import cached_property
 from itertools import combinations
 
-from edaopt.models._learning_curve import Ending, LearningCurve, Reading, Reports
+from edaopt.models._learning_curve import N_OPENING_REPORTS, Ending, LearningCurve, Reading, Reports
 
 _N_LEADERS = 3
 _N_ENDINGS = 64
@@ -52,7 +52,8 @@ class StoppingRule:
         if feasible:
             insort(self._leaders, (value, number, reports), key=lambda entry: entry[:2])
             del self._leaders[_N_LEADERS:]
-        vars(self).pop("_standard", None)
+        for summary in ("_standard", "_runs_repeat"):
+            vars(self).pop(summary, None)
 
     @cached_property
     def _standard(self) -> tuple[Reading, list[LearningCurve]] | None:
@@ -67,6 +68,13 @@ class StoppingRule:
             return None
         leaders = self._leaders[: (self._n_complete + 1) // 2]
         return reading, [reading.curve(reports) for _, _, reports in leaders]
+
+    @cached_property
+    def _runs_repeat(self) -> bool:
+        """Whether some runs have opened with the same reports, and all such have ended alike."""
+        endings = [ending for _, ending in self._endings]
+        n_openings = len({ending.opening for ending in endings})
+        return self._shortest == self._longest and n_openings == len(set(endings)) < len(endings)
 
     def should_stop(self, number: int, reports: Reports) -> bool:
         if not reports or self._standard is None:
@@ -83,7 +91,9 @@ class StoppingRule:
         end = self._expected_end(step)
         if not curve.steps or _is_too_young(curve, end, patience(number), len(best.steps)):
             return False
-        step = curve.steps[-1]
+        step, so_far = curve.steps[-1], len(curve.values)
+        if so_far >= N_OPENING_REPORTS and curve.values == best.values[:so_far]:
+            return self._runs_repeat and patience(number) == 1  # at best it would tie
         if step < best.steps[0] or curve.values[-1] <= best.at(step):
             return False
         # Forecasts miss late gains, such as those of a schedule. The leaders show how large.

@@ -12,7 +12,8 @@ import numpy as np
 
 Reports = Mapping[int, float]
 
-_POWERS = [k / 20 for k in range(21)]
+N_OPENING_REPORTS = 3
+_POWERS = [k / 20 for k in range(-10, 21)]
 
 
 def _growth(ratio: float, power: float) -> float:
@@ -59,8 +60,8 @@ class LearningCurve:
         """The value at ``end``, judged from the reports up to ``step``.
 
         The gains follow a power of the age, fitted at about a quarter, a half and all of the age
-        so far. The power is kept between a logarithm and a straight line, and is the line until
-        there are enough reports to see a bend.
+        so far. The power is kept between -1/2 and 1, and is 1, a straight line, until there are
+        enough reports to see a bend.
         """
         now = self._index(step)
         if now == 0 or end <= self.steps[now]:
@@ -84,9 +85,10 @@ class LearningCurve:
 
 @dataclass(frozen=True)
 class Ending:
-    """What a complete run returned, as a value to minimize, and how its reports ended."""
+    """What a complete run returned, as a value to minimize, and how its reports went."""
 
     value: float
+    opening: tuple[float, ...]
     last: float
     lowest: float
     highest: float
@@ -97,7 +99,7 @@ class Ending:
         values = LearningCurve(reports).values
         if not values or not math.isfinite(value):
             return None
-        return cls(value, values[-1], min(values), max(values))
+        return cls(value, tuple(values[:N_OPENING_REPORTS]), values[-1], min(values), max(values))
 
 
 @dataclass(frozen=True)

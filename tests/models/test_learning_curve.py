@@ -8,10 +8,10 @@ import pytest
 from edaopt.models._learning_curve import Ending, LearningCurve, Reading
 
 
-@pytest.mark.parametrize("power", [0.2, 0.5, 1.0])
+@pytest.mark.parametrize("power", [-0.5, 0.2, 1.0])
 @pytest.mark.parametrize(("first", "spacing"), [(0, 1), (1, 1), (50, 50), (0, 10), (7000, 3)])
 def test_a_power_law_is_forecast_exactly_however_steps_are_counted(power, first, spacing):
-    reports = {first + k * spacing: -((k + 1) ** power) for k in range(100)}
+    reports = {first + k * spacing: -((k + 1) ** power) / power for k in range(100)}
     curve, end = LearningCurve(reports), max(reports)
     assert curve.forecast(first + 15 * spacing, end) == pytest.approx(reports[end])
 

@@ -154,6 +154,13 @@ def test_a_run_longer_than_any_so_far_can_win():
     assert stop_of(study_of(*history), decay(0.9, 1.0, range(1, 200))) < 10
 
 
+def test_a_repeat_of_the_best_is_stopped_unless_repeats_have_parted_later():
+    study = study_of(decay(0.3), decay(0.4))
+    assert [stop_of(study, decay(0.3)) for _ in range(2)] == [None, 3]
+    assert stop_of(study, decay(0.3) | {40: 0.2}) is None
+    assert stop_of(study, decay(0.3) | {40: 0.1}) is None and study.best_value == 0.1
+
+
 def test_the_last_step_is_never_stopped():
     assert stop_of(study_of(decay(0.3), decay(0.4)), {**decay(0.2), 40: 9.0}) is None
 
