@@ -14,6 +14,7 @@ from edaopt._studies._pruned_values import FinalValueEstimator
 from edaopt.space._space import Array
 
 CONSTRAINTS_KEY = "constraints"
+_MAX_UNDECIDED_IN_A_ROW = 8
 
 
 def read_constraints(system_attrs: Mapping[str, Any]) -> dict[str, float] | None:
@@ -29,14 +30,22 @@ def read_constraints(system_attrs: Mapping[str, Any]) -> dict[str, float] | None
 
 
 class Outcomes:
-    """The finished trials, in the order in which they were seen."""
+    """The finished trials, in the order in which they were seen.
+
+    Attributes
+    ----------
+    undecided : set of int
+        The places of the trials that were stopped too early for their estimates to mean much.
+    """
 
     def __init__(self, directions: Sequence[StudyDirection]) -> None:
         self._signs = [-1.0 if d == StudyDirection.MAXIMIZE else 1.0 for d in directions]
         self._estimator = FinalValueEstimator()
+        self._basis: object = None  # that of the estimates made so far
         self._constraint_names: dict[str, None] = {}
         self._values: list[list[float]] = []
         self.trials: list[FrozenTrial] = []
+        self.undecided: set[int] = set()
 
     def add(self, trial: FrozenTrial) -> bool:
         """Take in a trial; say whether that changed how the earlier ones read."""
@@ -45,12 +54,16 @@ class Outcomes:
         self._constraint_names.update(dict.fromkeys(names))
 
         if trial.state == TrialState.COMPLETE and len(self._signs) == 1:
-            was_informed, (sign,) = self._estimator.informed, self._signs
-            curve = {step: sign * value for step, value in trial.intermediate_values.items()}
-            self._estimator.observe(curve, sign * trial.values[0])
-            if self._estimator.informed and not was_informed and self.trials:
+            value = self._signs[0] * trial.values[0]
+            self._estimator.observe(len(self.trials), self._reports(trial), value)
+            if self._basis is not None and self._basis != self._estimator.basis:
                 self._values = [self._read_values(earlier) for earlier in self.trials]
                 changed = True
+        elif self._was_stopped(trial) and self._estimator.is_undecided(self._reports(trial)):
+            place = len(self.trials)
+            # Some must count, or a search that is always stopped would never move on.
+            if not self.undecided.issuperset(range(place - _MAX_UNDECIDED_IN_A_ROW, place)):
+                self.undecided.add(place)
         self.trials.append(trial)
         self._values.append(self._read_values(trial))
         return changed
@@ -58,12 +71,17 @@ class Outcomes:
     def _read_values(self, trial: FrozenTrial) -> list[float]:
         if trial.state == TrialState.COMPLETE:
             return [sign * value for sign, value in zip(self._signs, trial.values, strict=True)]
-        step = trial.last_step
-        if trial.state == TrialState.PRUNED and step is not None and len(self._signs) == 1:
-            return [
-                self._estimator.estimate(step, self._signs[0] * trial.intermediate_values[step])
-            ]
+        if self._was_stopped(trial):
+            self._basis = self._estimator.basis
+            return [self._estimator.estimate(self._reports(trial))]
         return [math.nan] * len(self._signs)
+
+    def _was_stopped(self, trial: FrozenTrial) -> bool:
+        reported = bool(trial.intermediate_values) and len(self._signs) == 1
+        return reported and trial.state == TrialState.PRUNED
+
+    def _reports(self, trial: FrozenTrial) -> dict[int, float]:
+        return {step: self._signs[0] * value for step, value in trial.intermediate_values.items()}
 
     def values(self, start: int) -> Array:
         """Shape (n,) for one objective and (n, k) for several; NaN for a failure."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -22,7 +23,10 @@ from edaopt._studies._storage import identity, is_shared, trial_id
 from edaopt._studies._tried_records import TriedRecords
 from edaopt.algorithms._base import Algorithm
 from edaopt.algorithms._untried import Situation
+from edaopt.algorithms.screened._algorithm import ScreenedEDA
 from edaopt.space._space import Array
+
+_MAX_UNDECIDED = 64
 
 
 def _enqueued(trial: FrozenTrial) -> Mapping[str, Any]:
@@ -130,6 +134,7 @@ class StudyModel:
         self._previewed, self._n_read = previewed, 0
         self.told: list[FrozenTrial] = []
         self.left_out: dict[int, str] = {}
+        self._undecided: deque[Array] = deque(maxlen=_MAX_UNDECIDED)
 
     def _encode(self, rows: list[Mapping[str, Any]]) -> tuple[Array, Array]:
         """As `ParameterSpace.encode`, without the held values that no variable can take."""
@@ -153,6 +158,8 @@ class StudyModel:
         params = [self.parameters.by_label(record.trial.params) for record in records]
         points, inside = self._encode(params)
         rows, gaps = [], np.isnan(points).sum(axis=1).tolist()
+        # Only this one keeps its distance from running points, without thinking ill of them.
+        avoids_pending = isinstance(self.algorithm, ScreenedEDA)
         for row, record in enumerate(records):
             if gaps[row] == points.shape[1]:
                 continue
@@ -173,6 +180,8 @@ class StudyModel:
                 self._tried.add_record(record, recorded, points[row])
             if reason is not None and start + row in self._held.out_of_reach:
                 self.left_out[start + row] = reason
+            elif start + row in history.outcomes.undecided and avoids_pending:
+                self._undecided.append(points[row])
             else:
                 rows.append(row)
         trials = [records[row].trial for row in rows]
@@ -199,6 +208,8 @@ class StudyModel:
         if running:
             points, inside = self._encode(running)
             pending = points[inside & ~np.isnan(points).all(axis=1)]
+        if self._undecided:
+            pending = np.vstack([*self._undecided, *(() if pending is None else pending)])
         if decided := {**self._held.known_values, **decided}:
             fixed = columns.encode([columns.by_label(decided)])[0][0]
         return Situation(self._tried, pending, fixed)

@@ -1,18 +1,14 @@
-"""Learning curves: where one is heading, and how they relate to the objective."""
+"""A learning curve, and where it is heading."""
 
 from __future__ import annotations
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from itertools import accumulate
-
-import numpy as np
 
 Reports = Mapping[int, float]
 
-N_OPENING_REPORTS = 3
 _POWERS = [k / 20 for k in range(-10, 21)]
 
 
@@ -56,12 +52,12 @@ class LearningCurve:
         share = (step - self.steps[i]) / (self.steps[i + 1] - self.steps[i])
         return (1 - share) * self.values[i] + share * self.values[i + 1]
 
-    def forecast(self, step: float, end: float) -> float:
+    def forecast(self, step: float, end: float, power: float | None = None) -> float:
         """The value at ``end``, judged from the reports up to ``step``.
 
-        The gains follow a power of the age, fitted at about a quarter, a half and all of the age
-        so far. The power is kept between -1/2 and 1, and is 1, a straight line, until there are
-        enough reports to see a bend.
+        The gains follow a power of the age. Unless it is given, it is fitted at about a quarter, a
+        half and all of the age so far, and kept between -1/2 and 1. Until there are enough reports
+        to see a bend it is 1, a straight line.
         """
         now = self._index(step)
         if now == 0 or end <= self.steps[now]:
@@ -71,8 +67,10 @@ class LearningCurve:
         if gain == 0:
             return self.values[now]
         age = self.age(self.steps[now])
-        then, power = self.age(self.steps[half]) / age, 1.0
-        if half > 0:
+        then = self.age(self.steps[half]) / age
+        if power is None and half == 0:
+            power = 1.0
+        elif power is None:
             quarter = self._halfway(half)
             share = gain / (self._records[quarter] - self._records[now])
             power = _fit_power(share, then, self.age(self.steps[quarter]) / age)
@@ -81,71 +79,3 @@ class LearningCurve:
     def _halfway(self, index: int) -> int:
         step = self.steps[index]
         return min(bisect_left(self.steps, step - self.age(step) / 2), index - 1)
-
-
-@dataclass(frozen=True)
-class Ending:
-    """What a complete run returned, as a value to minimize, and how its reports went."""
-
-    value: float
-    opening: tuple[float, ...]
-    last: float
-    lowest: float
-    highest: float
-
-    @classmethod
-    def of(cls, reports: Reports, value: float) -> Ending | None:
-        """None for a run that has nothing to teach."""
-        values = LearningCurve(reports).values
-        if not values or not math.isfinite(value):
-            return None
-        return cls(value, tuple(values[:N_OPENING_REPORTS]), values[-1], min(values), max(values))
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How reports relate to the objective.
-
-    Attributes
-    ----------
-    sign, keeps_best
-        As for `LearningCurve`.
-    exact : bool
-        Whether a curve so read ends at the objective's value.
-    agreement : float
-        From 0 if the curves' ends say nothing of the objective, to 1 if they give its order.
-    """
-
-    sign: float
-    keeps_best: bool
-    exact: bool
-    agreement: float
-
-    @classmethod
-    def of(cls, endings: Sequence[Ending]) -> Reading:
-        values, last, lowest, highest = np.array(
-            [(ending.value, ending.last, ending.lowest, ending.highest) for ending in endings]
-        ).T
-        # In a tie the best report counts, lest a run be stopped after it has set a record.
-        ends = {(1, True): lowest, (-1, True): -highest, (1, False): last, (-1, False): -last}
-        for (sign, keeps_best), found in ends.items():
-            if np.allclose(found, values, rtol=1e-6, atol=0):
-                return cls(sign, keeps_best, True, 1.0)
-        sign = 1 if _gini_correlation(last, values) >= 0 else -1
-        by_best, by_last = (_gini_correlation(ends[sign, best], values) for best in (True, False))
-        return cls(sign, by_best >= by_last, False, max(by_best, by_last))
-
-    def curve(self, reports: Reports) -> LearningCurve:
-        return LearningCurve(reports, self.sign, self.keeps_best)
-
-
-def _gini_correlation(ends: np.ndarray, values: np.ndarray) -> float:
-    """Agreement in order, each pair counting by the distance between its ends.
-
-    Unlike a rank correlation, it survives a pruner that lets only near ties finish.
-    """
-    ends = ends / (np.abs(ends).max() or 1.0)
-    gaps = ends[:, None] - ends
-    orders = (values[:, None] > values).astype(float) - (values[:, None] < values)
-    total = np.abs(gaps * orders).sum()
-    return float((gaps * orders).sum() / total) if total else 0.0

@@ -12,7 +12,8 @@ from optuna.trial import FrozenTrial
 from edaopt._stored._state import Stored
 from edaopt._studies._complete_trials import CompleteTrials
 from edaopt._studies._outcomes import read_constraints
-from edaopt.algorithms._stopping import StoppingRule
+from edaopt.algorithms._stopping import patience_for, should_stop
+from edaopt.models._complete_runs import CompleteRuns
 
 
 class CurvePruner(Stored, BasePruner):
@@ -53,24 +54,24 @@ class CurvePruner(Stored, BasePruner):
 
     def _from_plain(self, plain: dict[str, Any]) -> None:
         self._lock = threading.Lock()
-        self._cache: tuple[CompleteTrials, StoppingRule] | None = None
+        self._cache: tuple[CompleteTrials, CompleteRuns] | None = None
 
     def prune(self, study: Study, trial: FrozenTrial) -> bool:
         """Whether to stop the trial. Optuna calls this from ``trial.should_prune()``."""
         with self._lock:
-            rule = self._read(study, trial.number)
-            return rule.should_stop(trial.number, trial.intermediate_values)
+            runs = self._read(study, trial.number)
+            return should_stop(runs, trial.intermediate_values, patience_for(trial.number))
 
-    def _read(self, study: Study, running: int) -> StoppingRule:
+    def _read(self, study: Study, running: int) -> CompleteRuns:
         # If the update is interrupted, the next one starts from nothing.
         cache, self._cache = self._cache, None
         if cache is None or not cache[0].follows(study):
-            cache = CompleteTrials(study), StoppingRule()
-        trials, rule = cache
+            cache = CompleteTrials(study), CompleteRuns()
+        trials, runs = cache
         sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
         for trial in trials.news(study, running):
             constraints = read_constraints(trial.system_attrs)
             feasible = constraints is not None and all(c <= 0 for c in constraints.values())
-            rule.observe(trial.number, trial.intermediate_values, sign * trial.values[0], feasible)
+            runs.add(trial.number, trial.intermediate_values, sign * trial.values[0], feasible)
         self._cache = cache
-        return rule
+        return runs

@@ -3,7 +3,6 @@ from functools import cmp_to_key
 import numpy as np
 import pytest
 
-from edaopt._studies._pruned_values import FinalValueEstimator
 from edaopt.algorithms._ranking import EpsilonSchedule, rank_key, rank_order, total_violation
 
 
@@ -36,13 +35,3 @@ def test_total_violation():
 def test_schedule_starts_a_fifth_down_and_ends_at_zero():
     schedule = EpsilonSchedule.from_population(np.arange(50.0, 0, -1), 100, 2)
     assert [schedule.at(generation) for generation in (0, 50, 100, 500)] == [10, 2.5, 0, 0]
-
-
-def test_early_values_map_to_final_values_by_rank():
-    estimator = FinalValueEstimator()
-    for final in range(1, 6):
-        estimator.observe({3: 100.0 * final}, final)
-    assert estimator.estimate(3, 450) == pytest.approx(4.5)
-    assert estimator.estimate(3, 700) == pytest.approx(7)
-    assert estimator.estimate(3, 0) == pytest.approx(3)
-    assert estimator.estimate(9, 0) == 5

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from edaopt.models._learning_curve import Ending, LearningCurve, Reading
+from edaopt.models._complete_runs import Ending, Reading
+from edaopt.models._learning_curve import LearningCurve
 
 
 @pytest.mark.parametrize("power", [-0.5, 0.2, 1.0])

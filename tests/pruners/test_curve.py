@@ -81,6 +81,17 @@ def test_a_sampler_finds_the_slow_optimum(sampler):
     assert study.best_value < 0.12 and min(lengths(study)) < 10
 
 
+def test_it_works_with_constraints_that_only_complete_trials_report():
+    def objective(trial):
+        loss = boosting(trial)
+        trial.set_user_attr("excess", 0.3 - trial.params["waste"])
+        return loss
+
+    sampler = EDASampler(seed=0, constraints_func=lambda trial: [trial.user_attrs["excess"]])
+    study = tuned(objective, 50, sampler=sampler)
+    assert 0.3 < study.best_value < 0.42 and min(lengths(study)) < 10
+
+
 def test_a_slow_starter_that_wins_is_kept_and_one_too_slow_is_not():
     fast = [decay(0.4, 1.0), decay(0.5, 1.0)]
     assert stop_of(study_of(*fast), decay(0.0, 0.03)) is None
