@@ -23,8 +23,8 @@ SEARCHES = {
 # The MDL less the true network's, seconds, generation of the best, and wrong arcs.
 PAPER = {"hep": (-72.0, 942.5, 932.0, 3.6), "mdlep": (180.7, 6443.0, 3653.2, 7.6)}
 N_ROWS, N_SAMPLES, RUNS_PER_SAMPLE = 10_000, 3, 7
-# HEP settles early, while MDLEP is still improving near the paper's 5,000.
-GENERATIONS = {"hep": 1_000, "hep-repair": 1_000, "mdlep": 5_000, "refined": 5_000}
+# The paper's 5,000, but for the form that is least worth the time.
+GENERATIONS = {"hep": 1_000, "hep-repair": 5_000, "mdlep": 5_000, "refined": 5_000}
 
 
 def measure(settings: Settings, search: str, sample: int, seed: int) -> list[float]:
@@ -61,8 +61,8 @@ def report(results: dict) -> str:
     return f"""\
 The runs are spread over {N_SAMPLES} samples of {N_ROWS:,} rows of alarm, with `criterion="mdl"`.
 HEP and MDLEP have the paper's 50 networks, 7 opponents and at most 5 parents. The paper ran both
-for 5,000 generations; here HEP gets fewer, and more could only lower its MDL. Cells give the mean
-and standard deviation, with the paper's mean of 40 runs in brackets. The MDL is in bits, less the
+for 5,000 generations; here plain HEP gets fewer, and more could only lower its MDL. Cells give the
+mean and standard deviation, with the paper's mean of 40 runs in brackets. The MDL is in bits, less the
 true network's, so lower is better. Wrong arcs are added, omitted or reversed ones, reversals that
 no data could detect included. The paper had its own sample and a Sun Ultra-5; its runs on fewer
 rows and on PRINTD are not repeated.
