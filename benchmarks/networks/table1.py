@@ -62,10 +62,10 @@ def report(results: dict) -> str:
 The runs are spread over {N_SAMPLES} samples of {N_ROWS:,} rows of alarm, with `criterion="mdl"`.
 HEP and MDLEP have the paper's 50 networks, 7 opponents and at most 5 parents. The paper ran both
 for 5,000 generations; here plain HEP gets fewer, and more could only lower its MDL. Cells give the
-mean and standard deviation, with the paper's mean of 40 runs in brackets. The MDL is in bits, less the
-true network's, so lower is better. Wrong arcs are added, omitted or reversed ones, reversals that
-no data could detect included. The paper had its own sample and a Sun Ultra-5; its runs on fewer
-rows and on PRINTD are not repeated.
+mean and standard deviation, with the paper's mean of 40 runs in brackets. The MDL is in bits, less
+the true network's, so lower is better. Wrong arcs are added, omitted or reversed ones, reversals
+that no data could detect included. The paper had its own sample and a Sun Ultra-5; its runs on
+fewer rows and on PRINTD are not repeated.
 
 {table(["Search", "Runs", "Most generations", *header], rows)}
 """

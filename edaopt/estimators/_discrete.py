@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,7 +16,7 @@ from edaopt._networks._column_states import Column
 from edaopt._networks._named_network import NamedNetwork, encode, state_index
 from edaopt._tables._frames import read_columns
 from edaopt._tables._training_table import TrainingTable
-from edaopt._validation import check_choice, check_integer, check_number
+from edaopt._validation import check_choice, check_integer, check_number, warn
 from edaopt.estimators._base import NetworkEstimator, known_directions
 from edaopt.models.discrete._network import MAX_TABLE_CELLS
 from edaopt.models.discrete._tables import fit_network
@@ -200,8 +199,7 @@ def chunks(n_rows: int, cells_per_row: int) -> Iterator[slice]:
 
 def warn_if_inexact(n_inexact: int) -> None:
     if n_inexact:
-        warnings.warn(
+        warn(
             f"{n_inexact:,} rows have too many linked gaps to sum out exactly, so some gaps were "
-            "set to their likeliest value. A lower max_parents avoids this.",
-            stacklevel=3,
+            "set to their likeliest value. A lower max_parents avoids this."
         )
