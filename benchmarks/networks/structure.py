@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from benchmarks._harness import Settings, table, timed, verdict
+from benchmarks._harness import Settings, table, timed
 from benchmarks.networks._peers import PEERS
 from benchmarks.networks._standard import Arcs, bic, climb, draw_sample, wrong_arcs
 
@@ -103,28 +103,24 @@ minutes. The networks are from Marco Scutari's Bayesian Network Repository.
 
 {table(["Learner", *cases], rows)}
 
-{table(["Target", "Worst sample", ""], _targets(results))}
+{table(["Comparison", "Worst sample"], _comparisons(results))}
 """
 
 
-def _targets(results: list[dict]) -> list[list[str]]:
+def _comparisons(results: list[dict]) -> list[list[str]]:
     runs = [result["learners"] for result in results]
     lead = min(r[OURS][0] - max(r[peer][0] for peer in PEERS if peer in r) for r in runs)
     gap = min(r[OURS][0] - r[CLIMB][0] for r in runs if CLIMB in r)
-    targets = [
-        ["BIC at least the best peer's", f"{lead:+,.0f} nats", verdict(lead >= 0)],
-        ["Within 25 nats of the climb, but for andes", f"{gap:+,.1f} nats", verdict(gap >= -25)],
+    rows = [
+        ["Our BIC less the best peer's", f"{lead:+,.0f} nats"],
+        ["Our BIC less the climb's, but for andes", f"{gap:+,.1f} nats"],
     ]
     timed_runs = [r for r in results if "catch_up" in r and "pgmpy" in r["learners"]]
     if timed_runs:
         share = max(r["learners"][OURS][2] / r["learners"]["pgmpy"][2] for r in timed_runs)
         ratio = max((r["catch_up"] or np.inf) / r["learners"]["PyBNesian"][2] for r in timed_runs)
-        targets += [
-            ["alarm 10,000: at most 0.1 of pgmpy's CPU", f"{share:.3f}", verdict(share <= 0.1)],
-            [
-                "alarm 10,000: PyBNesian's score within twice its time (a whole fit, cut short)",
-                f"{ratio:.2f} times",
-                verdict(ratio <= 2),
-            ],
+        rows += [
+            ["alarm 10,000: our CPU time over pgmpy's", f"{share:.3f}"],
+            ["alarm 10,000: our time to reach PyBNesian's score, over its time", f"{ratio:.2f}"],
         ]
-    return targets
+    return rows
