@@ -18,10 +18,13 @@ import numpy as np
 import optuna
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
+from benchmarks._harness import Settings
+from benchmarks.samplers._tasks import Task
+
 SURROGATES = ("lcbench", "rbv2_xgboost", "rbv2_rpart")
 TABLES = ("taskset", "xgboost_raw", "lcbench_raw")
 _FIDELITIES = ("epoch", "trainsize", "repl")
-_RANDOM_SETTINGS = 200
+_RANDOM_SETTINGS, _PAIRS_PER_SMOOTH_FAMILY = 200, 34
 
 # Given the settings and whether every step is wanted: the losses, and the seconds spent so far.
 Train = Callable[[Mapping[str, Any], bool], tuple[np.ndarray, np.ndarray]]
@@ -71,6 +74,9 @@ class TuningTask:
         if done < len(losses):
             raise optuna.TrialPruned
         return float(losses[-1])
+
+    def as_task(self) -> Task:
+        return Task(self.name, lambda seed: self.objective)
 
     @cached_property
     def random_trials(self) -> list[optuna.trial.FrozenTrial]:
@@ -200,3 +206,18 @@ def seeded(tasks: Sequence[Any], n_pairs: int) -> list[tuple[Any, int]]:
     """The tasks in turn, each time with a seed that no other pair has."""
     turns = [(tasks[k % len(tasks)], k // len(tasks)) for k in range(n_pairs)]
     return [(task, zlib.crc32(f"{task.name}/{turn}".encode()) >> 1) for task, turn in turns]
+
+
+def smooth_pairs(settings: Settings) -> list[tuple[TuningTask, int]]:
+    """Just over 100 tasks with their seeds, from the three surrogate families alike."""
+    count = 1 if settings.quick else _PAIRS_PER_SMOOTH_FAMILY
+    return [pair for f in SURROGATES for pair in seeded(tuning_tasks(settings.data, f), count)]
+
+
+def regrets(pairs: Sequence[tuple[TuningTask, int]], values: np.ndarray) -> np.ndarray:
+    """Each pair's row of values: 0 is the best seen on its task, and 1 the median random one."""
+    best = {task.name: task.random_trials[0].value for task, _ in pairs}
+    for (task, _), row in zip(pairs, values, strict=True):
+        best[task.name] = min(best[task.name], row.min())
+    zero, one = np.array([(best[task.name], task.median) for task, _ in pairs]).T[:, :, None]
+    return (values - zero) / (one - zero)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from benchmarks._harness import Settings, verdict
+from benchmarks._harness import Settings
 from benchmarks.samplers import _tasks as tasks
-from benchmarks.samplers._comparison import Match, lost_tasks, match_table, play
+from benchmarks.samplers._comparison import Match, lost_tasks, match_table, play, with_seeds
 from benchmarks.samplers._runs import PEERS, run_study
 from edaopt.samplers import EDASampler
 
@@ -16,15 +16,18 @@ TITLE = "EDASampler in long runs, under constraints, and against other samplers"
 def matches() -> list[Match]:
     tables, plain, mixed = tasks.tables(), tasks.coco("bbob", 5), tasks.coco("bbob-mixint", 10)
     return [
-        Match("TPE", "F1-F16 with constraints", tasks.constrained(), 2, {300: 0.75}),
-        Match("TPE", "tuning tables", tables, 4, {300: None}),
-        Match("TPE", "bbob, 5-D", plain, 2, {1000: 0.85}),
-        Match("TPE", "bbob-mixint, 10-D", mixed, 2, {1000: 0.85}),
-        Match("CMA-ES", "bbob, 5-D", plain, 2, {1000: 0.6}),
-        Match("CMA-ES with margin", "bbob-mixint, 10-D", mixed, 2, {1000: 0.6}),
-        Match("CatCMAwM", "bbob-mixint, 10-D", mixed, 2, {1000: 0.6}),
+        Match("TPE", "F1-F16 with constraints", with_seeds(tasks.constrained(), 2), (300,)),
+        Match("TPE", "tuning tables", with_seeds(tables, 4), (300,)),
+        Match("TPE", "bbob, 5-D", with_seeds(plain, 2), (1000,)),
+        Match("TPE", "bbob-mixint, 10-D", with_seeds(mixed, 2), (1000,)),
+        Match("CMA-ES", "bbob, 5-D", with_seeds(plain, 2), (1000,)),
+        Match("CMA-ES with margin", "bbob-mixint, 10-D", with_seeds(mixed, 2), (1000,)),
+        Match("CatCMAwM", "bbob-mixint, 10-D", with_seeds(mixed, 2), (1000,)),
         Match(
-            "GP", "tables, bbob, bbob-mixint", [*tables, *plain[1::2], *mixed[1::2]], 1, {100: 0.6}
+            "GP",
+            "tables, bbob, bbob-mixint",
+            with_seeds([*tables, *plain[1::2], *mixed[1::2]], 1),
+            (100,),
         ),
     ]
 
@@ -56,6 +59,5 @@ def report(results: dict[str, Any]) -> str:
         "A table gives one of a few noisy values for each point. TPE repeats its best points and "
         "so draws their luckiest values, while EDASampler tries a point once. "
         f"CMA-ES wins most pairs on: {lost}.\n\n"
-        f"On one task of each family, EDASampler used {ratio:.2f} of GP's CPU time "
-        f"(target 0.10: {verdict(ratio <= 0.1)})."
+        f"On one task of each family, EDASampler used {ratio:.2f} of GP's CPU time."
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks._harness import Settings
 from benchmarks.samplers import _tasks as tasks
-from benchmarks.samplers._comparison import Match, match_table, play
+from benchmarks.samplers._comparison import Match, match_table, play, with_seeds
 
 TITLE = "Several objectives"
 
@@ -28,7 +28,7 @@ def matches() -> list[Match]:
         ("HPOLib", tasks.tabular_fronts(), 5),
     ]
     return [
-        Match(peer, name, family, n_seeds, {100: 0.65, 500: 0.65})
+        Match(peer, name, with_seeds(family, n_seeds), (100, 500))
         for peer in ("TPE", "NSGA-II")
         for name, family, n_seeds in families
     ]

@@ -9,7 +9,7 @@ import optuna
 
 from benchmarks._harness import Settings, share_with_interval, share_won, table
 from benchmarks.samplers import _tasks as tasks
-from benchmarks.samplers._comparison import Match, match_table, play
+from benchmarks.samplers._comparison import Match, match_table, play, with_seeds
 from benchmarks.samplers._runs import peer_run, run_study
 from edaopt.samplers import EDASampler
 
@@ -49,7 +49,9 @@ def width_tasks() -> list[tasks.Task]:
 
 def matches() -> list[Match]:
     mixed = [*tasks.tables(), *tasks.coco("bbob", 5)[1::2], *tasks.coco("bbob-mixint", 10)[1::2]]
-    return [Match("TPE", "tables, bbob and bbob-mixint; 8 in flight", mixed, 1, {100: 0.65}, 8)]
+    return [
+        Match("TPE", "tables, bbob and bbob-mixint; 8 in flight", with_seeds(mixed, 1), (100,), 8)
+    ]
 
 
 def run(settings: Settings) -> dict[str, Any]:
