@@ -21,5 +21,14 @@ def _blas() -> ThreadpoolController:
 def one_blas_thread() -> Iterator[None]:
     """On small matrices threads cost more than they save, and their count changes the rounding."""
     # The limit is process-wide: without the lock, one caller could restore another's limit.
-    with _LOCK, _blas().limit(limits=1):
-        yield
+    with _LOCK:
+        # By hand, because `ThreadpoolController.limit` takes as long as a small fit.
+        counts = [(library, library.get_num_threads()) for library in _blas().lib_controllers]
+        threaded = [(library, count) for library, count in counts if count != 1]
+        try:
+            for library, _ in threaded:
+                library.set_num_threads(1)
+            yield
+        finally:
+            for library, count in threaded:
+                library.set_num_threads(count)

@@ -185,10 +185,14 @@ class ScreenedEDA(Algorithm):
         pending = situation.tried.blank_absent(situation.pending[-_MAX_PENDING:])
         screen = Screen(archive, plan, rows, pending)
         wide = self.options.wide_steps and candidates is None and not isinstance(run, ParetoRun)
-        wide = wide and rng.random() < wide_share(archive, run, own)
+        wide = wide and rng.random() < wide_share(
+            run, archive.values[own, 0], self.space.dim, advised=bool(hints)
+        )
         ranked, n_parents = self._aim(screen, wide, rng)
         if self.options.edge_penalty and not isinstance(run, ParetoRun):
             leanings.append(edge_penalty(self.space))
+        if not wide and candidates is None and not isinstance(run, ParetoRun):
+            leanings.append(plan.out_of_reach)
 
         def score(points: Array) -> Array:
             return sum((lean(points) for lean in leanings), screen(points))

@@ -10,10 +10,13 @@ from edaopt.algorithms.screened._run import Run
 from edaopt.algorithms.screened._warp import count_good_ties
 from edaopt.space._space import Array
 
-# Shares of wide steps: always, once only small gains are left, and once good values tie.
-_WIDE_USUALLY, _WIDE_IF_STALLED, _WIDE_IF_TIED = 0.2, 0.5, 0.85
-# The points without a gain that it takes to reach the last two shares.
-_PATIENCE_IF_STALLED, _PATIENCE_IF_TIED = 30, 4
+# Shares of wide steps: always, at first, once only small gains are left, and once good values tie.
+_WIDE_ALWAYS, _WIDE_AT_FIRST, _WIDE_IF_STALLED, _WIDE_IF_TIED = 0.1, 0.8, 0.5, 0.85
+# Until a run has this many points for each variable, its model is too poor to follow closely.
+_FIRST_PER_VARIABLE, _MOST_FIRST = 4, 25
+# The points without a notable gain, and without any, that it takes to be stalled.
+_PATIENCE_FOR_NOTABLE_GAIN, _PATIENCE_FOR_GAIN = 30, 10
+_PATIENCE_IF_TIED = 4
 # Differences below this share of the value itself are taken for a ripple on a plateau.
 _FAINT = 0.003
 _BLIND_IF_FAINT = 0.7
@@ -22,12 +25,17 @@ _TRIES_PER_CHOICE = 4
 _N_PARTNERS = 32
 
 
-def wide_share(archive: Archive, run: Run, rows: Array) -> float:
-    """The chance that the next point is chosen from the whole space, given the modelled rows."""
-    ties = count_good_ties(archive.values[rows, 0])
-    tied = _WIDE_IF_TIED * ties / (ties + 0.5) * min(run.since_gain / _PATIENCE_IF_TIED, 1)
-    stalled = _WIDE_IF_STALLED * min(run.since_notable_gain / _PATIENCE_IF_STALLED, 1)
-    return max(_WIDE_USUALLY, tied, stalled)
+def wide_share(run: Run, values: Array, dim: int, *, advised: bool) -> float:
+    """The chance that the next point comes from the whole space, given the modelled values."""
+    young = run.size < min(_FIRST_PER_VARIABLE * dim, _MOST_FIRST) and not advised
+    ties = count_good_ties(values)
+    # One tie may be a coincidence. While gains keep coming, ties do no harm.
+    tied = ties / (ties + 0.5) * min(run.since_gain / _PATIENCE_IF_TIED, 1)
+    stalled = min(run.since_notable_gain / _PATIENCE_FOR_NOTABLE_GAIN, 1)
+    stalled *= min(run.since_gain / _PATIENCE_FOR_GAIN, 1)
+    return max(
+        _WIDE_ALWAYS, _WIDE_AT_FIRST * young, _WIDE_IF_STALLED * stalled, _WIDE_IF_TIED * tied
+    )
 
 
 def blind_share(run: Run) -> float:

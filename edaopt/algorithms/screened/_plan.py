@@ -35,6 +35,8 @@ _BEST_SHARE = 0.2
 _OTHER_LABEL, _OPTIONAL_VARIANCE = 2.0, 0.01
 # Added to the variances of the best points, as a share, when they are too few to span the space.
 _BLUR_IF_FEW = 0.1
+# Nats lost for each factor of e by which a squared distance exceeds the training set's.
+_OUT_OF_REACH = 20.0
 # Failures are 0 or 1, so their model needs noise to stay smooth.
 _FAILURE_NOISE, _LEAST_FAILURE_NOISE = 0.03, 1e-3
 
@@ -72,8 +74,7 @@ def measured(archive: Archive, rows: Array) -> Array:
 class ObjectiveKernel:
     kernel: Kernel
     quantile: float | None
-    by_rank: bool
-    cost: float
+    by_rank: bool = False
 
 
 class Plan:
@@ -116,19 +117,38 @@ class Plan:
         return covariance + np.diag(blur * variances + floor + 1e-32)
 
     @cached_property
-    def rows(self) -> Array:
-        """The pool's points nearest the best, as measured by the shape of the best points."""
-        size = self._size
-        if len(self._pool) <= size:
-            return self._pool
-        points, best = self._archive.points[self._pool], self._archive.points[self._ranked[0]]
+    def _metric(self) -> tuple[Array, Array]:
         scales = np.sqrt(self._covariance.diagonal())
-        offsets = np.nan_to_num(points - best) / scales
+        return scales, np.linalg.inv(self._covariance / np.outer(scales, scales))
+
+    def _distances(self, points: Array) -> Array:
+        """Squared distances from the best point, as measured by the shape of the best points."""
+        scales, inverse = self._metric
+        offsets = (points - self._archive.points[self._ranked[0]]) / scales
+        offsets[np.isnan(offsets)] = 0.0
         offsets = np.where(self._space.categorical, _OTHER_LABEL * (offsets != 0), offsets)
-        inverse = np.linalg.inv(self._covariance / np.outer(scales, scales))
-        distances = ((offsets @ inverse) * offsets).sum(axis=1)
-        distances[np.isin(self._pool, self._ranked[: int(_BEST_SHARE * size)])] = -1.0
-        return np.sort(self._pool[np.argsort(distances, kind="stable")[:size]])
+        return ((offsets @ inverse) * offsets).sum(axis=1)
+
+    @cached_property
+    def _nearest(self) -> tuple[Array, float]:
+        """The training rows, and the squared distance from which others are left out."""
+        if len(self._pool) <= self._size:
+            return self._pool, math.inf
+        distances = self._distances(self._archive.points[self._pool])
+        distances[np.isin(self._pool, self._ranked[: int(_BEST_SHARE * self._size)])] = -1.0
+        order = np.argsort(distances, kind="stable")
+        return np.sort(self._pool[order[: self._size]]), float(distances[order[self._size]])
+
+    @property
+    def rows(self) -> Array:
+        return self._nearest[0]
+
+    def out_of_reach(self, points: Array) -> Array:
+        """A penalty beyond the training set, where the model takes tried ground for unknown."""
+        reach = max(self._nearest[1], 1.0)
+        if math.isinf(reach):
+            return np.zeros(len(points))
+        return -_OUT_OF_REACH * np.log(np.maximum(self._distances(points) / reach, 1.0))
 
     @cached_property
     def _frames(self) -> list[InputFrame]:
@@ -152,23 +172,22 @@ class Plan:
         """Choose the frame, the warp and the starting kernel by likelihood, then fit the kernel."""
         if len(points) < 3:
             usual = prior_kernel(self._frames[0], self._prior)
-            return ObjectiveKernel(usual, _WARP_QUANTILES[0], False, 0.0)
+            return ObjectiveKernel(usual, _WARP_QUANTILES[0])
         warps = [Warp(values, quantile) for quantile in _WARP_QUANTILES]
         warps = warps if self._options.fitted_warp else warps[:1]
         starts = [self._best_start(frame, points, warps) for frame in self._frames]
-        exact = any(start.kernel.noise == _EXACT for start in starts)
+        start = min(starts, key=lambda pair: pair[1])[0]
+        exact = start.kernel.noise == _EXACT
         if alone and self._options.ranks_if_stepped and not exact and count_good_ties(values):
             return self._fit_ranks(points, values)
-        fits = []
-        for start in starts:
-            warp = warps[_WARP_QUANTILES.index(start.quantile)]
-            kernel, cost = fit_kernel(
-                start.kernel, points, warp.values[:, None], self._prior, _FITTING_STEPS
-            )
-            fits.append(replace(start, kernel=kernel, cost=cost + _handicap(kernel.frame, warp)))
-        return min(fits, key=lambda fit: fit.cost)
+        warped = warps[_WARP_QUANTILES.index(start.quantile)].values[:, None]
+        kernel, _ = fit_kernel(start.kernel, points, warped, self._prior, _FITTING_STEPS)
+        return replace(start, kernel=kernel)
 
-    def _best_start(self, frame: InputFrame, points: Array, warps: list[Warp]) -> ObjectiveKernel:
+    def _best_start(
+        self, frame: InputFrame, points: Array, warps: list[Warp]
+    ) -> tuple[ObjectiveKernel, float]:
+        """The likeliest of a few kernels and warps, and minus its log-likelihood."""
         usual = prior_kernel(frame, self._prior)
         polynomial = replace(usual, trends=np.full(len(usual.trends), _ALL_TREND), noise=_EXACT)
         starts = [usual, replace(usual, noise=_NOISY), polynomial]
@@ -177,15 +196,15 @@ class Plan:
         costs += [_handicap(frame, warp) for warp in warps]
         costs[-1] += _POLYNOMIAL
         start, k = divmod(int(np.argmin(costs)), len(warps))
-        return ObjectiveKernel(starts[start], warps[k].quantile, False, costs.min())
+        return ObjectiveKernel(starts[start], warps[k].quantile), float(costs.min())
 
     def _fit_ranks(self, points: Array, values: Array) -> ObjectiveKernel:
         """A score that ties is a staircase or a plateau, and its steps' heights mislead."""
         prior = usual_prior(self._space.dim, trend=False, noise=_NOISY)
         scores = Warp(normal_scores(values), None).values[:, None]
         start = prior_kernel(self._frames[0], prior)
-        kernel, cost = fit_kernel(start, points, scores, prior, _FITTING_STEPS)
-        return ObjectiveKernel(kernel, None, True, cost)
+        kernel, _ = fit_kernel(start, points, scores, prior, _FITTING_STEPS)
+        return ObjectiveKernel(kernel, None, True)
 
     @cached_property
     def constraints(self) -> Kernel:
