@@ -141,3 +141,53 @@ def test_optunas_plots_and_importances():
     assert plots.plot_optimization_history(study).has_data()
     assert all(ax.has_data() for ax in plots.plot_slice(study))
     pyplot.close("all")
+
+
+@pytest.mark.parametrize("ripple", [0, 1e-3])
+def test_a_plateau_is_searched_as_widely_as_by_chance(ripple):
+    """Random search misses a sixteenth of the space in 2% of such studies."""
+
+    def objective(trial):
+        x = np.array([trial.suggest_float(f"x{j}", 0, 1) for j in range(5)])
+        if x[1] < 0.25 and x[3] > 0.75:
+            trial.study.stop()
+            return 0.2
+        return 0.7 + ripple * np.sin(9 * x).mean()
+
+    assert sum(run(EDASampler(seed=s), objective, 60).best_value > 0.5 for s in range(20)) <= 2
+
+
+def test_a_stepped_score_is_not_sampled_on_one_step():
+    centres = np.random.default_rng(0).random((1000, 6))
+    heights = ((centres - 0.7) ** 2).sum(axis=1) + np.random.default_rng(1).normal(0, 0.1, 1000)
+
+    def objective(trial):
+        x = [trial.suggest_float(f"x{j}", 0, 1) for j in range(6)]
+        return heights[((centres - x) ** 2).sum(axis=1).argmin()]
+
+    values = [trial.value for trial in run(EDASampler(seed=0), objective, 80).trials]
+    assert len(set(values)) > 40
+    assert min(values) <= np.sort(heights)[2]
+
+
+@pytest.mark.parametrize("rejection", [np.nan, 1e6])
+def test_a_choice_is_not_written_off_for_its_partner(rejection):
+    def objective(trial):
+        engine = trial.suggest_categorical("engine", list("abcd"))
+        method = trial.suggest_categorical("method", ["plain", "other", "best"])
+        rate = trial.suggest_float("rate", 0, 1)
+        if method == "best" and engine in "cd":
+            trial.study.stop()
+        return rejection if method == "best" and engine in "ab" else rate + "abcd".index(engine)
+
+    assert all(len(run(EDASampler(seed=s), objective, 60).trials) < 60 for s in range(12))
+
+
+def test_another_samplers_long_history_is_built_on():
+    def objective(trial):
+        return sum((trial.suggest_float(f"x{j}", 0, 1) - 0.1 - j / 5) ** 2 for j in range(4))
+
+    study = run(optuna.samplers.RandomSampler(0), objective, 600)
+    before, study.sampler = study.best_value, EDASampler(seed=0)
+    study.optimize(objective, n_trials=5)
+    assert study.best_value < before / 100

@@ -25,7 +25,7 @@ from edaopt.algorithms.screened._proposals import (
     latin_points,
 )
 from edaopt.algorithms.screened._run import Run
-from edaopt.algorithms.screened._screen import Screen, edge_penalty
+from edaopt.algorithms.screened._screen import Screen
 from edaopt.algorithms.screened._search import Admit, Shortlist, evolve
 from edaopt.space._space import Array, Space
 
@@ -87,7 +87,7 @@ class ScreenedEDA(Algorithm):
         for row in range(first, archive.size):
             run = self._run
             run.add(archive, row)
-            if self.options.restarts and run.converged:
+            if self.options.restarts and run.has_converged(archive):
                 self._restart(row + 1)
             elif run.size >= self._next_plan:
                 ranked = run.ranked_rows(self._rng)
@@ -189,8 +189,6 @@ class ScreenedEDA(Algorithm):
             run, archive.values[own, 0], self.space.dim, advised=bool(hints)
         )
         ranked, n_parents = self._aim(screen, wide, rng)
-        if self.options.edge_penalty and not isinstance(run, ParetoRun):
-            leanings.append(edge_penalty(self.space))
         if not wide and candidates is None and not isinstance(run, ParetoRun):
             leanings.append(plan.out_of_reach)
 

@@ -10,16 +10,16 @@ from edaopt.algorithms.screened._run import Run
 from edaopt.algorithms.screened._warp import count_good_ties
 from edaopt.space._space import Array
 
-# Shares of wide steps: always, at first, once only small gains are left, and once good values tie.
-_WIDE_ALWAYS, _WIDE_AT_FIRST, _WIDE_IF_STALLED, _WIDE_IF_TIED = 0.1, 0.8, 0.5, 0.85
+# Shares of wide steps: always, at first, and once good values tie.
+_WIDE_ALWAYS, _WIDE_AT_FIRST, _WIDE_IF_TIED = 0.1, 0.8, 0.85
 # Until a run has this many points for each variable, its model is too poor to follow closely.
 _FIRST_PER_VARIABLE, _MOST_FIRST = 4, 25
-# The points without a notable gain, and without any, that it takes to be stalled.
-_PATIENCE_FOR_NOTABLE_GAIN, _PATIENCE_FOR_GAIN = 30, 10
+# Ties take their full effect after this many points without a gain.
 _PATIENCE_IF_TIED = 4
 # Differences below this share of the value itself are taken for a ripple on a plateau.
 _FAINT = 0.003
-_BLIND_IF_FAINT = 0.7
+# The search gives up on finding more than the ripple after this many points.
+_BLIND_IF_FAINT, _PATIENCE_IF_FAINT = 0.7, 100
 # A choice that has only ever failed gets this many tries, each with other partners.
 _TRIES_PER_CHOICE = 4
 _N_PARTNERS = 32
@@ -31,11 +31,7 @@ def wide_share(run: Run, values: Array, dim: int, *, advised: bool) -> float:
     ties = count_good_ties(values)
     # One tie may be a coincidence. While gains keep coming, ties do no harm.
     tied = ties / (ties + 0.5) * min(run.since_gain / _PATIENCE_IF_TIED, 1)
-    stalled = min(run.since_notable_gain / _PATIENCE_FOR_NOTABLE_GAIN, 1)
-    stalled *= min(run.since_gain / _PATIENCE_FOR_GAIN, 1)
-    return max(
-        _WIDE_ALWAYS, _WIDE_AT_FIRST * young, _WIDE_IF_STALLED * stalled, _WIDE_IF_TIED * tied
-    )
+    return max(_WIDE_ALWAYS, _WIDE_AT_FIRST * young, _WIDE_IF_TIED * tied)
 
 
 def blind_share(run: Run) -> float:
@@ -43,7 +39,8 @@ def blind_share(run: Run) -> float:
     _, violation, value = run.best_key
     if run.lead == 0 and run.since_gain == run.size - 1:
         return 1.0
-    return _BLIND_IF_FAINT if run.lead <= _FAINT * abs(violation or value) else 0.0
+    faint = run.lead <= _FAINT * abs(violation or value)
+    return _BLIND_IF_FAINT * (faint and not run.start and run.size < _PATIENCE_IF_FAINT)
 
 
 def second_chances(archive: Archive, situation: Situation, rng: np.random.Generator) -> Array:

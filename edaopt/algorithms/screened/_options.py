@@ -18,5 +18,4 @@ class ScreenedOptions(Options):
     ranks_if_stepped: bool = True
     rotation: bool = True
     wide_steps: bool = True
-    edge_penalty: bool = True
     restarts: bool = True

@@ -27,8 +27,7 @@ class ParetoRun(Run):
         self.front = np.empty(0, dtype=int)
         self._former: deque[int] = deque(maxlen=_N_FORMER)
 
-    @property
-    def converged(self) -> bool:
+    def has_converged(self, archive: Archive) -> bool:
         return False
 
     def ranked_rows(self, rng: np.random.Generator) -> Array:

@@ -19,7 +19,7 @@ from edaopt.algorithms.screened._plan import (
 )
 from edaopt.algorithms.screened._warp import Warp, normal_scores, warp_constraints
 from edaopt.models.kriging._process import Kernel, Kriging
-from edaopt.space._space import Array, Space
+from edaopt.space._space import Array
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 # A point may be this much likelier to fail than the successful ones were. Near a sharp edge the
@@ -28,9 +28,6 @@ _RISK_ALLOWED, _RISK_LEFT_PER_FAILURE, _N_LATEST = 0.2, 0.05, 5
 # Every risky point scores below every safe one.
 _WORST_SAFE_SCORE, _RISKY_SCORE = -1e9, -1e10
 _DRAWS_PER_OBJECTIVE = 3
-# Nats lost at the very end of a range. The power confines the loss to its outer tenths.
-_EDGE_COST, _EDGE_POWER = 0.5, 8
-_FEW_LEVELS = 20
 
 
 def log_expected_excess(mean: Array, spread: Array) -> Array:
@@ -40,17 +37,6 @@ def log_expected_excess(mean: Array, spread: Array) -> Array:
     ratio = np.maximum(1 - size * _ROOT_TWO_PI / 2 * erfcx(size / math.sqrt(2)), 1e-13)
     tail = np.log(ratio / _ROOT_TWO_PI) - z * z / 2
     return np.log(spread) + np.where(z > 0, np.log(np.abs(z) + np.exp(tail)), tail)
-
-
-def edge_penalty(space: Space) -> Score:
-    """Offsets kriging's liking for the ends of ranges, where it is always the least sure."""
-    columns = ~space.categorical & ~(space.discrete & (space.n_levels <= _FEW_LEVELS))
-
-    def penalty(points: Array) -> Array:
-        outwards = (2 * points[:, columns] - 1) ** 2
-        return -_EDGE_COST * np.fmax(outwards ** (_EDGE_POWER // 2), 0.0).sum(axis=1)
-
-    return penalty
 
 
 class _Objective:
