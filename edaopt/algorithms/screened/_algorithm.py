@@ -186,7 +186,7 @@ class ScreenedEDA(Algorithm):
         screen = Screen(archive, plan, rows, pending)
         wide = self.options.wide_steps and candidates is None and not isinstance(run, ParetoRun)
         wide = wide and rng.random() < wide_share(
-            run, archive.values[own, 0], self.space.dim, advised=bool(hints)
+            run, archive.points[own], archive.values[own, 0], advised=bool(hints)
         )
         ranked, n_parents = self._aim(screen, wide, rng)
         if not wide and candidates is None and not isinstance(run, ParetoRun):

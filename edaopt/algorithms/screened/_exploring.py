@@ -7,7 +7,7 @@ import numpy as np
 from edaopt.algorithms._untried import Situation
 from edaopt.algorithms.screened._archive import Archive
 from edaopt.algorithms.screened._run import Run
-from edaopt.algorithms.screened._warp import count_good_ties
+from edaopt.algorithms.screened._warp import count_steps
 from edaopt.space._space import Array
 
 # Shares of wide steps: always, at first, and once good values tie.
@@ -25,12 +25,12 @@ _TRIES_PER_CHOICE = 4
 _N_PARTNERS = 32
 
 
-def wide_share(run: Run, values: Array, dim: int, *, advised: bool) -> float:
-    """The chance that the next point comes from the whole space, given the modelled values."""
-    young = run.size < min(_FIRST_PER_VARIABLE * dim, _MOST_FIRST) and not advised
-    ties = count_good_ties(values)
-    # One tie may be a coincidence. While gains keep coming, ties do no harm.
-    tied = ties / (ties + 0.5) * min(run.since_gain / _PATIENCE_IF_TIED, 1)
+def wide_share(run: Run, points: Array, values: Array, *, advised: bool) -> float:
+    """The chance that the next point comes from the whole space, given the modelled points."""
+    young = run.size < min(_FIRST_PER_VARIABLE * points.shape[1], _MOST_FIRST) and not advised
+    ties = count_steps(points, values)
+    # A tie usually counts twice, and one may be a coincidence. While gains keep coming, ties do no harm.
+    tied = ties / (ties + 1) * min(run.since_gain / _PATIENCE_IF_TIED, 1)
     return max(_WIDE_ALWAYS, _WIDE_AT_FIRST * young, _WIDE_IF_TIED * tied)
 
 

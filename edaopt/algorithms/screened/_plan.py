@@ -11,7 +11,7 @@ import numpy as np
 
 from edaopt.algorithms.screened._archive import Archive
 from edaopt.algorithms.screened._options import ScreenedOptions
-from edaopt.algorithms.screened._warp import Warp, count_good_ties, normal_scores, warp_constraints
+from edaopt.algorithms.screened._warp import Warp, count_steps, normal_scores, warp_constraints
 from edaopt.models.kriging._inputs import InputFrame
 from edaopt.models.kriging._process import Kernel, Kriging, Prior, fit_kernel, prior_kernel
 from edaopt.space._space import Array, Space
@@ -178,7 +178,7 @@ class Plan:
         starts = [self._best_start(frame, points, warps) for frame in self._frames]
         start = min(starts, key=lambda pair: pair[1])[0]
         exact = start.kernel.noise == _EXACT
-        if alone and self._options.ranks_if_stepped and not exact and count_good_ties(values):
+        if alone and self._options.ranks_if_stepped and not exact and count_steps(points, values):
             return self._fit_ranks(points, values)
         warped = warps[_WARP_QUANTILES.index(start.quantile)].values[:, None]
         kernel, _ = fit_kernel(start.kernel, points, warped, self._prior, _FITTING_STEPS)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from edaopt.algorithms._ranking import rank_order
@@ -70,10 +71,18 @@ def normal_scores(values: Array, violations: Array | None = None) -> Array:
     return total / len(columns)
 
 
-def count_good_ties(values: Array) -> int:
-    """How many of the better half of the values repeat another. Penalties do not count."""
-    good = np.sort(values)[: len(values) // 2 + 1]
-    return int(np.count_nonzero(good[1:] == good[:-1]))
+def count_steps(points: Array, values: Array) -> int:
+    """How many of the better half of the points share their value with their nearest neighbour.
+
+    That shows a staircase or a plateau. Penalties do not count, nor ties between distant points.
+    """
+    good = np.argsort(values, kind="stable")[: len(values) // 2 + 1]
+    if not (values[good[1:]] == values[good[:-1]]).any():
+        return 0
+    places = np.fmax(points, -1.0)
+    distances = cdist(places[good], places, "sqeuclidean")
+    distances[np.arange(len(good)), good] = np.inf
+    return int(np.count_nonzero(values[distances.argmin(axis=1)] == values[good]))
 
 
 def warp_constraints(constraints: Array) -> Array:
