@@ -208,3 +208,17 @@ def test_value_that_optuna_refuses_is_still_the_models():
     study = run(EMNASampler(seed=0), objective, 100)
     assert n_distinct(study) == 100
     assert share(abs(x - 1e9 - 0.3) < 0.1 for x in column(study, "x", 40)) > 0.8
+
+
+@pytest.mark.parametrize("ending", ["pruned", "failed"])
+def test_a_branch_that_never_completes_causes_no_repeat_in_another(make_sampler, ending):
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        if trial.suggest_categorical("branch", ["good", "bad"]) == "good":
+            return x
+        trial.report(5 + trial.suggest_float("only_here", 0, 1), 0)
+        if ending == "pruned":
+            raise optuna.TrialPruned
+        return float("nan")
+
+    assert n_distinct(run(make_sampler(seed=0), objective, 40)) == 40

@@ -29,7 +29,7 @@ def wide_share(run: Run, points: Array, values: Array, *, advised: bool) -> floa
     """The chance that the next point comes from the whole space, given the modelled points."""
     young = run.size < min(_FIRST_PER_VARIABLE * points.shape[1], _MOST_FIRST) and not advised
     ties = count_steps(points, values)
-    # A tie usually counts twice, and one may be a coincidence. While gains keep coming, ties do no harm.
+    # One tie may be a coincidence. While gains keep coming, ties do no harm.
     tied = ties / (ties + 1) * min(run.since_gain / _PATIENCE_IF_TIED, 1)
     return max(_WIDE_ALWAYS, _WIDE_AT_FIRST * young, _WIDE_IF_TIED * tied)
 
