@@ -15,7 +15,8 @@ from edaopt.space._space import Array
 
 # SLSQP's first step is as long as the scaled gradient; these are in ranges. It is quick to shorten
 # its steps and slow to lengthen them, so it starts long, unless it relies on tangent constraints.
-_FIRST_MOVE, _FIRST_MOVE_IF_CONSTRAINED = 10.0, 0.2
+# Its line search cannot get from a long step down to a narrow basin, hence the second try.
+_FIRST_MOVES, _FIRST_MOVES_IF_CONSTRAINED = (10.0, 1e-3), (0.2,)
 _UNDEFINED = 1e6  # a scaled output that stands for NaN, and turns the line search back
 _MARGIN = 1e-13  # of the ranges; keeps rounding from leaving a solution outside a constraint
 _ITERATIONS, _ITERATIONS_PER_VARIABLE = 60, 20
@@ -51,9 +52,12 @@ def refine(
     if start.value == np.inf and (start := repair(context, start)).value == np.inf:
         return start
     bar = rival.value if rival is not None and rival.violation == 0 else np.inf
-    cell = _Cell(context, start, bar, precise)
-    with suppress(_Stop):
-        cell.solve()
+    for first_move in _FIRST_MOVES_IF_CONSTRAINED if len(context.scales) else _FIRST_MOVES:
+        cell = _Cell(context, start, bar, precise, first_move)
+        with suppress(_Stop):
+            cell.solve()
+        if cell.best is not start or precise or not cell.slopes.any():
+            break
     # SLSQP nears a constraint from outside.
     best, last = cell.best, cell.iterates[-1]
     if best.violation > 0 and best.value < bar:
@@ -66,7 +70,9 @@ def refine(
 class _Cell:
     """The functions that SLSQP calls. They share each evaluation, and decide when to stop."""
 
-    def __init__(self, context: Context, start: Sample, bar: float, precise: bool) -> None:
+    def __init__(
+        self, context: Context, start: Sample, bar: float, precise: bool, first_move: float
+    ) -> None:
         self._context, self._bar, self._precise = context, bar, precise
         self.best = self._latest = start
         self.iterates = [start]
@@ -74,7 +80,6 @@ class _Cell:
         if (inside := self._where_defined(start)) is not start:
             self.slopes = differentiate(context, inside, central=precise)
         self._inside = inside
-        first_move = _FIRST_MOVE_IF_CONSTRAINED if len(context.scales) else _FIRST_MOVE
         self._sizes = np.append(np.linalg.norm(self.slopes[0]) / first_move or 1, context.scales)
 
     def solve(self) -> None:
