@@ -58,27 +58,21 @@ class TriedRecords(TriedPoints):
         steady = (grid for j, grid in enumerate(self._grids) if j not in self._varying)
         self._endless = any(grid.size == math.inf for grid in steady)
         self._moves = bool(held or self._varying or any(grid.stored_as for grid in self._grids))
-        self._seen_whole = np.zeros(self.space.dim, dtype=bool)
-        self._has_gaps = self._needs_tree = False
+        self._has_gaps = self._ends_early = False
 
     def add_record(self, record: Record, point: Array, told: Array) -> None:
         """Take in a trial's point as it was recorded, and as the algorithm was ``told`` it."""
         has_gaps = math.isnan(sum(point.tolist()))
         ends_early = has_gaps and bool(np.isnan(point[self._continuous]).all())
         self._has_gaps |= has_gaps
-        if record.whole:
-            self._seen_whole |= ~np.isnan(point)
-        elif has_gaps and not self._seen_whole[~np.isnan(point)].all():
-            # Only whole trials teach where a variable exists, and none has had this one.
-            self._needs_tree = True
         self._dead_ends.add(point, rejected=record.rejected, doubtful=self.is_doubtful(record))
         # Most studies never need the tree, so it is not grown before one does.
         self._waiting.append((record, told))
-        if record.whole and not (self._moves or self._needs_tree or ends_early):
+        if record.whole and not (self._moves or self._ends_early or ends_early):
             self.add(point[None])
         elif self._grow_tree():
             self.add(told[None], np.array([record.whole]))
-            self._needs_tree |= ends_early
+            self._ends_early |= ends_early
 
     def is_doubtful(self, record: Record) -> bool:
         """Whether a trial failed in a study where that happens by chance."""
@@ -127,7 +121,7 @@ class TriedRecords(TriedPoints):
         return super().holds(point) or self._dead_ends.blocks(point)
 
     def blank_absent(self, points: Array) -> Array:
-        if not (self._moves or self._needs_tree):
+        if not (self._moves or self._ends_early):
             return super().blank_absent(points)
         proposed = self.space.to_numbers(points)
         rows = proposed.tolist()

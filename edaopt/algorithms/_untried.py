@@ -30,6 +30,8 @@ class TriedPoints:
         self.space = space
         self._keys: set[bytes] = set()
         self._finished: list[Array] = []
+        self._cut_short: list[Array] = []
+        self._shown = np.zeros(space.dim, dtype=bool)
         self._conditional = False
         self._branches = Branches(space, np.empty((0, space.dim)))
         self._n_fitted = 0
@@ -48,20 +50,37 @@ class TriedPoints:
         for row, point in enumerate(points):
             self._keys.add(_key(point))
             if finished is not None and not finished[row]:
+                self._note_cut_short(point)
                 continue
             self._finished.append(point)
             self._conditional = self._conditional or math.isnan(sum(point.tolist()))
             if self._conditional:
                 self._learn_branches(point)
 
+    def _note_cut_short(self, point: Array) -> None:
+        """Learn from an unfinished point if it has a variable that the rules do not expect."""
+        has = ~np.isnan(point)
+        foreseen = self._branches.blank_absent(np.fmax(point, 0.0)[None])[0]
+        if (has & (np.isnan(foreseen) | ~self._shown)).any():
+            self._cut_short.append(point)
+            self._shown |= has
+            self._surprised = True
+            if self._conditional:
+                self._refit_if_due()
+
     def _learn_branches(self, point: Array) -> None:
-        """Refit the rules when they have been wrong, but not too often in a long study."""
         if not self._surprised:
             foreseen = self._branches.blank_absent(np.fmax(point, 0.0)[None])[0]
             self._surprised = _key(foreseen) != _key(point)
-        if self._surprised and len(self._finished) >= _GROWTH_BETWEEN_FITS * self._n_fitted:
-            self._branches = Branches(self.space, np.array(self._finished))
-            self._n_fitted, self._surprised = len(self._finished), False
+        self._refit_if_due()
+
+    def _refit_if_due(self) -> None:
+        """Refit the rules when they have been wrong, but not too often in a long study."""
+        count = len(self._finished) + len(self._cut_short)
+        if self._surprised and count >= _GROWTH_BETWEEN_FITS * self._n_fitted:
+            cut_short = np.reshape(self._cut_short, (-1, self.space.dim))
+            self._branches = Branches(self.space, np.array(self._finished), cut_short)
+            self._n_fitted, self._surprised = count, False
 
     def holds(self, point: Array) -> bool:
         """Whether a point, as `blank_absent` gives it, has been tried."""

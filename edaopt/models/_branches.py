@@ -32,22 +32,20 @@ class _Condition(NamedTuple):
 class Branches:
     """Rules of the form "this variable exists only when that one takes these levels".
 
-    A variable whose absences no rule explains is taken to exist everywhere.
+    A variable whose absences no rule explains is taken to exist everywhere. Points that were
+    ``cut_short`` may lack any variable, so they speak only for those that no other point has.
     """
 
-    def __init__(self, space: Space, points: Array) -> None:
-        present = ~np.isnan(points)
-        counts = present.sum(axis=0)
+    def __init__(self, space: Space, points: Array, cut_short: Array | None = None) -> None:
         self._children: dict[tuple[_Condition, ...], list[int]] = {}
+        seen = (~np.isnan(points)).sum(axis=0)
         # Parents exist more often than their children, so this order settles them first.
-        for child in np.argsort(-counts, kind="stable"):
-            if 0 < counts[child] < len(points):
-                with_child = present[present[:, child]].all(axis=0)
-                parents = np.flatnonzero(space.discrete & with_child & (counts > counts[child]))
-                # Of equally good parents the first wins, and few levels rarely fit by chance.
-                parents = parents[np.argsort(space.n_levels[parents], kind="stable")]
-                if conditions := tuple(_explain(space, points, int(child), parents)):
-                    self._children.setdefault(conditions, []).append(int(child))
+        for child in np.argsort(-seen, kind="stable").tolist():
+            shown = points
+            if not seen[child] and cut_short is not None:
+                shown = np.vstack([points, cut_short[~np.isnan(cut_short[:, child])]])
+            if conditions := tuple(_explain(space, shown, child, _parents(space, shown, child))):
+                self._children.setdefault(conditions, []).append(child)
 
     def blank_absent(self, points: Array) -> Array:
         """The points, with NaN for each variable that would not exist there."""
@@ -57,6 +55,18 @@ class Branches:
                 for condition in conditions:
                     points[np.flatnonzero(~condition.holds(points))[:, None], children] = np.nan
         return points
+
+
+def _parents(space: Space, points: Array, child: int) -> Array:
+    """The variables that may decide whether another exists; none if it always or never does."""
+    absent = np.isnan(points[:, child])
+    if absent.all() or not absent.any():
+        return np.empty(0, dtype=int)
+    present = ~np.isnan(points)
+    possible = space.discrete & present[~absent].all(axis=0) & present[absent].any(axis=0)
+    parents = np.flatnonzero(possible)
+    # Of equally good parents the first wins, and few levels rarely fit by chance.
+    return parents[np.argsort(space.n_levels[parents], kind="stable")]
 
 
 def _explain(space: Space, points: Array, child: int, parents: Array) -> list[_Condition]:
