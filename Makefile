@@ -18,7 +18,7 @@ lint: $(VENV)/.has-dev
 docs: $(VENV)/.has-docs
 	$(BIN)/mkdocs build --strict
 
-# Rewrites docs/benchmarks.md from the stored results; it measures nothing.
+# Rewrites the benchmark pages from the stored results; it measures nothing.
 bench: $(VENV)/.has-dev
 	$(BIN)/python -m benchmarks --page
 

@@ -3,6 +3,7 @@ theme:
   name: readthedocs
   highlightjs: false
   navigation_depth: 2
+exclude_docs: "*.py"
 extra_css: [style.css]
 markdown_extensions:
   - pymdownx.highlight: { noclasses: true }
@@ -27,16 +28,22 @@ nav:
   - Optimizing:
       - choosing.md
       - tuning.md
+      - objectives.md
+      - pruning.md
       - minimize.md
       - constraints.md
       - workers.md
       - records.md
   - Modelling:
       - response-models.md
+      - tables.md
+      - reporting.md
       - networks.md
   - Designing:
       - designs.md
+      - experiments.md
   - Algorithms:
+      - papers.md
       - algorithms/default.md
       - algorithms/auto.md
       - algorithms/histogram.md
@@ -44,8 +51,14 @@ nav:
       - algorithms/records.md
       - algorithms/networks.md
       - algorithms/designs.md
-  - Reference:
+  - Benchmarks:
       - benchmarks.md
+      - benchmarks/samplers.md
+      - benchmarks/optimizers.md
+      - benchmarks/networks.md
+      - benchmarks/designs.md
+      - benchmarks/records.md
+  - Reference:
       - limits.md
       - architecture.md
       - api.md

@@ -1,4 +1,4 @@
-"""Run benchmarks, and write docs/benchmarks.md from their stored results."""
+"""Run benchmarks, and write the benchmark pages from their stored results."""
 
 from __future__ import annotations
 
@@ -8,8 +8,10 @@ import os
 import platform
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from benchmarks._harness import RESULTS, Settings, to_json
+from benchmarks._summary import summarize
 
 ROOT = Path(__file__).parent
 DOCS = ROOT.parent / "docs"
@@ -20,14 +22,26 @@ SECTIONS = {
     "designs": "Designs of experiments",
     "records": "Optimizing from records",
 }
-INTRODUCTION = """\
-# Benchmarks
+# These lead their pages, and the rest follow by name.
+FIRST = (
+    "samplers.tuning",
+    "samplers.training_time",
+    "samplers.pruning",
+    "samplers.head_start",
+    "samplers.noise",
+    "samplers.published",
+    "samplers.synthetic",
+    "networks.response",
+)
+METHOD = """\
+## Method
 
-`make bench` writes this page from the files in `benchmarks/results/`. Each section gives the
-command that measures it again, after `pip install -e ".[bench]"`. Add `--quick` for a short run
-that leaves the stored results alone. Peers' results are cached; `--fresh-peers` recomputes them.
-Times are CPU times with one BLAS thread unless a section says otherwise, and intervals are 95%.
-The machines were busy with other work, which inflates absolute times; trust the ratios more.
+Each section gives the command that measures it again, after `pip install -e ".[bench]"`, and
+`make bench` writes these pages from the files in `benchmarks/results/`. Add `--quick` for a short
+run that leaves the stored results alone. Peers have their default settings unless a section says
+otherwise. Their results are cached, and `--fresh-peers` recomputes them. Times are CPU times with
+one BLAS thread, and intervals are 95%. Each section says which of its tasks were used in
+development; figures on those flatter edaopt.
 """
 
 
@@ -59,24 +73,39 @@ def measure(settings: Settings) -> None:
     print(f"## {module.TITLE}\n\n{module.report(json.loads(stored)['results'])}\n")
 
 
-def render_page() -> str:
-    parts = []
-    for section, heading in SECTIONS.items():
-        paths = sorted(RESULTS.glob(f"{section}.*.json"))
-        parts += [f"## {heading}"] * bool(paths)
-        for path in paths:
-            module = import_module(f"benchmarks.{path.stem}")
-            stored = json.loads(path.read_text(encoding="utf-8"))
-            data = " --data FOLDER" if getattr(module, "NEEDS_DATA", False) else ""
-            command = f"`python -m benchmarks {path.stem}{data}` on {stored['machine']}"
-            parts += [f"### {module.TITLE}", command, module.report(stored["results"]).strip()]
-            if hasattr(module, "chart"):
-                picture = f"{path.stem.split('.')[1]}.png"
-                module.chart(stored["results"]).savefig(DOCS / picture, dpi=130)
-                parts.append(f"![{module.TITLE}]({picture})")
-    if missing := [name for name in benchmark_names() if not (RESULTS / f"{name}.json").exists()]:
-        parts.insert(0, f"No stored results for: {', '.join(f'`{name}`' for name in missing)}.")
-    return "\n\n".join([INTRODUCTION.strip(), *parts]) + "\n"
+def stored_result(name: str) -> Any:
+    return json.loads((RESULTS / f"{name}.json").read_text(encoding="utf-8"))
+
+
+def render_section(section: str) -> str:
+    parts = [f"# {SECTIONS[section]}", "The [overview](../benchmarks.md) gives the general method."]
+    names = [name for name in benchmark_names() if name.startswith(f"{section}.")]
+    for name in sorted(names, key=lambda name: [*FIRST, name].index(name)):
+        module = import_module(f"benchmarks.{name}")
+        data = " --data FOLDER" if getattr(module, "NEEDS_DATA", False) else ""
+        command = f"`python -m benchmarks {name}{data}`"
+        parts.append(f"## {module.TITLE}")
+        if not (RESULTS / f"{name}.json").exists():
+            parts.append(f"{command} has no stored result.")
+            continue
+        stored = stored_result(name)
+        parts += [f"{command} on {stored['machine']}", module.report(stored["results"]).strip()]
+        if hasattr(module, "chart"):
+            picture = f"{name.split('.')[1]}.png"
+            module.chart(stored["results"]).savefig(DOCS / "benchmarks" / picture, dpi=130)
+            parts.append(f"![{module.TITLE}]({picture})")
+    return "\n\n".join(parts) + "\n"
+
+
+def write_pages() -> None:
+    (DOCS / "benchmarks").mkdir(exist_ok=True)
+    for section in SECTIONS:
+        page = DOCS / "benchmarks" / f"{section}.md"
+        page.write_text(render_section(section), encoding="utf-8")
+    summary = summarize(lambda name: stored_result(name)["results"])
+    links = "\n".join(f"- [{title}](benchmarks/{name}.md)" for name, title in SECTIONS.items())
+    overview = f"# Benchmarks\n\n{summary}\n\nEvery figure is on these pages:\n\n{links}\n\n{METHOD}"
+    (DOCS / "benchmarks.md").write_text(overview, encoding="utf-8")
 
 
 def main() -> None:
@@ -86,7 +115,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a short run that is not published")
     parser.add_argument("--data", type=Path, help="folder of outside data sets")
     parser.add_argument("--fresh-peers", action="store_true", help="ignore cached peer results")
-    parser.add_argument("--page", action="store_true", help="write docs/benchmarks.md")
+    parser.add_argument("--page", action="store_true", help="write the pages under docs/")
     args = parser.parse_args()
     if unknown := set(args.names) - {"all", *names}:
         parser.error(f"unknown benchmark {min(unknown)!r}; choose from {', '.join(names)}")
@@ -95,7 +124,7 @@ def main() -> None:
     for name in names if "all" in args.names else args.names:
         measure(Settings(name, args.quick, args.data, args.fresh_peers))
     if args.page:
-        (DOCS / "benchmarks.md").write_text(render_page(), encoding="utf-8")
+        write_pages()
 
 
 if __name__ == "__main__":

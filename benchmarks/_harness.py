@@ -66,10 +66,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def verdict(met: bool) -> str:
-    return "met" if met else "**missed**"
-
-
 def wilson_interval(share: float, n: int) -> tuple[float, float]:
     """The 95% Wilson score interval of a share of ``n`` runs."""
     z = 1.96

@@ -27,6 +27,7 @@ __all__ = [
 # Loaded on first use, so that `import edaopt` costs no more than NumPy.
 _SUBMODULES = (
     "estimators",
+    "inspection",
     "metrics",
     "optimize",
     "plots",

@@ -37,7 +37,8 @@ class CulturalSampler(AlgorithmSampler):
         leads the search to a small feasible region.
     widen : bool, default True
         Give the intervals a margin that follows the best point's travel. Without it they close
-        before they reach the optimum.
+        before they reach the optimum. With False and ``rank_infeasible_by="objective"``, the
+        algorithm is the paper's, which takes wider steps instead.
     restarts : bool, default True
         Start afresh when the search has stalled.
 

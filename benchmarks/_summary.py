@@ -1,0 +1,2 @@
+def summarize(load):
+    return ""
