@@ -104,7 +104,9 @@ def write_pages() -> None:
         page.write_text(render_section(section), encoding="utf-8")
     summary = summarize(lambda name: stored_result(name)["results"])
     links = "\n".join(f"- [{title}](benchmarks/{name}.md)" for name, title in SECTIONS.items())
-    overview = f"# Benchmarks\n\n{summary}\n\nEvery figure is on these pages:\n\n{links}\n\n{METHOD}"
+    overview = (
+        f"# Benchmarks\n\n{summary}\n\nEvery figure is on these pages:\n\n{links}\n\n{METHOD}"
+    )
     (DOCS / "benchmarks.md").write_text(overview, encoding="utf-8")
 
 
