@@ -13,8 +13,9 @@ from edaopt._tables._factors import Factors
 from edaopt._tables._results import Results, read_responses, read_results
 from edaopt._threads import one_blas_thread
 from edaopt._validation import check_integer, check_rng
+from edaopt.algorithms.screened._algorithm import ScreenedEDA
 from edaopt.algorithms.screened._options import ScreenedOptions
-from edaopt.algorithms.screened._spaced import SpacedEDA, Spacing
+from edaopt.algorithms.screened._spacing import Spacing
 from edaopt.designs._options import Options
 from edaopt.models.kriging._forecast import Forecast
 from edaopt.space._region import Region
@@ -162,7 +163,7 @@ def _informed_core(
     forecasts: list[Forecast],
     n: int,
     rng: np.random.Generator,
-) -> tuple[SpacedEDA, Array]:
+) -> tuple[ScreenedEDA, Array]:
     """The algorithm, told every result, and the pending points."""
     pending = np.isnan(known.values).all(axis=1)
     points, values = known.points[~pending], known.values[~pending]
@@ -172,10 +173,10 @@ def _informed_core(
     # Centred, since the algorithm takes differences that are small beside a value for ripples.
     values = signs * (values - np.median(values, axis=0))
     # A restart would forget results, which an experimenter can never afford.
-    options = ScreenedOptions(restarts=False, n_startup_trials=MIN_RESULTS)
-    core = SpacedEDA(space, options, budget=len(points) + n, seed=int(rng.integers(2**32)))
+    options = ScreenedOptions(restarts=False, n_startup_trials=MIN_RESULTS, additive_labels=True)
+    core = ScreenedEDA(space, options, budget=len(points) + n, seed=int(rng.integers(2**32)))
     core.tell(points, values if len(signs) > 1 else values[:, 0])
     lengths = np.min([f.lengths / f.lengths.min() for f in forecasts if f.varies], axis=0)
     best = points[values[:, 0].argmin()]
-    core.spacing = Spacing(space, lengths, points, best, n + int(pending.sum()))
+    core.spacing = Spacing(space, lengths, points, best, n + int(pending.sum())).penalty
     return core, known.points[pending]

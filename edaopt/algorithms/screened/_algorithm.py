@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,8 @@ class ScreenedEDA(Algorithm):
     ----------
     costs : list of float
         What each point told has cost, if the caller fills it in; NaN where that is unknown.
+    spacing : callable or None
+        For batches of physical runs: a penalty on points, given those that are already running.
     """
 
     options_type = ScreenedOptions
@@ -66,6 +68,7 @@ class ScreenedEDA(Algorithm):
         super().__init__(space, options, budget=budget, seed=seed)
         self.archive = Archive(space.dim, 1, 0)
         self.costs: list[float] = []
+        self.spacing: Callable[[Array, Array], Array] | None = None
         self._advice = Advice(advisers)
         self._run = Run(space.dim)
         self._plan: Plan | None = None
@@ -188,6 +191,9 @@ class ScreenedEDA(Algorithm):
         wide = wide and rng.random() < wide_share(
             run, archive.points[own], archive.values[own, 0], advised=bool(hints)
         )
+        if (spacing := self.spacing) is not None:
+            leanings.append(lambda points: spacing(points, situation.pending))
+            wide = wide and len(pending) > 0  # A lone run should be the most promising one.
         ranked, n_parents = self._aim(screen, wide, rng)
         if not wide and candidates is None and not isinstance(run, ParetoRun):
             leanings.append(plan.out_of_reach)

@@ -12,6 +12,8 @@ class ScreenedOptions(Options):
     """The switches are not offered to users: a benchmark turns each off to see what it earns."""
 
     n_startup_trials: int | None = None
+    # Take labels for reagents or materials, whose effects mostly add up, and not for branches.
+    additive_labels: bool = False
     screen: bool = True
     trend: bool = True
     fitted_warp: bool = True

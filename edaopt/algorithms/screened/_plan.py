@@ -21,6 +21,8 @@ Score = Callable[[Array], Array]
 
 MANY_VARIABLES = 15
 _FITTING_STEPS = 20
+# Labels lie 1 apart, so at this length most of what a run shows carries over to the other labels.
+_ADDITIVE_LENGTH = 3.0
 # Values above one of these quantiles are compressed. None leaves them as they are.
 _WARP_QUANTILES = (0.3, 0.7, None)
 # Handicaps, in nats, that a less usual choice must overcome.
@@ -93,9 +95,16 @@ class Plan:
         size: int | None = None,
     ) -> None:
         self._size = size or training_size(space.dim)
-        self._options, self._prior = options, usual_prior(space.dim, trend=options.trend)
+        self._options = options
         self._space, self._archive, self._pool, self._ranked = space, archive, pool, ranked
         self.made_at = int(pool[-1]) + 1
+        self._prior = self._for_labels(usual_prior(space.dim, trend=options.trend))
+
+    def _for_labels(self, prior: Prior) -> Prior:
+        if not self._options.additive_labels:
+            return prior
+        lengths = np.where(self._space.categorical, _ADDITIVE_LENGTH, prior.length)
+        return replace(prior, length=lengths)
 
     @cached_property
     def _cells(self) -> Array:
@@ -154,12 +163,13 @@ class Plan:
     def _frames(self) -> list[InputFrame]:
         points, categorical = self._archive.points[self.rows], self._space.categorical
         least = np.maximum(2 * self._cells, 1e-15)
-        frames = [InputFrame(points, categorical, least)]
+        framed = _with_every_label(self._space, points) if self._options.additive_labels else points
+        frames = [InputFrame(framed, categorical, least)]
         n_ordered = len(frames[0].ordered)
         enough = n_ordered > 1 and len(points) >= 10 + 5 * n_ordered
         rotates = self._options.rotation and not is_coarse_grid(self._space)
         if rotates and enough and not np.isnan(points).any():
-            frames.append(InputFrame(points, categorical, least, self._covariance))
+            frames.append(InputFrame(framed, categorical, least, self._covariance))
         return frames
 
     @cached_property
@@ -200,7 +210,7 @@ class Plan:
 
     def _fit_ranks(self, points: Array, values: Array) -> ObjectiveKernel:
         """A score that ties is a staircase or a plateau, and its steps' heights mislead."""
-        prior = usual_prior(self._space.dim, trend=False, noise=_NOISY)
+        prior = self._for_labels(usual_prior(self._space.dim, trend=False, noise=_NOISY))
         scores = Warp(normal_scores(values), None).values[:, None]
         start = prior_kernel(self._frames[0], prior)
         kernel, _ = fit_kernel(start, points, scores, prior, _FITTING_STEPS)
@@ -232,6 +242,13 @@ class Plan:
         if np.ptp(signs) == 0:
             return start
         return fit_kernel(start, self._archive.points[self.rows], signs, prior, _FITTING_STEPS)[0]
+
+
+def _with_every_label(space: Space, points: Array) -> Array:
+    """The points, and copies of one with each label, so that untried labels are told apart."""
+    count = int(space.n_levels[space.categorical].max(initial=0))
+    levels = space.from_levels(np.arange(count)[:, None] + np.zeros(space.dim))
+    return np.vstack([points, np.where(space.categorical, levels, points[0])])
 
 
 def _handicap(frame: InputFrame, warp: Warp) -> float:

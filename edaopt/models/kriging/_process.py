@@ -27,7 +27,7 @@ _LENGTH_BOUNDS, _TREND_BOUNDS = (math.log(5e-3), math.log(1e3)), (-12.0, 12.0)
 class Prior:
     """Medians, and standard deviations of the logarithms."""
 
-    length: float
+    length: float | Array  # one for all variables, or one for each
     length_spread: float = 1.0
     noise: float = 1e-3
     noise_spread: float = 3.0
@@ -206,7 +206,7 @@ class Posterior:
         self._kernel, self._values, d = kernel, values, kernel.frame.dim
         self._features = features = kernel.frame.features(points)
         self._basis, self._trends = kernel.basis(features), kernel.soft_trends(features, features)
-        self._medians = np.log([prior.length] * d + [prior.noise, *prior.trends])
+        self._medians = np.log([*np.full(d, prior.length), prior.noise, *prior.trends])
         spreads = [prior.length_spread] * d + [prior.noise_spread]
         self.spreads = np.array(spreads + [prior.trend_spread] * len(prior.trends))
         noise_bounds = math.log(prior.least_noise), math.log(100.0)

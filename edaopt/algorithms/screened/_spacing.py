@@ -1,16 +1,13 @@
-"""The screened EDA for batches of physical runs, which must differ where it matters."""
+"""Keeping a batch of physical runs apart in the variables that matter.
+
+A model that is sure of the optimum would put a whole batch on it, and learn nothing.
+"""
 
 from __future__ import annotations
-
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from edaopt.algorithms._untried import Situation
-from edaopt.algorithms.screened._algorithm import ScreenedEDA
-from edaopt.algorithms.screened._plan import Score
 from edaopt.space._space import Array, Space
 
 # Runs keep this share of the leading factor's range apart, until the results lie closer than that.
@@ -51,19 +48,3 @@ class Spacing:
             return np.zeros(len(points))
         nearest = self._distances(points, taken).min(axis=1)
         return -_PENALTY * np.maximum(1 - nearest / self.radius, 0.0)
-
-
-class SpacedEDA(ScreenedEDA):
-    """A model that is sure of the optimum would put a whole batch on it, and learn nothing."""
-
-    spacing: Spacing
-
-    def _ranked_candidates(self, situation: Situation, *args: Any, **options: Any) -> Array:
-        self._taken = situation.pending
-        # Whoever makes a single run wants the most promising one, not a gamble.
-        self.options = replace(self.options, wide_steps=len(self._taken) > 0)
-        return super()._ranked_candidates(situation, *args, **options)
-
-    def _leanings(self) -> tuple[list[Score], list[Array]]:
-        leanings, hints = super()._leanings()
-        return [*leanings, lambda points: self.spacing.penalty(points, self._taken)], hints
