@@ -19,7 +19,7 @@ from edaopt.algorithms.screened._spacing import Spacing
 from edaopt.designs._options import Options
 from edaopt.models.kriging._forecast import Forecast
 from edaopt.space._region import Region
-from edaopt.space._space import Array, Space
+from edaopt.space._space import Array, in_cube
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -139,7 +139,7 @@ def _next_points(
     """The model's choice, and a design for what the model cannot choose."""
     unused, points = region.unused(known.points, n), known.points[:0]
     if n and all(forecasts) and any(forecast.varies for forecast in forecasts):
-        core, pending = _informed_core(region.space, known, signs, forecasts, n, rng)
+        core, pending = _informed_core(region, known, signs, forecasts, n, rng)
         admit = None
         if unused is not None:  # Untried labels tie, and the first listed must not always win.
             unused = rng.permutation(unused)
@@ -151,13 +151,13 @@ def _next_points(
     from edaopt.designs._build import build_design  # It loads numba, which later rounds can spare.
 
     taken = np.unique(np.vstack([known.points, points]), axis=0)
-    inside = taken[((taken >= 0) & (taken <= 1)).all(axis=1)]
+    inside = taken[in_cube(taken)]
     filling = build_design(region.space, n - len(points), Options(), rng, inside, region)
     return np.vstack([points, filling])
 
 
 def _informed_core(
-    space: Space,
+    region: Region,
     known: Results,
     signs: list[int],
     forecasts: list[Forecast],
@@ -165,7 +165,7 @@ def _informed_core(
     rng: np.random.Generator,
 ) -> tuple[ScreenedEDA, Array]:
     """The algorithm, told every result, and the pending points."""
-    pending = np.isnan(known.values).all(axis=1)
+    space, pending = region.space, np.isnan(known.values).all(axis=1)
     points, values = known.points[~pending], known.values[~pending]
     for column, forecast in zip(values.T, forecasts, strict=True):
         if (gaps := np.isnan(column)).any():  # The run still tells about its other responses.
@@ -175,8 +175,19 @@ def _informed_core(
     # A restart would forget results, which an experimenter can never afford.
     options = ScreenedOptions(restarts=False, n_startup_trials=MIN_RESULTS, additive_labels=True)
     core = ScreenedEDA(space, options, budget=len(points) + n, seed=int(rng.integers(2**32)))
-    core.tell(points, values if len(signs) > 1 else values[:, 0])
+    core.tell(points, values if len(signs) > 1 else values[:, 0], _violations(region, points))
     lengths = np.min([f.lengths / f.lengths.min() for f in forecasts if f.varies], axis=0)
     best = points[values[:, 0].argmin()]
     core.spacing = Spacing(space, lengths, points, best, n + int(pending.sum())).penalty
     return core, known.points[pending]
+
+
+def _violations(region: Region, points: Array) -> Array | None:
+    """Marks the runs that are no longer allowed, so that none of them is the result to beat."""
+    allowed = in_cube(points)
+    if not allowed.any():  # The nearest run is the best guide to what today's ranges offer.
+        allowed[np.abs(points - points.clip(0, 1)).sum(axis=1).argmin()] = True
+    if region.feasible is not None:
+        allowed[allowed] = region.feasible(region.space.snap(points[allowed]))
+    # NaN is a violation of unknown size, which the algorithm does not try to model.
+    return np.where(allowed, -1.0, np.nan) if 0 < allowed.sum() < len(points) else None

@@ -12,7 +12,7 @@ from edaopt._tables._factors import Factors
 from edaopt._validation import check_integer, check_rng, warn
 from edaopt.designs._build import build_design
 from edaopt.designs._options import Options
-from edaopt.space._space import Array
+from edaopt.space._space import Array, in_cube
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -127,7 +127,7 @@ def _inside(factors: Factors, existing: pd.DataFrame) -> Array:
             f"existing holds {existing[name].tolist()[row]!r} for {name!r} at position {row}. "
             "Fill it in, or drop the row."
         )
-    return points[((points >= 0) & (points <= 1)).all(axis=1)]
+    return points[in_cube(points)]
 
 
 def _warn_of_repeats(fixed: Array, points: Array) -> None:

@@ -39,6 +39,11 @@ def _grid(variable: Variable) -> tuple[float, float, float, float]:
     return low, min(float(first + steps * spacing), high), step, steps + 1
 
 
+def in_cube(unit: Array) -> Array:
+    """Which points lie within every variable's range."""
+    return np.array(((unit >= 0) & (unit <= 1)).all(axis=1))
+
+
 class Space:
     """An ordered set of named variables.
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import KDTree
 
-from edaopt.space._space import Array
+from edaopt.space._space import Array, in_cube
 
 _N_WALKERS = 256
 # The walk is checked after each of these numbers of further steps.
@@ -53,7 +53,7 @@ class Walk:
             shortest = 1 / (2 * dim) if step % 3 else _FINEST_STEP
             ends = source[rng.integers(len(source), size=(2, count))]
             proposed = points + (ends[0] - ends[1]) * shortest ** rng.random((count, 1))
-            inside = np.flatnonzero(((proposed >= 0) & (proposed <= 1)).all(axis=1))
+            inside = np.flatnonzero(in_cube(proposed))
             accepted = inside[self._allows(proposed[inside])]
             points[accepted] = proposed[accepted]
         return points

@@ -142,6 +142,15 @@ def test_runs_outside_todays_factors_inform_the_model():
     assert (runs.a[0], runs.b[0]) == (pytest.approx(0.8, abs=0.05), 0.3)
 
 
+@pytest.mark.parametrize(
+    "rules", [{"factors": {**SQUARE, "a": (0, 0.4)}}, {"constraint": lambda run: run.a <= 0.4}]
+)
+def test_a_better_run_that_is_no_longer_allowed_does_not_mislead(rules):
+    for seed in range(4):
+        options = {"factors": SQUARE, "results": sheet(30, 0.1, seed), **rules}
+        assert bowl(suggest(**options, minimize="y", rng=seed))[0] < 1.6 + 0.25
+
+
 def test_a_retired_label_is_not_taken_for_another():
     results = sheet(30).assign(m=["p", "q", "old"] * 10)
     results["y"] += results.m.map({"p": 0, "q": 4, "old": -20})
