@@ -113,7 +113,9 @@ def report(results: dict[str, Any]) -> str:
             "CPU seconds for a batch:",
             table(["Task", *methods[:-1]], seconds),
             "The share of suggested runs whose result fell within two standard deviations of the "
-            f"prediction was {', '.join(covered)}. The allowance for few results was set on other "
-            "seeds of these tasks and on synthetic ones.",
+            f"prediction was {', '.join(covered)}.",
+            "These tasks, with other seeds, also guided the design of `suggest`: its allowance for "
+            "few results, its prior for labels and its handling of short tables. Expect a smaller "
+            "lead on other experiments.",
         ]
     )

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 MIN_RESULTS = 5
 MAX_FACTORS = 200
 MAX_RUNS = 1000
+# In a list this short, even close candidates were put there as different things to try.
+_SHORT_LIST = 1000
 
 
 def suggest(
@@ -176,9 +178,10 @@ def _informed_core(
     options = ScreenedOptions(restarts=False, n_startup_trials=MIN_RESULTS, additive_labels=True)
     core = ScreenedEDA(space, options, budget=len(points) + n, seed=int(rng.integers(2**32)))
     core.tell(points, values if len(signs) > 1 else values[:, 0], _violations(region, points))
-    lengths = np.min([f.lengths / f.lengths.min() for f in forecasts if f.varies], axis=0)
-    best = points[values[:, 0].argmin()]
-    core.spacing = Spacing(space, lengths, points, best, n + int(pending.sum())).penalty
+    if region.candidates is None or len(region.candidates) > _SHORT_LIST:
+        lengths = np.min([f.lengths / f.lengths.min() for f in forecasts if f.varies], axis=0)
+        best = points[values[:, 0].argmin()]
+        core.spacing = Spacing(space, lengths, points, best, n + int(pending.sum())).penalty
     return core, known.points[pending]
 
 
