@@ -115,7 +115,7 @@ def report(results: dict[str, Any]) -> str:
             "The share of suggested runs whose result fell within two standard deviations of the "
             f"prediction was {', '.join(covered)}.",
             "These tasks, with other seeds, also guided the design of `suggest`: its allowance for "
-            "few results, its prior for labels and its handling of short tables. Expect a smaller "
-            "lead on other experiments.",
+            "few results, its prior for labels and its handling of short tables. Other experiments "
+            "may go less well.",
         ]
     )

@@ -202,6 +202,17 @@ def test_mixtures_improve_and_keep_their_total(part):
     assert np.linalg.norm(runs - best, axis=1).min() ** 2 < results.y.min() / 3
 
 
+def test_a_finished_blend_does_not_return_with_a_rounding_error():
+    factors = dict.fromkeys("abc", (0.1, 0.7))
+    blends = np.vstack(
+        [0.1 + 0.6 * np.random.default_rng(0).dirichlet([1] * 3, 9), [0.7, 0.2, 0.1]]
+    )
+    results = pd.DataFrame(blends, columns=list("abc")).assign(y=lambda runs: 2 * runs.a + runs.b)
+    for seed in range(4):
+        runs = suggest(factors, results, 2, maximize="y", mixture=list("abc"), rng=seed)
+        assert np.abs(runs[list("abc")] - blends[-1]).max(axis=1).min() > 1e-7
+
+
 def test_candidates_are_returned_unchanged_and_never_twice():
     pool = sheet(40)
     results = pool[:15].round(5)

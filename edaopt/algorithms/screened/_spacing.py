@@ -6,6 +6,7 @@ A model that is sure of the optimum would put a whole batch on it, and learn not
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from edaopt.space._space import Array, Space
@@ -16,6 +17,8 @@ _WIDEST_SPACING, _NEIGHBOURS = 0.05, 5
 _IRRELEVANT = 8.0
 # Levels further apart than the widest spacing need no help to stay apart.
 _FEW_LEVELS = 1 / _WIDEST_SPACING
+# This close to a finished run, in every range, a run differs from it only by rounding.
+_SAME_RUN = 1e-6
 # Outweighs any expected gain, and still says which way is out.
 _PENALTY = 1e100
 
@@ -24,7 +27,7 @@ class Spacing:
     """How far apart n runs should be, given each variable's length scale in the unit cube."""
 
     def __init__(self, space: Space, lengths: Array, told: Array, best: Array, n: int) -> None:
-        self._labelled = space.categorical
+        self._labelled, self._told = space.categorical, KDTree(told)
         fine = ~space.categorical & (~space.discrete | (space.n_levels > _FEW_LEVELS))
         relevance = np.minimum(lengths[fine].min() / lengths, 1.0) if fine.any() else 0 * lengths
         self._weights = np.where(relevance > 1 / _IRRELEVANT, relevance, 0.0)
@@ -44,7 +47,8 @@ class Spacing:
         return np.sqrt(squares)
 
     def penalty(self, points: Array, taken: Array) -> Array:
-        if not (self.radius and len(taken)):
-            return np.zeros(len(points))
-        nearest = self._distances(points, taken).min(axis=1)
-        return -_PENALTY * np.maximum(1 - nearest / self.radius, 0.0)
+        gaps = self._told.query(points, p=np.inf, distance_upper_bound=_SAME_RUN)[0]
+        overlap = np.isfinite(gaps).astype(float)
+        if self.radius and len(taken):
+            overlap += np.maximum(1 - self._distances(points, taken).min(axis=1) / self.radius, 0.0)
+        return -_PENALTY * overlap
