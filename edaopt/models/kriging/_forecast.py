@@ -11,7 +11,7 @@ from edaopt.space._space import Array
 
 _MAX_ROWS = 1000
 # Kriging takes its fitted lengths and noise for certain, so that with tens of results only four
-# promising runs in five fall within two deviations. This, per parameter and result, restores 95%.
+# promising runs in five fall within two deviations. This, per parameter and result, gives over 90%.
 _DOUBT = 5.0
 
 
