@@ -23,6 +23,7 @@ from benchmarks.samplers._tasks import Task
 
 SURROGATES = ("lcbench", "rbv2_xgboost", "rbv2_rpart")
 TABLES = ("taskset", "xgboost_raw", "lcbench_raw")
+optuna.logging.set_verbosity(optuna.logging.ERROR)
 _FIDELITIES = ("epoch", "trainsize", "repl")
 _RANDOM_SETTINGS, _PAIRS_PER_SMOOTH_FAMILY = 200, 34
 

@@ -34,7 +34,7 @@ def merge_class_spellings(
     return _respell(labels, merged)
 
 
-def respell_as_classes(labels: Any, classes: Sequence[Any]) -> Any:
+def respell_as_classes(labels: Any, classes: Sequence[Any] | np.ndarray) -> Any:
     """The labels as a fitted classifier spells them, so that they can be compared."""
     cells = np.asarray(labels)
     if cells.dtype.kind not in "OUT" or not isinstance(classes[0], str):

@@ -26,7 +26,7 @@ class _Condition(NamedTuple):
             return (column >= self.seen[0] - _ROUNDING) & (column <= self.seen[-1] + _ROUNDING)
         if len(self.seen) == 1:
             return np.abs(column - self.seen[0]) < _ROUNDING
-        return (np.abs(column[:, None] - self.seen) < _ROUNDING).any(axis=1)
+        return np.abs(column[:, None] - self.seen).min(axis=1) < _ROUNDING
 
 
 class Branches:

@@ -31,6 +31,8 @@ class Axis:
         The records as *amounts*, which can be added up: numbers, with a numeric level as itself.
     """
 
+    numbers: Array
+
     def __init__(self, name: Hashable, column: Column, variable: Variable) -> None:
         self.variable, self.log = variable, getattr(variable, "log", False)
         self.kind = (isinstance(variable, Categorical), self.log)

@@ -35,7 +35,7 @@ class Confinement:
     ) -> None:
         self._region, self._space = region, region.space
         self._columns = np.flatnonzero([axis.has_amounts for axis in axes])
-        self._axes = [axes[j] for j in self._columns]
+        self._axes = [axes[j] for j in self._columns.tolist()]
         self._records = np.array([axis.recorded_amounts[rows] for axis in self._axes]).T
         self.hulls: list[Hull] = []
         self.allowed, self.is_listed = np.empty((0, self._space.dim)), False
@@ -105,8 +105,8 @@ class Confinement:
         columns = self._records.T
         shuffled = np.array([rng.choice(column, _N_REFERENCE) for column in columns]).T
         if not self._region.restricted:
-            even = [axis.spread_evenly(_N_REFERENCE, rng) for axis in self._axes]
-            return np.array(even).T, shuffled
+            spread = [axis.spread_evenly(_N_REFERENCE, rng) for axis in self._axes]
+            return np.array(spread).T, shuffled
         # What the user has ruled out is no evidence of a further rule.
         points = rng.choice(self.allowed, _N_REFERENCE)
         even = self._amounts(points)

@@ -109,7 +109,8 @@ class OfflineProblem:
         if region.feasible is not None:
             numbers = [axis.numbers[rows] for axis in axes_of(self.data, variables).values()]
             points = region.space.to_unit(np.column_stack(numbers))
-            obeys = np.isclose(points, snapped := region.space.snap(points)).all(axis=1)
+            snapped = region.space.snap(points)
+            obeys = np.asarray(np.isclose(points, snapped).all(axis=1))
             obeys[obeys] = region.feasible(snapped[obeys])
             rows = rows[obeys] if obeys.any() else rows
         row = rows[0]

@@ -71,8 +71,8 @@ class _Jury:
         }
         if misses[VALUE] > _SUSPECT * spread and self._is_borne_out(point, value, mean):
             return None
-        for j in self._fit.model.kernel.frame.ordered:
-            misses[int(j)] = np.abs(value - self._fit.predict(self._mended(point, j))[0]).min()
+        for j in self._fit.model.kernel.frame.ordered.tolist():
+            misses[j] = np.abs(value - self._fit.predict(self._mended(point, j))[0]).min()
         column = min(misses, key=misses.__getitem__)
         if misses[column] < _SUSPECT * spread:
             return column

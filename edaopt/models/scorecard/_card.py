@@ -49,7 +49,8 @@ class Table:
     values: np.ndarray
 
     def at(self, rows: Rows) -> np.ndarray:
-        cells, known = np.zeros(len(rows.codes[0]), dtype=np.intp), np.True_
+        cells = np.zeros(len(rows.codes[0]), dtype=np.intp)
+        known = np.ones(len(cells), dtype=bool)
         for feature, slots, size in zip(self.features, self.slots, self.values.shape, strict=False):
             cells = cells * size + slots.take(rows.codes[feature])
             known = known & (rows.codes[feature] != GAP)

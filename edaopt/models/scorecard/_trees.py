@@ -8,6 +8,7 @@ the folds left out gain no more, and the sequences are averaged.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -144,7 +145,8 @@ class _Sequence:
         shuffled = self._rng.random((n_trees, _DEPTH, n)).argsort(axis=2)
         candidates = np.ascontiguousarray(shuffled[:, :, :n_candidates])
         found = (self._splits[new], self._leaves[new], self._losses[1:][new])
-        _grow(*self._table, candidates, self._rate, _LEAF_PENALTY, *found)
+        arguments: tuple[Any, ...] = (*self._table, candidates, self._rate, _LEAF_PENALTY, *found)
+        _grow(*arguments)
         self._n_trees += n_trees
         return self._losses[: self._n_trees + 1]
 
