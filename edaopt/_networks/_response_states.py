@@ -6,12 +6,13 @@ table is read only once, whatever the number of resolutions.
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtrc
 
 from edaopt._networks._binning import bin_edges, bin_ends, learn_column
 from edaopt._networks._column_states import Bins, Column, Levels
@@ -19,6 +20,7 @@ from edaopt._networks._named_scorecard import curve_numbers
 from edaopt._tables._column_kinds import MAX_CODES
 from edaopt._tables._number_text import read_number_text
 from edaopt._tables._training_table import TrainingTable
+from edaopt._validation import warn
 from edaopt.models.discrete._network import GAP
 from edaopt.models.scorecard._card import Rows
 from edaopt.models.scorecard._level_groups import group_levels
@@ -30,6 +32,8 @@ BINNINGS = ("response", "equal")
 _MOST_LEVELS = 32_000
 _MOST_GROUPS = 30
 _UNORDERED = np.empty(0)
+# The odds of a gap may grow by this factor unremarked. Beyond it, chance must be ruled out too.
+_GAP_ODDS_ALLOWED, _FALSE_ALARM = 2.0, 1e-3
 
 
 class _Feature(NamedTuple):
@@ -82,6 +86,7 @@ def bin_by_response(
 
     features, numbers = [], {}
     for j, column in enumerate(plain):
+        column = _with_gap_share(column, cells[j], table.weights)
         values, cells[j] = cells[j][rows], _UNORDERED
         if isinstance(column, Bins):
             features.append(feature := _bin_numbers(column, values, outcomes, sizes, equal))
@@ -95,6 +100,31 @@ def bin_by_response(
             features.append(_keep_levels(column, values, sizes, telling, ordered))
     codes, scales = [f.codes for f in features], [f.scale for f in features]
     return BinnedTable(features, TrainingSet(Rows(codes, numbers), scales, outcomes))
+
+
+def warn_of_new_gaps(columns: Sequence[Column], codes: Iterable[np.ndarray]) -> None:
+    """A gap with a state is scored as in training, which is wrong if it now has another cause."""
+    for column, states in zip(columns, codes, strict=False):
+        if column.gap_code == GAP or column.reading is None:
+            continue
+        usual, n_gaps = column.reading.gap_share, np.count_nonzero(states == column.gap_code)
+        allowed = _GAP_ODDS_ALLOWED * usual / (_GAP_ODDS_ALLOWED * usual + (1 - usual))
+        if n_gaps and bdtrc(n_gaps - 1, len(states), allowed) < _FALSE_ALARM:
+            warn(
+                f"Column {column.name!r} is blank in {n_gaps / len(states):.1%} of the rows, "
+                f"against {usual:.1%} in fit, where a blank said something about the class. If "
+                "these blanks have another cause, such as a failed export, their scores are wrong: "
+                "fill them in, or fit again without the column."
+            )
+
+
+def _with_gap_share(column: Column, cells: np.ndarray, weights: np.ndarray) -> Column:
+    if column.reading is None:
+        return column
+    gaps = np.isnan(cells) if isinstance(column, Bins) else cells == GAP
+    # Rows to score come without weights, and may resemble the table with them or without.
+    share = max(gaps.mean(), np.average(gaps, weights=weights))
+    return replace(column, reading=replace(column.reading, gap_share=round(float(share), 9)))
 
 
 def _bin_numbers(

@@ -31,6 +31,8 @@ class Reading:
     merged: dict[Any, Any] = field(default_factory=dict)
     # The share of rows whose level was seen once, which is about the share of new ones to expect.
     novelty: float = 0.0
+    # The share of gaps that a classifier was fitted on. 1 if unknown, since no table has more.
+    gap_share: float = 1.0
 
     def dump(self) -> dict[str, Any]:
         """Everything but ``merged``, whose labels need the file's own way to keep their types."""
@@ -39,7 +41,7 @@ class Reading:
             self.number_form._asdict()
             | self.date_form._asdict()
             | flags
-            | {"novelty": self.novelty}
+            | {"novelty": self.novelty, "gap_share": self.gap_share}
         )
 
     @classmethod
@@ -52,6 +54,7 @@ class Reading:
             DateForm(order, year),
             merged=merged,
             novelty=check_number("novelty", item["novelty"], 0, 1),
+            gap_share=check_number("gap_share", item.get("gap_share", cls.gap_share), 0, 1),
             **{name: check_flag(name, item[name]) for name in _FLAGS},
         )
 

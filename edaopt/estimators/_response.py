@@ -15,7 +15,12 @@ from edaopt._networks._column_states import Levels
 from edaopt._networks._json import read_array
 from edaopt._networks._named_network import NamedNetwork, encode
 from edaopt._networks._named_scorecard import NamedScorecard
-from edaopt._networks._response_states import BINNINGS, BinnedTable, bin_by_response
+from edaopt._networks._response_states import (
+    BINNINGS,
+    BinnedTable,
+    bin_by_response,
+    warn_of_new_gaps,
+)
 from edaopt._networks.sql._query import scored_class, write_query
 from edaopt._tables._class_labels import respell_as_classes
 from edaopt._tables._training_table import TrainingTable, read_training_table
@@ -137,6 +142,7 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
             scores = np.concatenate([part.sum(axis=2).T for part in self._contributions(X)])
         else:
             rows = self._scorecard.read(self._read(X), self._is_strict(), self._model.columns)
+            warn_of_new_gaps(self._scorecard.columns, rows.codes)
             card = self._scorecard.card
             slices = chunks(len(rows.codes[0]), len(self.classes_) * _CELLS_PER_SCORE)
             scores = _by_class(np.hstack([card.scores(rows.take(part)) for part in slices])).T
@@ -238,12 +244,14 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
         slices = chunks(len(values[0]), len(values) * len(self.classes_))
         if self._scorecard is not None:
             rows = self._scorecard.read(values, strict, self._model.columns)
+            warn_of_new_gaps(self._scorecard.columns, rows.codes)
             for chunk in slices:
                 yield _by_class(self._scorecard.card.contributions(rows.take(chunk))).swapaxes(1, 2)
         elif self._posterior is not None:
             shared = {id(member.columns): member.columns for member in self._members}
             encoded = {key: encode(columns, values, strict) for key, columns in shared.items()}
             codes = [encoded[id(member.columns)] for member in self._members]
+            warn_of_new_gaps(self._model.columns, codes[0])
             n_inexact = 0
             for chunk in slices:
                 part, inexact = self._posterior.contributions([table[:, chunk] for table in codes])

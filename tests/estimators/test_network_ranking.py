@@ -65,6 +65,30 @@ def test_only_a_gap_that_predicts_the_class_gets_a_state(cls):
     assert [states[-1] == "(missing)" for states in model.states_.values()] == [True, True, False]
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("node_weights", [True, False])
+def test_far_more_telling_gaps_than_in_training_are_pointed_out(node_weights, tmp_path):
+    rng = np.random.default_rng(0)
+    x, gaps = rng.normal(size=2000), np.arange(2000) % 10 == np.c_[:3]
+    X = pd.DataFrame({"months": x, "town": rng.choice(["a", "b"], 2000), "idle": x[::-1]})
+    X = X.mask(gaps.T)
+    fitted = PolytreeClassifier(node_weights=node_weights)
+    fitted.fit(X, draw(x - 1 + 2 * gaps[:2].sum(axis=0))).save(tmp_path / "model.json")
+    model = PolytreeClassifier.load(tmp_path / "model.json")
+
+    def blanked(name, n_rows):
+        return X.assign(**{name: X[name].mask(X.index < n_rows)})
+
+    for name in ("months", "town"):
+        for method in (model.predict, model.predict_contributions):
+            with pytest.warns(UserWarning, match=f"'{name}' is blank in 55.0% .* 10.0%") as caught:
+                method(blanked(name, 1000))
+            assert [warning.filename for warning in caught] == [__file__]
+    # A mild drift, too few rows to tell, and gaps that say nothing.
+    for table in (X, blanked("months", 100), blanked("months", 2)[:2], blanked("idle", 1000)):
+        model.predict(table)
+
+
 @every_model
 def test_a_code_gets_its_own_state_and_leaves_the_slope_alone(cls):
     x = np.random.default_rng(0).integers(-5, 100, size=6000).astype(float)
