@@ -74,11 +74,13 @@ def check_choice(name: str, value: T, choices: Collection[Any]) -> T:
     return value
 
 
-def check_arcs(name: str, value: Any) -> tuple[tuple[Any, Any], ...]:
+def check_arcs(
+    name: str, value: Any, error: type[Exception] = TypeError
+) -> tuple[tuple[Any, Any], ...]:
     """Return ``value`` as (parent, child) pairs of names. None stands for no arcs."""
     arcs = list(value) if isinstance(value, Iterable) else [] if value is None else [value]
     if not all(isinstance(arc, (tuple, list, np.ndarray)) and len(arc) == 2 for arc in arcs):
-        raise TypeError(
+        raise error(
             f"{name} must be a list of (parent, child) names, such as [('x0', 'x1')]; "
             f"got {value!r}."
         )

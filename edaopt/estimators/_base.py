@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import os
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
@@ -16,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted
 from edaopt._networks._json import VERSION, pack, read_model, unpack, write_model
 from edaopt._stored._state import Stored, public_class
 from edaopt._tables._frames import find_column
-from edaopt._validation import check_integer
+from edaopt._validation import check_arcs, check_integer
 from edaopt.models.discrete.search._dags import Arc, arcs_of, undirected_arcs
 
 
@@ -131,12 +132,10 @@ class NetworkEstimator(StoredEstimator):
 
     def _read_arcs(self, argument: str, names: Sequence[Hashable]) -> list[Arc]:
         """The arcs of an option such as ``required_arcs``, as positions."""
-        pairs, arcs = getattr(self, argument, None), set()
-        for pair in () if pairs is None else pairs:
-            if not isinstance(pair, (tuple, list, np.ndarray)) or len(pair) != 2:
-                raise ValueError(f"{argument} must list (parent, child) pairs, got {pair!r}.")
-            arcs.add((find_column(names, pair[0], argument), find_column(names, pair[1], argument)))
-        return sorted(arcs)
+        # scikit-learn's users catch a ValueError for any bad option.
+        arcs = check_arcs(argument, getattr(self, argument, None), ValueError)
+        place = partial(find_column, names)
+        return sorted({(place(parent, argument), place(child, argument)) for parent, child in arcs})
 
     def _read_question(
         self, columns: Any, given: Mapping[Any, Any] | None
