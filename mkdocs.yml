@@ -60,5 +60,6 @@ nav:
       - benchmarks/records.md
   - Reference:
       - limits.md
+      - upgrading.md
       - architecture.md
       - api.md
