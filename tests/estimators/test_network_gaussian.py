@@ -47,7 +47,7 @@ def test_gaps_that_depend_on_other_columns_do_not_bias_the_fit(estimator):
     X = measurements()
     model = estimator().fit(X.assign(d=X["d"].where(X["c"] < 1)))
     assert model.edges_ == ARCS
-    assert_allclose(model.mean_, X.mean(), atol=5)
+    assert_allclose((model.mean_ - X.mean()) / X.std(), 0, atol=0.01)
     assert_allclose(np.diag(model.covariance_), X.var(), rtol=0.08)
 
 

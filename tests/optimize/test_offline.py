@@ -47,7 +47,8 @@ def test_finds_the_bottom_of_a_bowl():
 def test_the_papers_form_beats_the_records(kriging):
     result = minimize(X, Y, kriging=kriging, guard=False)
     assert result.kriging == kriging
-    np.testing.assert_allclose(result.x, [1, -2, 3], atol=0.3)
+    np.testing.assert_allclose(result.x, [1, -2, 3], atol=0.2)
+    assert (result.x - [1, -2, 3]) ** 2 @ [1, 2, 3] < (Y.min() - 7) / 20
 
 
 def test_records_outside_the_bounds_inform_but_are_not_proposed():

@@ -59,7 +59,9 @@ def test_extreme_values(make_sampler, odd):
 
     study = run(make_sampler(seed=0), objective, 120)
     assert all(trial.state == TrialState.COMPLETE for trial in study.trials)
-    assert study.best_value < 3
+    # Minus infinity ranks first, so it alone draws the search away from the bottom of the bowl.
+    lowest = min(trial.value for trial in study.trials if trial.value != odd)
+    assert lowest > 1 if odd < 0 else lowest < 0.3
 
 
 @pytest.mark.parametrize("value", [1.0, math.nan])

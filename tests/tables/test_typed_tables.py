@@ -224,8 +224,10 @@ def test_rows_that_are_not_records_are_left_out(rows, place, model):
 
 def test_records_that_resemble_totals_stay():
     plans = X.assign(region=X["region"].replace("north", "Total"))
-    fit(plans.assign(customer_id=X["customer_id"].mask(X.index == 599, "Total")))
-    GaussianNetwork().fit(2.0 ** np.arange(14)[:, None])
+    fitted = fit(plans.assign(customer_id=X["customer_id"].mask(X.index == 599, "Total")))
+    assert "Total" in fitted.states_["region"]
+    doubling = 2.0 ** np.arange(14)[:, None]
+    assert_allclose(GaussianNetwork().fit(doubling).mean_, doubling.mean())
 
 
 def test_totals_at_prediction_are_pointed_out(model):
