@@ -175,7 +175,7 @@ def _panel(ax: Axes, x: _Column, y: _Column, n_existing: int, size: float) -> li
             areas = np.minimum(size * counts, 400)
             ax.scatter(places[:, 0], places[:, 1], areas, color=colour, linewidths=0)
     ax.set(xscale=x.scale, yscale=y.scale, xlabel=x.name, ylabel=y.name)
-    ax.margins(0.2 if x.ticks else 0.06, 0.2 if y.ticks else 0.06)
+    ax.margins(0.2 if x.ticks else 0.12, 0.2 if y.ticks else 0.06)
     _set_ticks(ax.xaxis, x)
     _set_ticks(ax.yaxis, y)
     return [Line2D([], [], marker="o", linestyle="", color=colour) for colour in ("0.7", "C0")]
