@@ -1,8 +1,10 @@
 site_name: edaopt
+# Links then work in a site that is opened from its folder, with no server.
+use_directory_urls: false
 theme:
   name: readthedocs
   highlightjs: false
-  navigation_depth: 2
+  navigation_depth: 3
 exclude_docs: "*.py"
 extra_css: [style.css]
 markdown_extensions:
@@ -52,7 +54,7 @@ nav:
       - algorithms/networks.md
       - algorithms/designs.md
   - Benchmarks:
-      - benchmarks.md
+      - Overview: benchmarks.md
       - benchmarks/samplers.md
       - benchmarks/optimizers.md
       - benchmarks/networks.md

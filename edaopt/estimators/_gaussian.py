@@ -280,7 +280,7 @@ class GaussianPolytree(_GaussianEstimator):
     ----------
     ratio : float, default=3.0
         Two neighbours both become parents of a column when knowing it multiplies their mutual
-        information by at least this much [1]_.
+        information by at least this much, as in Segovia Dominguez et al.
     prune : bool, default=True
         Leave out edges that do not improve the BIC. If False, unrelated columns are linked too,
         as in the paper.
@@ -290,8 +290,8 @@ class GaussianPolytree(_GaussianEstimator):
 
     References
     ----------
-    .. [1] Segovia Dominguez, Hernandez Aguirre and Villa Diharce, "Global Optimization with the
-       Gaussian Polytree EDA".
+    Segovia Dominguez, Hernandez Aguirre and Villa Diharce, "Global Optimization with the
+    Gaussian Polytree EDA".
 
     Examples
     --------

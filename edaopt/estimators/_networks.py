@@ -142,7 +142,7 @@ class HEPNetwork(_DiscreteNetwork):
     Parameters
     ----------
     search : {"refined", "hep", "hep-repair", "mdlep"}, default="refined"
-        ``"hep"`` and ``"mdlep"`` are the algorithms of [1]_. ``"hep-repair"`` is HEP with
+        ``"hep"`` and ``"mdlep"`` are from Wong et al. ``"hep-repair"`` is HEP with
         MDLEP's repair of cycles. ``"refined"`` is HEP with a local search over node orders, and
         is far faster and better than any of them.
     criterion : {"bic", "mdl", "aic"}, default="bic"
@@ -198,8 +198,8 @@ class HEPNetwork(_DiscreteNetwork):
 
     References
     ----------
-    .. [1] Wong, Lee and Leung, "A Hybrid Data Mining Approach to Discover Bayesian Networks
-       Using Evolutionary Programming".
+    Wong, Lee and Leung, "A Hybrid Data Mining Approach to Discover Bayesian Networks
+    Using Evolutionary Programming".
 
     Examples
     --------

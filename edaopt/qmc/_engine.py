@@ -31,7 +31,7 @@ class OptimizedStratified(Stored, qmc.QMCEngine):
         - "wraparound": integration. Low wrap-around discrepancy, and every point is uniform.
         - "maximin": fitting surrogates. The two closest points are as far apart as possible.
         - "maxpro": surrogates where few inputs matter. Well spread in every projection.
-        - "spacing": the evolutionary programming of Beachkofski and Lamont [1]_.
+        - "spacing": the evolutionary programming of Beachkofski and Lamont.
     scramble : bool, default True
         If False, points lie at the centres of their cells. Otherwise they lie anywhere in them:
         at random, or for "maximin" and "maxpro" where the criterion is best.
@@ -52,8 +52,8 @@ class OptimizedStratified(Stored, qmc.QMCEngine):
 
     References
     ----------
-    .. [1] B. K. Beachkofski and G. B. Lamont, "Evolutionary Programming Based Stratified Design
-       Space Sampling".
+    B. K. Beachkofski and G. B. Lamont, "Evolutionary Programming Based Stratified Design
+    Space Sampling".
 
     Examples
     --------
