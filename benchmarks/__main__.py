@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks._harness import RESULTS, Settings, to_json
-from benchmarks._summary import summarize
 
 ROOT = Path(__file__).parent
 DOCS = ROOT.parent / "docs"
@@ -98,6 +97,8 @@ def render_section(section: str) -> str:
 
 
 def write_pages() -> None:
+    from benchmarks._summary import summarize  # Loads every host, which a single run need not.
+
     (DOCS / "benchmarks").mkdir(exist_ok=True)
     for section in SECTIONS:
         page = DOCS / "benchmarks" / f"{section}.md"

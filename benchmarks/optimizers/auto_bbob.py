@@ -44,7 +44,7 @@ def run(settings):
     return results
 
 
-def _share(cases, peer):
+def share(cases, peer):
     ours, theirs = (errors([case[name] for case in cases], 0, PRECISION) for name in ("auto", peer))
     return share_won(ours, theirs)
 
@@ -53,9 +53,9 @@ def _suite_report(suite, cases):
     rows = []
     for group, functions in GROUPS.items():
         if part := [case for case in cases if case["function"] in functions]:
-            rows.append([group, len(part), *(f"{_share(part, peer):.2f}" for peer in PEERS)])
-    shares = [_share(cases, peer) for peer in PEERS]
-    rows.append(["All", len(cases), *(share_with_interval(share, len(cases)) for share in shares)])
+            rows.append([group, len(part), *(f"{share(part, peer):.2f}" for peer in PEERS)])
+    shares = [share(cases, peer) for peer in PEERS]
+    rows.append(["All", len(cases), *(share_with_interval(won, len(cases)) for won in shares)])
     runs = {name: [case[name] for case in cases] for name in ("auto", *PEERS)}
     notes = "; ".join(
         f"{name} {sum(solved(some, PRECISION))}, at {microseconds(some)}"

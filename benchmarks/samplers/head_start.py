@@ -102,11 +102,17 @@ def run(settings: Settings) -> dict[str, Any]:
     }
 
 
+def trials_to_match(results: dict[str, Any]) -> int | None:
+    """When we first have the mean regret of 100 TPE trials."""
+    reached = np.flatnonzero(np.array(results["regret"]) <= results["tpe"])
+    return int(reached[0]) + 1 if len(reached) else None
+
+
 def report(results: dict[str, Any]) -> str:
     n, many = results["pairs"], results["many"]
     rows = [[*MATCHES[m], share_with_interval(won, n)] for m, won in results["won"].items()]
-    reached = np.flatnonzero(np.array(results["regret"]) <= results["tpe"]) + 1
-    when = f"in {reached[0]} trials" if len(reached) else f"not within {LONGEST} trials"
+    trials = trials_to_match(results)
+    when = f"in {trials} trials" if trials else f"not within {LONGEST} trials"
     return (
         f"There are {n} pairs on the three smooth families. The earlier studies are {N_EARLIER} "
         f"TPE studies of {EARLIER_TRIALS} trials on other data sets. With them, EDASampler reaches "

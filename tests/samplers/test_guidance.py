@@ -2,12 +2,15 @@
 
 import math
 import pickle
+import re
 
 import numpy as np
 import optuna
 import pytest
 from optuna.samplers import RandomSampler
+from optuna.trial import TrialState
 
+from edaopt._studies._costs import WholeCosts
 from edaopt.samplers import EDASampler
 from tests.samplers.studies import column, n_distinct, params_of, run
 
@@ -220,3 +223,19 @@ def test_likely_best_trial_is_the_best_feasible_one_without_noise():
         sampler.likely_best_trial(optuna.create_study())
     with pytest.raises(ValueError, match="one objective"):
         sampler.likely_best_trial(optuna.create_study(directions=["minimize"] * 2))
+
+
+def test_a_pickle_with_earlier_studies_names_no_private_class(related):
+    stored = pickle.dumps(EDASampler(earlier=related, prior=PRIOR, cost="duration"))
+    assert re.findall(rb"edaopt\.[\w.]+|optuna", stored) == [b"edaopt.samplers"]
+
+
+def test_a_pruned_trial_costs_what_a_whole_run_would():
+    def trial(state, n_steps):
+        reports = dict.fromkeys(range(n_steps), 1.0)
+        return optuna.trial.create_trial(state=state, value=1.0, intermediate_values=reports)
+
+    costs = WholeCosts(lambda trial: 3.0 * len(trial.intermediate_values))
+    assert math.isnan(costs.of(trial(TrialState.PRUNED, 2)))
+    assert costs.of(trial(TrialState.COMPLETE, 10)) == 30
+    assert costs.of(trial(TrialState.PRUNED, 2)) == 30
