@@ -3,6 +3,7 @@
 import math
 import pickle
 import re
+from datetime import timedelta
 
 import numpy as np
 import optuna
@@ -51,6 +52,11 @@ def related():
 
 def test_earlier_studies_give_a_head_start(related):
     assert mean_best(bowl, 8, earlier=related) < 0.4 * mean_best(bowl, 8)
+
+
+def test_one_earlier_study_is_opened_at_its_best_trial(related):
+    study = run(EDASampler(seed=0, earlier=related[1:]), bowl, 1)
+    assert study.trials[0].params == related[1].best_params
 
 
 def test_a_misleading_earlier_study_fades():
@@ -155,8 +161,21 @@ def test_cost_saves_where_it_buys_nothing_and_still_reaches_a_dear_optimum():
     assert mean_best(bowl, 60, cost=rounds) < 0.05
 
 
-def test_duration_is_a_cost():
-    assert run(EDASampler(seed=0, cost="duration"), bowl, 30).best_value < 0.3
+def test_duration_is_the_cost_in_seconds():
+    def seconds(trial):
+        return trial.duration.total_seconds()
+
+    history = run(RandomSampler(0), bowl, 12).trials
+    for trial in history:
+        trial.datetime_start = trial.datetime_complete - timedelta(seconds=rounds(trial))
+
+    def next_params(cost):
+        study = optuna.create_study(sampler=EDASampler(seed=0, cost=cost))
+        study.add_trials(history)
+        study.optimize(bowl, n_trials=1)
+        return study.trials[-1].params
+
+    assert next_params("duration") == next_params(seconds) != next_params(None)
 
 
 @pytest.mark.parametrize(

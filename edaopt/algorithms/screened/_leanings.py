@@ -84,10 +84,16 @@ class EarlierStudy:
     def guess(self, points: Array) -> Array:
         return self._model.mean(points[:, self._shared])[:, 0]
 
+    def recall(self, points: Array) -> Array:
+        """As `guess`, but with the recorded score of each point that the study itself has run."""
+        asked, own = np.fmax(points[:, self._shared], -1.0), np.fmax(self._points, -1.0)
+        same = (asked[:, None] == own).all(axis=2)
+        return np.where(same.any(axis=1), self._scores[same.argmax(axis=1), 0], self.guess(points))
+
 
 def best_for_all(studies: Sequence[EarlierStudy], candidates: Array, count: int) -> list[int]:
     """Rows that, chosen one by one, most improve each study's best guess so far."""
-    guesses = np.array([study.guess(candidates) for study in studies])
+    guesses = np.array([study.recall(candidates) for study in studies])
     chosen: list[int] = []
     best = np.full((len(studies), 1), np.inf)
     for _ in range(count):
