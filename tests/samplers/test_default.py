@@ -165,9 +165,9 @@ def test_a_stepped_score_is_not_sampled_on_one_step():
         x = [trial.suggest_float(f"x{j}", 0, 1) for j in range(6)]
         return heights[((centres - x) ** 2).sum(axis=1).argmin()]
 
-    values = [trial.value for trial in run(EDASampler(seed=0), objective, 80).trials]
-    assert len(set(values)) > 40
-    assert min(values) <= np.sort(heights)[2]
+    studies = [run(EDASampler(seed=seed), objective, 80) for seed in range(7)]
+    assert all(len({trial.value for trial in study.trials}) > 40 for study in studies)
+    assert np.median([study.best_value for study in studies]) <= np.sort(heights)[2]
 
 
 @pytest.mark.parametrize("rejection", [np.nan, 1e6])

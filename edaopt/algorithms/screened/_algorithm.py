@@ -31,8 +31,12 @@ from edaopt.space._space import Array, Space
 
 _STARTING_POINTS, _LEAST_RESULTS = 6, 4
 _GROWTH_BETWEEN_PLANS = 0.25
-# A wide step takes the best of this many points, with the model's uncertainty doubled.
-_N_WIDE, _WIDE_OPTIMISM = 32, 2.0
+# A wide step takes the best of this many points.
+_N_WIDE = 32
+# A model of points that it chose itself is too sure, so its uncertainty is multiplied by this.
+_OPTIMISM = 2.0
+# An exact model is followed without wide steps, until this many points have brought no gain.
+_PATIENCE_IF_EXACT = 10
 _SECOND_CHANCE_SHARE = 0.2
 # After a restart, this over the number of variables is the share of points that fill gaps.
 _GAP_SHARE = 0.3
@@ -188,6 +192,7 @@ class ScreenedEDA(Algorithm):
         pending = situation.tried.blank_absent(situation.pending[-_MAX_PENDING:])
         screen = Screen(archive, plan, rows, pending)
         wide = self.options.wide_steps and candidates is None and not isinstance(run, ParetoRun)
+        wide = wide and not (screen.is_exact and run.since_gain < _PATIENCE_IF_EXACT)
         wide = wide and rng.random() < wide_share(
             run, archive.points[own], archive.values[own, 0], advised=bool(hints)
         )
@@ -264,7 +269,9 @@ class ScreenedEDA(Algorithm):
                 screen.aim_at_front(run.front, np.array(run.first_rows), rng)
             return ranked, max(len(run.front), 1)
         # Off a grid, hoping for a lucky draw would crowd the points on top of the best one.
-        optimism, counts_luck = _WIDE_OPTIMISM if wide else 1.0, is_coarse_grid(self.space)
+        counts_luck = is_coarse_grid(self.space)
+        # An exact model can be followed as it is, and on a grid that hope keeps a step moving.
+        optimism = 1.0 if not wide and (counts_luck or screen.is_exact) else _OPTIMISM
         if (leader := screen.aim_at_best(run.start, optimism, counts_luck)) is not None:
             ranked = np.append(leader, ranked[ranked != leader])
         return ranked, 1

@@ -11,7 +11,7 @@ from edaopt.algorithms.screened._warp import count_steps
 from edaopt.space._space import Array
 
 # Shares of wide steps: always, at first, and once good values tie.
-_WIDE_ALWAYS, _WIDE_AT_FIRST, _WIDE_IF_TIED = 0.1, 0.8, 0.85
+_WIDE_ALWAYS, _WIDE_AT_FIRST, _WIDE_IF_TIED = 0.1, 0.8, 0.6
 # Until a run has this many points for each variable, its model is too poor to follow closely.
 _FIRST_PER_VARIABLE, _MOST_FIRST = 4, 25
 # Ties take their full effect after this many points without a gain.

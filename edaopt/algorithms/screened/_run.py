@@ -18,8 +18,6 @@ Key = tuple[bool, float, float]
 _N_BEST, _N_RECENT = 200, 500
 # These points are hardly guided yet, so they show what an ordinary result is.
 _N_FIRST = 20
-# A gain below this share of the spread of the best values does not keep a run going.
-_REAL_GAIN = 0.01
 # A run has stalled if it stops gaining once its best values agree to this share of its lead, and
 # two of its best points lie this close. No broad sampler puts them so close by chance.
 _STALLED_SPREAD, _STALLED_DISTANCE = 1e-3, 3e-3
@@ -53,9 +51,9 @@ class Run:
         self, dim: int, start: int = 0, inherited: Sequence[int] = (), rival: Key | None = None
     ) -> None:
         self.start, self.inherited, self.rival = start, inherited, rival
-        self.size = self.since_gain = self._since_real_gain = 0
+        self.size = self.since_gain = 0
         self.first_rows: list[int] = []
-        self._dim, self._n_elite, self._patience = dim, 2 * dim + 5, 5 * dim + 20
+        self._dim, self._n_elite, self._patience = dim, 2 * dim + 5, 10 * dim + 40
         self._best: list[tuple[Key, int]] = []
         self._recent: deque[int] = deque(maxlen=_N_RECENT)
         self._ordinary = rank_key(math.nan, math.inf)
@@ -84,9 +82,6 @@ class Run:
     def add(self, archive: Archive, row: int) -> None:
         key = rank_key(archive.values[row, 0], archive.violations[row])
         gained = not self._best or key < self.best_key
-        real = gained and (
-            not self._best or _gap(key, self.best_key) >= _REAL_GAIN * self._spread(self._n_elite)
-        )
         bisect.insort(self._best, (key, row))
         del self._best[_N_BEST:]
         self._recent.append(row)
@@ -95,14 +90,13 @@ class Run:
             self.first_rows.append(row)
             self._ordinary = self._best[self.size // 2][0]
         self.since_gain = 0 if gained else self.since_gain + 1
-        self._since_real_gain = 0 if real else self._since_real_gain + 1
 
     def _spread(self, count: int) -> float:
         return _gap(self.best_key, self._best[min(count, len(self._best) - 1)][0])
 
     def _has_stalled(self, archive: Archive) -> bool:
         spread = self._spread(self._n_elite)
-        if self._since_real_gain < self._patience or spread > _STALLED_SPREAD * self.lead:
+        if self.since_gain < self._patience or spread > _STALLED_SPREAD * self.lead:
             return False
         best, *others = archive.points[[row for _, row in self._best[: self._n_elite]]]
         distances = np.nan_to_num(np.abs(others - best)).max(axis=1)

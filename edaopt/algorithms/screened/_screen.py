@@ -28,6 +28,7 @@ _RISK_ALLOWED, _RISK_LEFT_PER_FAILURE, _N_LATEST = 0.2, 0.05, 5
 # Every risky point scores below every safe one.
 _WORST_SAFE_SCORE, _RISKY_SCORE = -1e9, -1e10
 _DRAWS_PER_OBJECTIVE = 3
+_EXACT_NOISE = 1e-6
 
 
 def log_expected_excess(mean: Array, spread: Array) -> Array:
@@ -102,6 +103,11 @@ class Screen:
             self._failures = _Failures(plan.failures, archive.points[rows], signs)
 
     @property
+    def is_exact(self) -> bool:
+        """Whether the first objective's model fits with next to no noise."""
+        return self._objectives[0].model.kernel.noise < _EXACT_NOISE
+
+    @property
     def denoised(self) -> Array:
         """What the model expects of the first objective at its own points, in warped units."""
         return self._objectives[0].fitted
@@ -110,13 +116,15 @@ class Screen:
         """Seek to beat the feasible rows from ``start`` on, and return the best once denoised.
 
         ``optimism`` multiplies the model's uncertainty. With ``counts_luck``, a lucky draw is a
-        gain too.
+        gain too. Otherwise a noisy model's bar is its best denoised value: only the unknown could
+        beat a lucky one, which would drive the search out of the good region.
         """
         (objective,) = self._objectives
         rivals = (self._valued >= start) & (self._archive.violations[self._valued] == 0)
         if not rivals.any():
             return None
-        record = objective.warp.values[rivals].min()
+        as_recorded = counts_luck or self.is_exact
+        record = (objective.warp.values if as_recorded else objective.fitted)[rivals].min()
 
         def log_gain(points: Array) -> Array:
             mean, spread = objective.predict(points)
