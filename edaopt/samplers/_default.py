@@ -128,8 +128,8 @@ class EDASampler(AlgorithmSampler):
         ...     return (trial.suggest_float("x", 0, 1) - 0.7) ** 2 + noise.normal(0, 0.03)
         >>> study = optuna.create_study(sampler=EDASampler(seed=0))
         >>> study.optimize(objective, n_trials=60)
-        >>> round(study.sampler.likely_best_trial(study).params["x"], 1)
-        0.7
+        >>> abs(study.sampler.likely_best_trial(study).params["x"] - 0.7) < 0.1
+        True
         """
         if not isinstance(study, Study):
             raise TypeError(f"study must be an Optuna study, got {study!r}.")

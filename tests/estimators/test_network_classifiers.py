@@ -142,8 +142,9 @@ def test_fractional_weights_are_relative():
 
 def test_weights_fitted_on_a_sample_of_rows_stay_close(monkeypatch):
     X, y = customers(3000)
+    on_all_rows = fitted("polytree").predict_proba(X)  # It is cached, so it must come first.
     monkeypatch.setattr(_fit, "_MAX_TERMS", 2000)
-    difference = make("polytree").fit(X, y).predict_proba(X) - fitted("polytree").predict_proba(X)
+    difference = make("polytree").fit(X, y).predict_proba(X) - on_all_rows
     assert 0 < np.abs(difference).mean() < 0.02
 
 

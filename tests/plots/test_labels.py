@@ -14,7 +14,7 @@ PLOTS = {
     "gains": lambda label: plot_gains([0, 1] * 10, range(20), label=label),
     "profit": lambda label: plot_profit([0, 1] * 10, range(20), cost=1, value=3, label=label),
     "tradeoff": lambda label: plot_tradeoff(
-        [SimpleNamespace(alpha=0.5, cost=1.0, similar_cost=2.0)], label=label
+        [SimpleNamespace(alpha=0.5, cost=1.0, plausibility=0.5, similar_cost=2.0)], label=label
     ),
 }
 

@@ -173,7 +173,6 @@ class ScreenedEDA(Algorithm):
         if plan is not None:
             rows = np.concatenate([plan.rows, np.arange(plan.made_at, archive.size)])
         own = rows[rows >= run.start]
-        leanings, hints = self._leanings()
         starting = plan is None or self._is_starting(own, len(situation.pending))
         if plan is None or starting or self._goes_blind(rng):
             taken = np.concatenate([archive.points[own], situation.pending])[-_MAX_SPREAD_FROM:]
@@ -182,26 +181,41 @@ class ScreenedEDA(Algorithm):
             if admit is not None:
                 return farthest_first(admit(self.space.sample(_N_ADMITTED, rng)), taken)
             points = situation.apply_fixed(latin_points(self.space, taken, self._n_startup, rng))
-            if leanings and starting and self.options.n_startup_trials is None:
-                records = situation.tried.blank_absent(points)
-                return points[np.argsort(-sum(lean(records) for lean in leanings), kind="stable")]
-            return points
+            # A start of a given size is left as even as the user asked for.
+            leans = starting and self.options.n_startup_trials is None
+            return self._in_order_of_leanings(points, situation) if leans else points
         if admit is None and candidates is None and len(detour := self._detour(situation, rng)):
             return detour
+        return self._screened(plan, rows, situation, rng, admit, candidates)
 
+    def _in_order_of_leanings(self, points: Array, situation: Situation) -> Array:
+        if not (leanings := self._leanings()[0]):
+            return points
+        records = situation.tried.blank_absent(points)
+        return points[np.argsort(-sum(lean(records) for lean in leanings), kind="stable")]
+
+    def _screened(
+        self,
+        plan: Plan,
+        rows: Array,
+        situation: Situation,
+        rng: np.random.Generator,
+        admit: Admit | None,
+        candidates: Array | None,
+    ) -> Array:
+        """Candidates ranked by a model of the given rows: a local or wide step, or those listed."""
+        archive = self.archive
         pending = situation.tried.blank_absent(situation.pending[-_MAX_PENDING:])
         screen = Screen(archive, plan, rows, pending)
-        wide = self.options.wide_steps and candidates is None and not isinstance(run, ParetoRun)
-        wide = wide and not (screen.is_exact and run.since_gain < _PATIENCE_IF_EXACT)
-        wide = wide and rng.random() < wide_share(
-            run, archive.points[own], archive.values[own, 0], advised=bool(hints)
-        )
+        leanings, hints = self._leanings()
+        roams = candidates is None and not isinstance(self._run, ParetoRun)
+        wide = roams and self._steps_wide(screen, rows, rng, advised=bool(hints))
         if (spacing := self.spacing) is not None:
             leanings.append(lambda points: spacing(points, situation.pending))
             wide = wide and len(pending) > 0  # A lone run should be the most promising one.
-        ranked, n_parents = self._aim(screen, wide, rng)
-        if not wide and candidates is None and not isinstance(run, ParetoRun):
+        if roams and not wide:
             leanings.append(plan.out_of_reach)
+        ranked, n_parents = self._aim(screen, wide, rng)
 
         def score(points: Array) -> Array:
             return sum((lean(points) for lean in leanings), screen(points))
@@ -222,6 +236,16 @@ class ScreenedEDA(Algorithm):
             hinted = self.space.snap(np.where(np.isnan(hinted), elite[0], hinted))
             evolve(shortlist, proposer, elite, best[:n_parents], hinted)
         return shortlist.points
+
+    def _steps_wide(
+        self, screen: Screen, rows: Array, rng: np.random.Generator, *, advised: bool
+    ) -> bool:
+        run = self._run
+        if not self.options.wide_steps or (screen.is_exact and run.since_gain < _PATIENCE_IF_EXACT):
+            return False
+        own = rows[rows >= run.start]
+        points, values = self.archive.points[own], self.archive.values[own, 0]
+        return bool(rng.random() < wide_share(run, points, values, advised=advised))
 
     @property
     def _n_startup(self) -> int:
