@@ -42,7 +42,7 @@ def _training_time(load: Load) -> list[str]:
         "Tuning, by training time",
         "TPE and `MedianPruner`",
         f"Needs the time of {time} runs for what they reach in {training_time.TIMES[-1]}",
-        "This is one family of tasks, and the gain from pruning varies.",
+        "This is on one family of tasks, lcbench.",
     ]
 
 

@@ -15,6 +15,7 @@ from edaopt.samplers import EDASampler
 
 TITLE = "What each part of EDASampler earns"
 NEEDS_DATA = True
+PRECISION = 1e-8
 PARTS = {
     "screen": "Kriging screen",
     "wide_steps": "Wide steps",
@@ -26,14 +27,15 @@ PARTS = {
 }
 
 
-def share_won_with(part: str, pairs: Pairs, n_trials: int) -> float:
-    whole, without = [], []
+def gains_from(part: str, pairs: Pairs, n_trials: int) -> list[float]:
+    """How much lower each run ends with the part than without."""
+    gains = []
     for task, seed in pairs:
         sampler = EDASampler(seed=seed)
         sampler._options = replace(sampler._options, **{part: False})
-        without.append(run_study(sampler, task, seed, n_trials)[str(n_trials)])
-        whole.append(own_run(task, seed, n_trials)[str(n_trials)])
-    return share_won(whole, without)
+        without = run_study(sampler, task, seed, n_trials)[str(n_trials)][1]
+        gains.append(without - own_run(task, seed, n_trials)[str(n_trials)][1])
+    return gains
 
 
 def run(settings: Settings) -> list[Any]:
@@ -52,17 +54,18 @@ def run(settings: Settings) -> list[Any]:
     ]
     if settings.quick:
         cases = [(part, family, pairs[:1], 20) for part, family, pairs, _ in cases]
-    return [
-        [p, family, n, len(pairs), share_won_with(p, pairs, n)] for p, family, pairs, n in cases
-    ]
+    return [[p, family, n, gains_from(p, pairs, n)] for p, family, pairs, n in cases]
 
 
 def report(rows: list[Any]) -> str:
-    lines = [
-        [PARTS[p], family, size, n, share_with_interval(won, n)] for p, family, size, n, won in rows
-    ]
+    lines = []
+    for part, family, size, gains in rows:
+        won = share_with_interval(share_won([0] * len(gains), gains), len(gains))
+        clear = f"{sum(g > PRECISION for g in gains)} / {sum(g < -PRECISION for g in gains)}"
+        lines.append([PARTS[part], family, size, len(gains), won, clear])
+    header = ["Part", "Tasks", "Trials", "Pairs", "Share won", f"Won / lost by over {PRECISION}"]
     return (
         "The share of paired runs that the whole sampler wins against itself without one part, on "
         "the kind of task that the part is meant for. An interval that holds 0.5 shows neither "
-        "help nor harm.\n\n" + table(["Part", "Tasks", "Trials", "Pairs", "Share won"], lines)
+        "help nor harm.\n\n" + table(header, lines)
     )
