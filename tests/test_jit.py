@@ -23,7 +23,8 @@ def checked_ratio(a, b):
 
 def load_kernels(folder, name="kernels"):
     path = folder / "kernels.py"
-    path.write_text(SOURCE)
+    if not path.exists():  # Older releases of numba take a new file time for an edit.
+        path.write_text(SOURCE)
     spec = importlib.util.spec_from_file_location(name, path)
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
