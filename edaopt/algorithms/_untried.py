@@ -18,9 +18,13 @@ _REACHES, _NUDGE = (1, 2, 4, 16), 1e-3
 _NEIGHBOURS_PER_REACH, _RANDOM_POINTS = 32, 128
 
 
+def comparable(points: Array) -> Array:
+    """The points with -1, which is no coordinate, for each absent variable: NaN equals nothing."""
+    return np.fmax(points, -1.0)
+
+
 def _key(point: Array) -> bytes:
-    # NaN has many bit patterns, and no coordinate is -1.
-    return np.fmax(point, -1.0).tobytes()
+    return comparable(point).tobytes()
 
 
 class TriedPoints:

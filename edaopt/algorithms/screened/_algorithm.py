@@ -42,7 +42,7 @@ _SECOND_CHANCE_SHARE = 0.2
 _GAP_SHARE = 0.3
 # Limits that keep the cost of a point from growing with the study.
 _MAX_PENDING, _MAX_LANDMARKS, _MAX_SPREAD_FROM, _MAX_GAP_POINTS = 64, 200, 100, 1000
-_MAX_DENOISED = 400
+_MAX_DENOISED, _MAX_COSTS_READ = 400, 1000
 _MAX_NEAR_MISSES, _MAX_RESCORED, _N_ADMITTED = 20, 2000, 256
 
 
@@ -279,7 +279,7 @@ class ScreenedEDA(Algorithm):
         thrifty = None
         if self.costs and self._run.size:
             best = self.archive.points[self._run.best_row]
-            costs = np.array(self.costs[-_MAX_GAP_POINTS:])
+            costs = np.array(self.costs[-_MAX_COSTS_READ:])
             points = self.archive.points[len(self.costs) - len(costs) : len(self.costs)]
             thrifty = thrift(points, costs, self.space.categorical, best)
         return [lean for lean in (advised, thrifty) if lean is not None], hints

@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from edaopt.algorithms._untried import comparable
 from edaopt.algorithms.screened._archive import Archive
 from edaopt.algorithms.screened._plan import Score, usual_prior
 from edaopt.algorithms.screened._warp import normal_scores
@@ -86,7 +87,7 @@ class EarlierStudy:
 
     def recall(self, points: Array) -> Array:
         """As `guess`, but with the recorded score of each point that the study itself has run."""
-        asked, own = np.fmax(points[:, self._shared], -1.0), np.fmax(self._points, -1.0)
+        asked, own = comparable(points[:, self._shared]), comparable(self._points)
         same = (asked[:, None] == own).all(axis=2)
         return np.where(same.any(axis=1), self._scores[same.argmax(axis=1), 0], self.guess(points))
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from edaopt.algorithms._untried import Situation
+from edaopt.algorithms._untried import Situation, comparable
 from edaopt.algorithms.screened._plan import MANY_VARIABLES
 from edaopt.algorithms.screened._proposals import Proposer
 from edaopt.space._space import Array
@@ -51,8 +51,7 @@ class Shortlist:
 
 
 def _keys(points: Array) -> list[bytes]:
-    # NaN has many bit patterns, and no coordinate is -1.
-    rows = np.ascontiguousarray(np.fmax(points, -1.0))
+    rows = np.ascontiguousarray(comparable(points))
     return rows.view(f"V{rows.shape[1] * rows.itemsize}").ravel().tolist()
 
 

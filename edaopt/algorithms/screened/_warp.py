@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from edaopt.algorithms._ranking import rank_order
+from edaopt.algorithms._untried import comparable
 from edaopt.space._space import Array
 
 # In units of the finite values' span, infinities lie this far beyond them.
@@ -79,7 +80,7 @@ def count_steps(points: Array, values: Array) -> int:
     good = np.argsort(values, kind="stable")[: len(values) // 2 + 1]
     if not (values[good[1:]] == values[good[:-1]]).any():
         return 0
-    places = np.fmax(points, -1.0)
+    places = comparable(points)
     distances = cdist(places[good], places, "sqeuclidean")
     distances[np.arange(len(good)), good] = np.inf
     return int(np.count_nonzero(values[distances.argmin(axis=1)] == values[good]))
