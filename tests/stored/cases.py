@@ -1,7 +1,8 @@
 """Objects that users pickle, and the questions that each must keep answering alike.
 
 Only public names are used, so any release can run this. ``python tests/stored/cases.py FOLDER``
-stores the objects of the installed release with their answers; names after the folder choose some.
+stores the objects of the installed release with their answers, as pickles, JSON files and a
+journal; names after the folder choose some.
 """
 
 import functools
@@ -57,6 +58,41 @@ def new_customers():
     table = customers()[0].head(12).copy()
     table.loc[0, "region"], table.loc[1, "region"], table.loc[2, "children"] = "moon", "NORTH", 9
     table.loc[3, "joined"], table.loc[4, "spend"] = pd.NaT, 1e6
+    return table
+
+
+def export(n=600):
+    """A table typed as text, with a special code, many levels and three classes."""
+    rng = np.random.RandomState(1)
+    spend, grams = rng.lognormal(6.5, 0.8, n), rng.randint(200, 3000, n)
+    days = pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.randint(900, size=n), "D")
+    share, town, wait = rng.rand(n), rng.randint(40, size=n), rng.randint(1, 200, n)
+    european = str.maketrans(",.", ".,")
+    table = pd.DataFrame(
+        {
+            "spend": [f"{amount:,.2f} €".translate(european) for amount in spend],
+            "parcel": [f"{g} g" if g < 1000 else f"{g / 1000:.1f} kg" for g in grams],
+            "joined": days.strftime("%d/%m/%Y"),
+            "share": np.where(rng.rand(n) < 0.1, "n/a", [f"{100 * s:.0f}%" for s in share]),
+            "calls": [f"{hour}:{hour % 4 * 15:02}" for hour in rng.randint(24, size=n)],
+            "steel": rng.choice(["304L", "316L", "321L"], n),
+            "app": rng.choice(["1.1", "1.10", "1.2"], n),
+            "plan": rng.choice(["Basic", "basic ", "Plus"], n),
+            "town": [f"town {number}" for number in town],
+            "wait": np.where(rng.rand(n) < 0.2, 999, wait),
+        }
+    )
+    score = np.log(spend) - 6.5 + 2 * share + grams / 1500 + town % 2 + (table["wait"] == 999)
+    score += (table["steel"] == "316L") + (table["app"] == "1.2") + days.year - 2020
+    tier = np.digitize(score + rng.logistic(size=n) / 2, [3.5, 5])
+    return table, pd.Series(np.array(["tin", "silver", "gold"])[tier], name="tier")
+
+
+def new_export():
+    """With cells that only the remembered reading can settle."""
+    table = export()[0].head(25).copy()
+    table.loc[0, ["spend", "joined", "parcel"]] = "1.204", "03/02/2021", "0.5 kg"
+    table.loc[1, ["steel", "plan", "town", "share"]] = "304", " PLUS", "town 99", "?"
     return table
 
 
@@ -117,8 +153,12 @@ def graph_of(model):
     return {"options": options_of(model), "edges": model.edges_, "open": model.undirected_edges_}
 
 
+def rows_for(model):
+    return new_export() if "parcel" in model.feature_names_in_ else new_customers()
+
+
 def ask_classifier(model):
-    X = new_customers()
+    X = rows_for(model)
     return graph_of(model) | {
         "probabilities": model.predict_proba(X),
         "contributions": model.predict_contributions(X),
@@ -136,6 +176,11 @@ def ask_network(model):
         "query": model.query("spend", given={"member": True}).to_dict(),
         "sample": model.sample(3, random_state=0)[["region", "spend"]].to_numpy(),
     }
+
+
+def ask_typed(model):
+    X = new_export()[model.feature_names_in_]
+    return model.predict(X) if hasattr(model, "predict") else model.score_samples(X)
 
 
 def ask_gaussian(model):
@@ -240,6 +285,38 @@ def _estimator_cases():
         yield f"{name}-unfitted", (functools.partial(clone, model), options_of)
 
 
+def _typed_cases():
+    def fitted(model, columns, target):
+        X, y = export()
+        model, X = clone(model), X[columns or X.columns]
+        if isinstance(model, estimators.KrigingRegressor):
+            return model.fit(X[:40], (y[:40] == target) + X["parcel"][:40].str.len())
+        return model.fit(X, y if target is None else y == target)
+
+    amounts, quick = ["spend", "parcel", "calls"], {"max_generations": 2, "random_state": 0}
+    blend = estimators.NetworkBlendClassifier(random_state=0)
+    for name, model, columns, target, ask in [
+        ("NetworkBlendClassifier", blend, None, "gold", ask_classifier),
+        ("HEPClassifier", estimators.HEPClassifier(**quick), None, None, ask_classifier),
+        ("PolytreeNetwork", estimators.PolytreeNetwork(), None, None, ask_typed),
+        ("GaussianNetwork", estimators.GaussianNetwork(random_state=0), amounts, None, ask_typed),
+        ("KrigingRegressor", estimators.KrigingRegressor(), [*amounts, "plan"], "gold", ask_typed),
+    ]:
+        yield f"{name}-typed", (functools.partial(fitted, model, columns, target), ask)
+
+
+def informed_sampler():
+    earlier = [
+        run_study(optuna.samplers.RandomSampler(seed), mixed_objective, 15) for seed in (0, 1)
+    ]
+    return samplers.EDASampler(seed=3, earlier=earlier, prior=PRIOR, cost=LATER_COSTS_MORE)
+
+
+def ask_informed_study(study):
+    """The stored trials and the opening that is still due; the search after it may improve."""
+    return continued(study)[:3]
+
+
 def _sampler_cases():
     small = {"seed": 3, "n_trials": 40, "population_size": 5}
     options = {
@@ -315,6 +392,8 @@ def pipeline():
 
 # A constraint function that pickles without naming this module: only trial 0 is feasible.
 ONLY_THE_FIRST = operator.attrgetter("number")
+LATER_COSTS_MORE = operator.attrgetter("number")
+PRIOR = {"x": 0.5, "kind": "b"}
 VARIABLES = [
     edaopt.Real(1e-3, 1, log=True),
     edaopt.Real(0, 1, step=0.25),
@@ -326,7 +405,13 @@ VARIABLES = [
 # By name: how to make the object, and how to question it.
 CASES = {
     **dict(_estimator_cases()),
+    **dict(_typed_cases()),
     **dict(_sampler_cases()),
+    "EDASampler-informed": (informed_sampler, proposals(mixed_objective, 14)),
+    "study-informed": (
+        lambda: run_study(informed_sampler(), mixed_objective, 2),
+        ask_informed_study,
+    ),
     "OSSSampler": (design_sampler, proposals(mixed_objective, 8)),
     "GBNSampler-records": (guided_sampler, proposals(washing_objective, 12)),
     "OfflineSampler": (offline_sampler, proposals(baking_objective, 1)),
@@ -397,6 +482,17 @@ def answer(name, thing):
         return plain((CASES | CONTROLS)[name][1](thing))
 
 
+def journal(path):
+    return optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(str(path)))
+
+
+def store_informed_study(path):
+    """Stopped after the prior and one earlier best, with the other earlier best still due."""
+    sampler = informed_sampler()
+    study = optuna.create_study(storage=journal(path), sampler=sampler, study_name="informed")
+    study.optimize(mixed_objective, n_trials=2)
+
+
 def store(folder, names):
     folder.mkdir(parents=True)  # what is stored is never written again
     answers = {"versions": {library: version(library) for library in LIBRARIES}}
@@ -406,7 +502,10 @@ def store(folder, names):
             joblib.dump(thing, folder / f"{name}.joblib")
         else:
             (folder / f"{name}.pickle").write_bytes(pickle.dumps(thing, protocol=4))
+        if hasattr(thing, "save") and hasattr(thing, "n_features_in_"):
+            thing.save(folder / f"{name}.json")
         answers[name] = answer(name, thing)
+    store_informed_study(folder / "study.log")
     lines = (f"{json.dumps(name)}: {json.dumps(value)}" for name, value in answers.items())
     (folder / "answers.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="ascii")
 

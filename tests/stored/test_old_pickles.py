@@ -1,20 +1,23 @@
-"""Pickles of release 0.1.0 give the answers they gave.
+"""What each release stored gives the answers that it gave.
 
-Never regenerate these files: they stand for the ones that users have. The second folder holds
-those that contain other libraries' objects, made again under the oldest versions that we allow.
+Never regenerate these files: they stand for the ones that users have. The "oldest-libraries" folder
+holds those with other libraries' objects, made again under the oldest versions that we allow.
 """
 
 import json
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import optuna
 import pytest
 
+from edaopt import estimators
 from edaopt.samplers import EDASampler
-from tests.stored.cases import answer
+from tests.stored.cases import answer, informed_sampler, journal
 
 HERE = Path(__file__).parent
 RECORDED = {
@@ -25,11 +28,15 @@ RECORDED = {
 }
 HOLDS_OBJECTS_OF = {
     "study": "optuna",
+    "study-informed": "optuna",
     "pipeline": "scikit-learn",
     "minimize_offline": "pandas",
     "recommend": "pandas",
     "recommend-network": "pandas",
 }
+# The default sampler promises its arguments, and its algorithm may improve.
+MADE_AFRESH = {"EDASampler": lambda: EDASampler(seed=3), "EDASampler-informed": informed_sampler}
+SAVED_NETWORKS = sorted(f"{path.parent.name}/{path.stem}" for path in HERE.glob("*/[A-Z]*.json"))
 OURS = [key for key in RECORDED if key.split("/")[1] not in HOLDS_OBJECTS_OF.values()]
 
 
@@ -63,10 +70,22 @@ def test_an_old_pickle_gives_its_answers(key, answers):
     if library and "failure" in answers[f"{folder}/{library}"]:
         pytest.skip(f"this {library} cannot read its own pickles of that version")
     assert "failure" not in answers[key], answers[key]["failure"]
-    # The default sampler promises its seed, and its algorithm may improve.
-    expected = answer(name, EDASampler(seed=3)) if name == "EDASampler" else RECORDED[key]
+    expected = answer(name, MADE_AFRESH[name]()) if name in MADE_AFRESH else RECORDED[key]
     # OfflineSampler fits its model again, and an optimizer's last digits depend on the machine.
     assert_alike(answers[key], expected, 1e-3 if "Offline" in name else 1e-8, name)
+
+
+@pytest.mark.parametrize("key", SAVED_NETWORKS)
+def test_a_saved_network_gives_its_answers(key):
+    name = key.split("/")[1]
+    model = getattr(estimators, name.split("-")[0]).load(HERE / f"{key}.json")
+    assert_alike(answer(name, model), RECORDED[key], 1e-8, name)
+
+
+def test_a_study_with_earlier_studies_a_prior_and_a_cost_goes_on(tmp_path):
+    storage = journal(shutil.copy(HERE / "0.2.0" / "study.log", tmp_path))
+    study = optuna.load_study(study_name="informed", storage=storage, sampler=informed_sampler())
+    assert_alike(answer("study-informed", study), RECORDED["0.2.0/study-informed"], 1e-8, "study")
 
 
 def test_a_name_that_leaves_its_module_is_still_found(monkeypatch):
