@@ -6,7 +6,8 @@ import difflib
 import math
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections import Counter
+from collections.abc import Collection, Hashable, Iterable
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -87,6 +88,28 @@ def check_arcs(
     return tuple((parent, child) for parent, child in arcs)
 
 
+def check_names(argument: str, names: Iterable[Any], known: Iterable[Any], what: str) -> None:
+    """Refuse the first name that is not ``what``, such as "a factor", and offer the right ones."""
+    known = list(known)
+    for name in names:
+        if name not in known:
+            advice = did_you_mean(name, known) or f" Choose from {few_of(map(repr, known), 12)}."
+            raise ValueError(f"{argument} names {name!r}, which is not {what}.{advice}")
+
+
+def check_distinct(argument: str, names: Iterable[Hashable], remedy: str) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise ValueError(f"{argument} has {name!r} more than once; {remedy}.")
+
+
+def few_of(items: Iterable[Any], most: int = 5) -> str:
+    """The first items as text, and how many more there are."""
+    items = list(items)
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
+
+
 def did_you_mean(value: Any, known: Iterable[Any]) -> str:
     """A sentence offering the nearest known name, with a leading space, or nothing."""
     close = difflib.get_close_matches(str(value), [str(item) for item in known], n=1)
@@ -94,6 +117,11 @@ def did_you_mean(value: Any, known: Iterable[Any]) -> str:
 
 
 def check_rng(name: str, value: Any) -> np.random.Generator:
+    """A generator from any seed. None gives fresh entropy, not NumPy's global state."""
+    if value is np.random or isinstance(value, np.random.RandomState):
+        value = value.randint(2**31 - 1, size=4)  # SciPy cannot spawn from a legacy generator.
+    elif is_number(value):
+        value = check_integer(name, value, 0)
     try:
         return np.random.default_rng(value)
     except (TypeError, ValueError) as error:

@@ -12,7 +12,7 @@ import pandas as pd
 from edaopt._networks._column_states import Bins, Column
 from edaopt._tables._cell_values import as_dates, distinct_labels
 from edaopt._tables._class_labels import positive_label
-from edaopt._tables._named_columns import check_names
+from edaopt._validation import check_names
 from edaopt.estimators._base import unwrap
 from edaopt.estimators._kriging import KrigingRegressor
 from edaopt.estimators._response import NetworkClassifier

@@ -25,7 +25,7 @@ from edaopt._tables._reading import warn_of_doubts
 from edaopt._tables._spellings import find_merges, match_labels, warn_of_merges
 from edaopt._tables._stray_rows import Cells, leave_out_stray_rows
 from edaopt._tables._text_columns import has_words, numbers_in, share_of, warn_if_unread
-from edaopt._validation import did_you_mean, is_number, warn
+from edaopt._validation import is_number, warn
 from edaopt.space._space import Array
 from edaopt.space._variables import level_key
 
@@ -69,15 +69,6 @@ def named_columns(argument: str, table: Any) -> dict[Hashable, Any]:
                 f"{len(columns[names[0]])}; they must be equally long."
             )
     return columns
-
-
-def check_names(argument: str, names: Iterable[Any], known: Iterable[Any], what: str) -> None:
-    known = list(known)
-    for name in names:
-        if name not in known:
-            listed = ", ".join(map(repr, known[:12])) + ", ..." * (len(known) > 12)
-            advice = did_you_mean(name, known) or f" Choose from {listed}."
-            raise ValueError(f"{argument} names {name!r}, which is not {what}.{advice}")
 
 
 def without_stray_rows(

@@ -13,7 +13,6 @@ import numpy as np
 from edaopt._tables._bounds import is_range, read_bounds, read_named_bound
 from edaopt._tables._named_columns import (
     check_enough_rows,
-    check_names,
     complete_rows,
     holds_integers,
     is_named,
@@ -24,7 +23,7 @@ from edaopt._tables._named_columns import (
     read_numbers,
     without_stray_rows,
 )
-from edaopt._validation import is_number, warn
+from edaopt._validation import check_names, is_number, warn
 from edaopt.space._space import Array
 from edaopt.space._variables import Categorical, Integer, Ordinal, Real, Variable, level_key
 

@@ -12,7 +12,6 @@ import numpy as np
 from edaopt._tables._bounds import is_range, read_named_bound
 from edaopt._tables._named_columns import (
     check_enough_rows,
-    check_names,
     complete_rows,
     named_columns,
     parse_number,
@@ -24,7 +23,7 @@ from edaopt._tables._named_columns import (
 )
 from edaopt._tables._past_data import row_names
 from edaopt._tables._wild_cells import find_wild_cells, report_wild_cells
-from edaopt._validation import check_number, is_number, warn
+from edaopt._validation import check_names, check_number, is_number, warn
 from edaopt.space._space import Array, Space
 from edaopt.space._variables import Integer, Ordinal, Real, Variable
 

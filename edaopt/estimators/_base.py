@@ -181,12 +181,3 @@ def known_directions(required: Sequence[Arc], forbidden: Sequence[Arc], parents:
     """The arcs whose direction the user's rules decide."""
     decided = {*required, *((child, parent) for parent, child in forbidden)}
     return [arc for arc in arcs_of(parents) if arc in decided]
-
-
-def make_generator(random_state: Any) -> np.random.Generator:
-    """A generator from any ``random_state``. None gives fresh entropy, not NumPy's global state."""
-    if isinstance(random_state, np.random.RandomState):
-        random_state = random_state.randint(2**31 - 1)
-    elif not (random_state is None or isinstance(random_state, np.random.Generator)):
-        random_state = check_integer("random_state", random_state, 0)
-    return np.random.default_rng(random_state)

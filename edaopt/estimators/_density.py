@@ -10,8 +10,8 @@ import pandas as pd
 from sklearn.base import DensityMixin
 
 from edaopt._tables._frames import read_weights
-from edaopt._validation import check_integer
-from edaopt.estimators._base import NetworkEstimator, make_generator
+from edaopt._validation import check_integer, check_rng
+from edaopt.estimators._base import NetworkEstimator
 
 
 class DensityNetwork(DensityMixin, NetworkEstimator):
@@ -55,7 +55,9 @@ class DensityNetwork(DensityMixin, NetworkEstimator):
         """
         values = self._read_question(None, given)[1]
         seed = getattr(self, "random_state", None) if random_state is None else random_state
-        rows = self._draw(check_integer("n_samples", n_samples, 1), values, make_generator(seed))
+        rows = self._draw(
+            check_integer("n_samples", n_samples, 1), values, check_rng("random_state", seed)
+        )
         return rows if hasattr(self, "feature_names_in_") else rows.to_numpy()
 
     def _draw(self, n: int, values: dict[int, Any], rng: np.random.Generator) -> pd.DataFrame:

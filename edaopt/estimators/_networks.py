@@ -14,7 +14,7 @@ from edaopt._networks._column_states import Bins
 from edaopt._networks._json import read_array
 from edaopt._networks._named_network import NamedNetwork, encode
 from edaopt._tables._training_table import read_training_table
-from edaopt.estimators._base import make_generator
+from edaopt._validation import check_rng
 from edaopt.estimators._density import DensityNetwork
 from edaopt.estimators._discrete import DiscreteEstimator, chunks, warn_if_inexact
 from edaopt.models.discrete._elimination import TooManyCellsError, posterior, sample
@@ -39,7 +39,7 @@ class _DiscreteNetwork(DensityNetwork, DiscreteEstimator):
         self
         """
         self._check_options()
-        learner, rng = self._learner(), make_generator(self.random_state)
+        learner, rng = self._learner(), check_rng("random_state", self.random_state)
         self._forget()
         table = read_training_table(self, X, sample_weight)
         columns = self._learn_columns(table, self.n_bins)

@@ -24,8 +24,7 @@ from edaopt._networks._response_states import (
 from edaopt._networks.sql._query import scored_class, write_query
 from edaopt._tables._class_labels import respell_as_classes
 from edaopt._tables._training_table import TrainingTable, read_training_table
-from edaopt._validation import check_choice, warn
-from edaopt.estimators._base import make_generator
+from edaopt._validation import check_choice, check_rng, warn
 from edaopt.estimators._discrete import MAX_STATES, DiscreteEstimator, chunks, warn_if_inexact
 from edaopt.models.discrete._network import distinct_rows
 from edaopt.models.discrete._posterior import WeightedNetworks
@@ -78,7 +77,11 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
         self
         """
         self._check_options()
-        recipes, penalty, rng = self._recipes(), self._penalty(), make_generator(self.random_state)
+        recipes, penalty, rng = (
+            self._recipes(),
+            self._penalty(),
+            check_rng("random_state", self.random_state),
+        )
         equal = check_choice("binning", self.binning, BINNINGS) == "equal"
         self._forget()
         training = read_training_table(self, X, sample_weight, y, supervised=True)

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from edaopt._tables._named_columns import check_names
-from edaopt._validation import check_number
+from edaopt._validation import check_names, check_number
 from edaopt.space._space import Array
 
 

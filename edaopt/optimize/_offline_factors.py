@@ -11,13 +11,13 @@ from edaopt._studies._past_trials import is_study
 from edaopt._tables._bounds import is_range
 from edaopt._tables._factors import pick_columns
 from edaopt._tables._named_columns import (
-    check_names,
     is_named,
     named_columns,
     read_labels,
     read_numbers,
 )
 from edaopt._tables._past_data import PastData
+from edaopt._validation import check_names
 from edaopt.space._variables import Categorical, Integer, Real, Variable, level_key
 
 

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from edaopt._tables._named_columns import check_names, named_columns
+from edaopt._tables._named_columns import named_columns
 from edaopt._tables._records import RecordTable, read_decisions, read_limits, read_records
 from edaopt._validation import (
     check_arcs,
     check_choice,
     check_flag,
     check_integer,
+    check_names,
     check_number,
     check_rng,
     warn,

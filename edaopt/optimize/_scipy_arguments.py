@@ -56,10 +56,7 @@ def read_args(args: Any) -> tuple[Any, ...]:
 def read_rng(rng: Any, seed: Any) -> np.random.Generator:
     if rng is not None and seed is not None:
         raise TypeError("seed is the older name of rng; pass only one of them.")
-    name, value = ("rng", rng) if seed is None else ("seed", seed)
-    if value is np.random or isinstance(value, np.random.RandomState):
-        value = value.randint(2**31, size=4)
-    return check_rng(name, value)
+    return check_rng("rng", rng) if seed is None else check_rng("seed", seed)
 
 
 def read_callback(callback: Any) -> Callable[[OptimizeResult], bool]:

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from edaopt._tables._named_columns import check_names
-from edaopt._validation import check_integer
+from edaopt._validation import check_integer, check_names
 from edaopt.plots._axes import get_axes, plain_text, shorten
 
 if TYPE_CHECKING:

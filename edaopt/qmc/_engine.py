@@ -87,10 +87,7 @@ class OptimizedStratified(Stored, qmc.QMCEngine):
             raise TypeError("seed and rng are two names for one argument; pass only rng.")
         d = check_integer("d", d, 0)
         self._options = Options(criterion, effort, scramble)
-        source = rng if seed is None else seed
-        if isinstance(source, np.random.RandomState):  # SciPy cannot spawn from one.
-            source = source.randint(2**31 - 1, size=4)
-        super().__init__(d, rng=check_rng("rng", source))
+        super().__init__(d, rng=check_rng("rng", rng if seed is None else seed))
         self._space = Space([Real(0, 1)] * d)
         # SciPy reads these two when it builds fresh engines, in `sample` and in `qmc_quad`.
         self.scramble = scramble

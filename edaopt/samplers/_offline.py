@@ -17,9 +17,8 @@ from edaopt._studies._parameters import to_variable
 from edaopt._studies._past_trials import direction_of, read_past
 from edaopt._studies._seeds import Seed
 from edaopt._studies._storage import all_trials, identity
-from edaopt._tables._named_columns import check_names
 from edaopt._tables._past_data import Column, PastData
-from edaopt._validation import is_number, warn
+from edaopt._validation import check_names, is_number, warn
 from edaopt.algorithms.offline._landscape import OfflineOptions
 from edaopt.optimize._offline_problem import OfflineProblem, Setting
 from edaopt.optimize._offline_screening import screened

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from edaopt._tables._named_columns import check_names, named_columns
+from edaopt._tables._named_columns import named_columns
 from edaopt._tables._records import (
     RecordTable,
     check_reachable,
@@ -15,7 +15,7 @@ from edaopt._tables._records import (
     read_environment,
     read_records,
 )
-from edaopt._validation import check_number
+from edaopt._validation import check_names, check_number
 from edaopt.algorithms.papers._gbn import GBNOptions
 from edaopt.algorithms.recommend._evolution import Rules
 from edaopt.algorithms.recommend._guided import GuidedGBN

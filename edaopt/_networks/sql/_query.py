@@ -12,8 +12,7 @@ from edaopt._networks.sql._cells import Cells
 from edaopt._networks.sql._dialects import DIALECTS, Dialect, count_below, number
 from edaopt._networks.sql._steps import ROW, Steps
 from edaopt._tables._class_labels import positive_label
-from edaopt._tables._named_columns import check_names
-from edaopt._validation import check_choice, warn
+from edaopt._validation import check_choice, check_names, warn
 from edaopt.models.scorecard._card import Curve, Question, Scorecard, Table
 
 # Beyond this many coefficients, a database takes minutes and gigabytes to plan the query.
