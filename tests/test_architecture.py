@@ -16,7 +16,7 @@ SOURCES = {
     for path in (ROOT / "edaopt").rglob("*.py")
 }
 CORE = ["space", "problems", "models", "designs", "algorithms"]
-READERS = ["_tables", "_studies", "_networks"]
+READERS = ["_tables", "_sheets", "_studies", "_offline", "_networks"]
 HOSTS = ["metrics", "estimators", "inspection", "qmc", "optimize", "samplers", "pruners", "plots"]
 LAYERS = [*CORE, *READERS, *HOSTS, ""]
 HOST_LIBRARIES = {"optuna", "sklearn", "pandas", "pgmpy", "matplotlib"}

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from edaopt._tables._factors import Factors, Run
+from edaopt._sheets._factors import Factors, Run
 from edaopt._validation import check_integer, is_number
 from edaopt.optimize._constraints import Constraint, as_floats
 from edaopt.space._space import Array, Space

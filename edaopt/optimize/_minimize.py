@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 from tqdm.auto import tqdm
 
-from edaopt._tables._bounds import read_bounds, read_starts
+from edaopt._sheets._bounds import read_bounds, read_starts
 from edaopt._validation import check_flag, check_integer, check_number, warn
 from edaopt.algorithms._base import Algorithm
 from edaopt.algorithms._learned_model import describe

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from edaopt._studies._past_trials import is_study, read_past
-from edaopt._tables._allowed_runs import read_region
-from edaopt._tables._factors import Factors
+from edaopt._offline._factors import factor_columns, spanning
+from edaopt._offline._past_trials import is_study, read_past
+from edaopt._offline._problem import OfflineProblem, Setting
+from edaopt._offline._screening import screened
+from edaopt._sheets._allowed_runs import read_region
+from edaopt._sheets._factors import Factors
 from edaopt._tables._named_columns import is_named
 from edaopt._validation import check_rng, is_number, warn
 from edaopt.algorithms.offline._landscape import OfflineOptions
-from edaopt.optimize._offline_factors import factor_columns, spanning
-from edaopt.optimize._offline_problem import OfflineProblem, Setting
-from edaopt.optimize._offline_screening import screened
 
 
 def minimize_offline(

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from edaopt._sheets._records import RecordTable, read_decisions, read_limits, read_records
 from edaopt._tables._named_columns import named_columns
-from edaopt._tables._records import RecordTable, read_decisions, read_limits, read_records
 from edaopt._validation import (
     check_arcs,
     check_choice,

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from edaopt._tables._allowed_runs import read_region
-from edaopt._tables._factors import Factors
-from edaopt._tables._results import Results, read_responses, read_results
+from edaopt._sheets._allowed_runs import read_region
+from edaopt._sheets._factors import Factors
+from edaopt._sheets._results import Results, read_responses, read_results
 from edaopt._threads import one_blas_thread
 from edaopt._validation import check_integer, check_rng
 from edaopt.algorithms.screened._algorithm import ScreenedEDA

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from edaopt._tables._factors import Factors
+from edaopt._sheets._factors import Factors
 from edaopt._validation import check_integer, did_you_mean
 from edaopt.plots._axes import get_axes, plain_text, shorten, wrap
 from edaopt.space._space import Array

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from edaopt._tables._allowed_runs import read_region
-from edaopt._tables._factors import Factors
+from edaopt._sheets._allowed_runs import read_region
+from edaopt._sheets._factors import Factors
 from edaopt._validation import check_integer, check_rng, warn
 from edaopt.designs._build import build_design
 from edaopt.designs._options import Options

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import stats
 
+from edaopt._sheets._factors import Factors
 from edaopt._stored._state import Stored
-from edaopt._tables._factors import Factors
 from edaopt._validation import check_integer, check_number, check_rng, warn
 from edaopt.qmc._engine import OptimizedStratified
 from edaopt.space._space import Array

@@ -12,16 +12,16 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
+from edaopt._offline._past_trials import direction_of, read_past
+from edaopt._offline._problem import OfflineProblem, Setting
+from edaopt._offline._screening import screened
+from edaopt._sheets._past_data import Column, PastData
 from edaopt._stored._state import Stored
 from edaopt._studies._parameters import to_variable
-from edaopt._studies._past_trials import direction_of, read_past
 from edaopt._studies._seeds import Seed
 from edaopt._studies._storage import all_trials, identity
-from edaopt._tables._past_data import Column, PastData
 from edaopt._validation import check_names, is_number, warn
 from edaopt.algorithms.offline._landscape import OfflineOptions
-from edaopt.optimize._offline_problem import OfflineProblem, Setting
-from edaopt.optimize._offline_screening import screened
 from edaopt.space._variables import Categorical, Integer, Real, Variable, level_key
 
 

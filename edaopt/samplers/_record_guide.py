@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from edaopt._tables._named_columns import named_columns
-from edaopt._tables._records import (
+from edaopt._sheets._records import (
     RecordTable,
     check_reachable,
     read_decisions,
     read_environment,
     read_records,
 )
+from edaopt._tables._named_columns import named_columns
 from edaopt._validation import check_names, check_number
 from edaopt.algorithms.papers._gbn import GBNOptions
 from edaopt.algorithms.recommend._evolution import Rules

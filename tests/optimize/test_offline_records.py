@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import edaopt
-from edaopt._tables._past_data import read_table
+from edaopt._offline._screening import screened
+from edaopt._sheets._past_data import read_table
 from edaopt.algorithms.offline._hull import Hull
-from edaopt.optimize._offline_screening import screened
 from edaopt.qmc import design
 from edaopt.samplers import OfflineSampler
 

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from edaopt._tables._past_data import PastData
+from edaopt._offline._axes import Axis, axes_of
+from edaopt._offline._confinement import Confinement
+from edaopt._sheets._past_data import PastData
 from edaopt._threads import one_blas_thread
 from edaopt.algorithms._ranking import rank_order, total_violation
 from edaopt.algorithms.offline._hull import Hull
 from edaopt.algorithms.offline._landscape import Landscape, OfflineOptions
 from edaopt.algorithms.offline._search import Score, best_listed, search, search_within
 from edaopt.models._branches import Branches
-from edaopt.optimize._offline_axes import Axis, axes_of
-from edaopt.optimize._offline_confinement import Confinement
 from edaopt.space._region import Region
 from edaopt.space._space import Array, Space
 from edaopt.space._variables import Categorical, Integer, Ordinal, Variable, level_key

@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edaopt._tables._bounds import is_range, read_named_bound
+from edaopt._sheets._bounds import is_range, read_named_bound
+from edaopt._sheets._outliers import find_wild_cells, report_wild_cells
+from edaopt._sheets._past_data import row_names
 from edaopt._tables._named_columns import (
     check_enough_rows,
     complete_rows,
@@ -21,8 +23,6 @@ from edaopt._tables._named_columns import (
     read_value,
     without_stray_rows,
 )
-from edaopt._tables._past_data import row_names
-from edaopt._tables._wild_cells import find_wild_cells, report_wild_cells
 from edaopt._validation import check_names, check_number, is_number, warn
 from edaopt.space._space import Array, Space
 from edaopt.space._variables import Integer, Ordinal, Real, Variable

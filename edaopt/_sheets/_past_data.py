@@ -10,7 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from edaopt._tables._bounds import is_range, read_bounds, read_named_bound
+from edaopt._sheets._bounds import is_range, read_bounds, read_named_bound
 from edaopt._tables._named_columns import (
     check_enough_rows,
     complete_rows,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from edaopt._tables._factors import Factors, errors_about, read_factor
+from edaopt._sheets._factors import Factors, errors_about, read_factor
 from edaopt._validation import is_number, warn
 from edaopt.space._space import Array, Space
 from edaopt.space._variables import Integer, Ordinal, Real, Variable

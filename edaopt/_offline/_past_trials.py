@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from edaopt._tables._bounds import is_range, read_named_bound
-from edaopt._tables._named_columns import check_enough_rows, warn
-from edaopt._tables._past_data import (
+from edaopt._sheets._bounds import is_range, read_named_bound
+from edaopt._sheets._past_data import (
     MIN_ROWS,
     Column,
     PastData,
@@ -18,6 +17,7 @@ from edaopt._tables._past_data import (
     read_table,
     whole,
 )
+from edaopt._tables._named_columns import check_enough_rows, warn
 from edaopt.space._variables import Categorical, Integer, Real, Variable, level_key
 
 

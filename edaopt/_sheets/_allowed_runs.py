@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from edaopt._tables._factors import Factors
+from edaopt._sheets._factors import Factors
 from edaopt._validation import check_names, check_number, is_number, warn
 from edaopt.space._mixture import Mixture
 from edaopt.space._region import Region

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from edaopt._studies._past_trials import is_study
-from edaopt._tables._bounds import is_range
-from edaopt._tables._factors import pick_columns
+from edaopt._offline._past_trials import is_study
+from edaopt._sheets._bounds import is_range
+from edaopt._sheets._factors import pick_columns
+from edaopt._sheets._past_data import PastData
 from edaopt._tables._named_columns import (
     is_named,
     named_columns,
     read_labels,
     read_numbers,
 )
-from edaopt._tables._past_data import PastData
 from edaopt._validation import check_names
 from edaopt.space._variables import Categorical, Integer, Real, Variable, level_key
 

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from edaopt import Categorical, Integer, Ordinal, Real
-from edaopt._tables._bounds import read_bounds, read_named_bound
-from edaopt._tables._factors import Factors
+from edaopt._sheets._bounds import read_bounds, read_named_bound
+from edaopt._sheets._factors import Factors
 
 
 def test_a_dict_of_factors_serves_as_bounds():

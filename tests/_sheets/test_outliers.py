@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edaopt._tables._wild_cells import find_wild_cells
+from edaopt._sheets._outliers import find_wild_cells
 
 
 def washes(n=200):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from edaopt._tables._factor_cells import place_cells
+from edaopt._sheets._factor_cells import place_cells
 from edaopt._tables._named_columns import named_columns, read_numbers
 from edaopt._validation import did_you_mean, is_number
 from edaopt.space._space import Array, Space

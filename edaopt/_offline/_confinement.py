@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from edaopt._offline._axes import Axis
 from edaopt.algorithms.offline._hull import Hull, broken_rules
-from edaopt.optimize._offline_axes import Axis
 from edaopt.space._region import Region
 from edaopt.space._space import Array
 

@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from edaopt._tables._named_columns import check_enough_rows
-from edaopt._tables._past_data import MIN_ROWS, PastData
-from edaopt._tables._wild_cells import (
+from edaopt._offline._axes import axes_of
+from edaopt._sheets._outliers import (
     Cell,
     far_cells,
     find_wild_cells,
@@ -15,11 +14,12 @@ from edaopt._tables._wild_cells import (
     most_wild_rows,
     report_wild_cells,
 )
+from edaopt._sheets._past_data import MIN_ROWS, PastData
+from edaopt._tables._named_columns import check_enough_rows
 from edaopt._threads import one_blas_thread
 from edaopt.algorithms.offline._strays import VALUE, find_strays
 from edaopt.models.kriging._inputs import InputFrame
 from edaopt.models.kriging._repeats import original_rows
-from edaopt.optimize._offline_axes import axes_of
 from edaopt.space._space import Array
 from edaopt.space._variables import Categorical
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from edaopt._tables._factor_cells import between_levels
-from edaopt._tables._past_data import MAX_LEVELS, Column, PastData
+from edaopt._sheets._factor_cells import between_levels
+from edaopt._sheets._past_data import MAX_LEVELS, Column, PastData
 from edaopt._validation import is_number
 from edaopt.space._space import Array
 from edaopt.space._variables import Categorical, Integer, Ordinal, Variable, level_key

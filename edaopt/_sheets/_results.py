@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edaopt._tables._factors import Factors, pick_columns
+from edaopt._sheets._factors import Factors, pick_columns
+from edaopt._sheets._outliers import far_cells, is_missing_code, report_wild_cells
 from edaopt._tables._named_columns import read_numbers, without_stray_rows
-from edaopt._tables._wild_cells import far_cells, is_missing_code, report_wild_cells
 from edaopt._validation import warn
 from edaopt.models.kriging._repeats import original_rows
 from edaopt.space._space import Array

@@ -1,0 +1,1 @@
+"""Optimization from past evaluations alone, for `minimize_offline` and `OfflineSampler`."""

@@ -1,0 +1,1 @@
+"""Factors, the runs that they allow, and sheets of past runs."""
