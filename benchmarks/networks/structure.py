@@ -41,7 +41,7 @@ def rivals(settings: Settings, name: str, seed: int, data: pd.DataFrame, truth: 
 
 def class_distance(arcs: Arcs, truth: Arcs) -> int:
     """The structural Hamming distance between equivalence classes."""
-    from edaopt.models.discrete.search._dags import undirected_arcs
+    from edaopt.models._dag import undirected_arcs
 
     arcs = [tuple(arc) for arc in arcs]
     return wrong_arcs(arcs, truth, undirected_arcs(arcs), undirected_arcs(truth))

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks._harness import Settings, table, timed
+from edaopt.models.gaussian._network import LinearGaussianNetwork
 from edaopt.models.gaussian._normal import moments
-from edaopt.models.gaussian._search import climb_bic, gaussian_bic
+from edaopt.models.gaussian._search import climb_bic
 
 TITLE = "Learning a Gaussian network"
 N_ROWS = 500
@@ -25,6 +26,14 @@ def random_network_rows(d: int, seed: int) -> tuple[np.ndarray, list[tuple[int, 
     slopes = slopes[np.ix_(order, order)]
     rows = rng.standard_normal((N_ROWS, d)) @ np.linalg.inv(np.eye(d) - slopes)
     return rows, [tuple(np.flatnonzero(column)) for column in slopes.T]
+
+
+def gaussian_bic(parents: list[tuple[int, ...]], covariance: np.ndarray, n_rows: float) -> float:
+    """Log-likelihood less log(n) / 2 for each slope, intercept and variance; higher is better."""
+    mean = np.zeros(len(covariance))
+    network = LinearGaussianNetwork.from_moments(parents, mean, covariance)
+    likelihood = n_rows * (network.log_density(mean) - np.count_nonzero(network.variances) / 2)
+    return float(likelihood - np.log(n_rows) / 2 * (len(network.arcs) + 2 * len(mean)))
 
 
 def pgmpy_climb(rows: np.ndarray) -> tuple[list[list[int]], float]:

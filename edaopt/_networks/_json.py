@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from edaopt.models.discrete.search._dags import order_by_priority
+from edaopt.models._dag import find_cycle
 
 FORMAT = "edaopt-network"
 VERSION = 2
@@ -131,6 +131,6 @@ def read_parents(data: Any, n_nodes: int) -> list[tuple[int, ...]]:
     valid = all(type(p) is int and 0 <= p < n_nodes for family in parents for p in family)
     if not valid or len(parents) != n_nodes or any(len(set(f)) < len(f) for f in parents):
         raise ValueError("the parents do not match the columns")
-    if len(order_by_priority(parents, range(n_nodes))) < n_nodes:
+    if find_cycle(parents):
         raise ValueError("the arcs form a cycle")
     return parents

@@ -18,7 +18,7 @@ from edaopt._networks._json import VERSION, pack, read_model, unpack, write_mode
 from edaopt._stored._state import Stored, public_class
 from edaopt._tables._frames import find_column
 from edaopt._validation import check_arcs, check_integer
-from edaopt.models.discrete.search._dags import Arc, arcs_of, undirected_arcs
+from edaopt.models._dag import ArcRules, NamedArcs, arcs_of, undirected_arcs
 
 
 class StoredEstimator(Stored, BaseEstimator):
@@ -130,12 +130,17 @@ class NetworkEstimator(StoredEstimator):
         self.undirected_edges_ = [(names[parent], names[child]) for parent, child in reversible]
         self.edges_ = [(names[parent], names[child]) for parent, child in arcs]
 
-    def _read_arcs(self, argument: str, names: Sequence[Hashable]) -> list[Arc]:
-        """The arcs of an option such as ``required_arcs``, as positions."""
-        # scikit-learn's users catch a ValueError for any bad option.
-        arcs = check_arcs(argument, getattr(self, argument, None), ValueError)
-        place = partial(find_column, names)
-        return sorted({(place(parent, argument), place(child, argument)) for parent, child in arcs})
+    def _read_rules(self, names: Sequence[Hashable], max_parents: int | None = None) -> ArcRules:
+        """From ``required_arcs`` and ``forbidden_arcs``, which give names or positions."""
+
+        def named(option: str) -> NamedArcs:
+            # scikit-learn's users catch a ValueError for any bad option.
+            arcs = check_arcs(option, getattr(self, option, None), ValueError)
+            place = partial(find_column, names, argument=option)
+            return [(names[place(parent)], names[place(child)]) for parent, child in arcs]
+
+        required, forbidden = named("required_arcs"), named("forbidden_arcs")
+        return ArcRules.from_names(names, required, forbidden, max_parents)
 
     def _read_question(
         self, columns: Any, given: Mapping[Any, Any] | None
@@ -175,9 +180,3 @@ def unwrap(model: Any, X: Any = None) -> tuple[Any, Any]:
         return model, X
     untouched = X is None or len(model.steps) == 1
     return unwrap(model.steps[-1][1], X if untouched else model[:-1].transform(X))
-
-
-def known_directions(required: Sequence[Arc], forbidden: Sequence[Arc], parents: Any) -> list[Arc]:
-    """The arcs whose direction the user's rules decide."""
-    decided = {*required, *((child, parent) for parent, child in forbidden)}
-    return [arc for arc in arcs_of(parents) if arc in decided]

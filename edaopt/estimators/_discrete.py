@@ -17,14 +17,13 @@ from edaopt._networks._named_network import NamedNetwork, encode, state_index
 from edaopt._tables._frames import read_columns
 from edaopt._tables._training_table import TrainingTable
 from edaopt._validation import check_choice, check_integer, check_number, warn
-from edaopt.estimators._base import NetworkEstimator, known_directions
+from edaopt.estimators._base import NetworkEstimator
+from edaopt.models._dag import Arc, ArcRules, FamilyLimits, arcs_of, parents_of
 from edaopt.models.discrete._network import MAX_TABLE_CELLS
 from edaopt.models.discrete._tables import fit_network
-from edaopt.models.discrete.search._dags import Arc, ArcRules
 from edaopt.models.discrete.search._hep import SEARCHES, SearchOptions
 from edaopt.models.discrete.search._learn import Learner
 from edaopt.models.discrete.search._scores import CRITERIA
-from edaopt.models.gaussian._search import check_arc_rules
 
 MAX_STATES = 1_000
 _CHUNK_CELLS = 2**19
@@ -91,21 +90,16 @@ class DiscreteEstimator(NetworkEstimator):
     ) -> tuple[NamedNetwork, list[Arc], list[float]]:
         """The network, the arcs that the rules direct, and the search's scores."""
         names, n_states = [c.name for c in columns], [len(c.states) for c in columns]
-        required = self._read_arcs("required_arcs", names)
-        forbidden = self._read_arcs("forbidden_arcs", names)
-        rules = _make_rules(columns, required, forbidden, learner.max_parents, class_as_parent)
-        parents, history = learner.learn(codes, weights, n_states, rules, rng)
+        rules = self._read_rules(names)
+        limits = _family_limits(columns, rules, learner.max_parents, class_as_parent)
+        parents, history = learner.learn(codes, weights, n_states, limits, rng)
         if class_as_parent:
             # Back-off drops the last parent first, and that should be the class.
             target = len(columns) - 1
             parents = [tuple(sorted(family, key=target.__eq__)) for family in parents]
-            required += [(target, child) for child in range(target)]
+            rules = replace(rules, required=arcs_of(limits.required))
         network = fit_network(parents, codes, weights, n_states, self.smoothing)
-        return (
-            NamedNetwork(columns, network),
-            known_directions(required, forbidden, parents),
-            history,
-        )
+        return NamedNetwork(columns, network), rules.directed(parents), history
 
     def _publish(self, model: NamedNetwork) -> None:
         self._model = model
@@ -151,29 +145,23 @@ class DiscreteEstimator(NetworkEstimator):
         return None if self.n_jobs is None else int(self.n_jobs)
 
 
-def _make_rules(
-    columns: Sequence[Column],
-    required: list[Arc],
-    forbidden: list[Arc],
-    max_parents: int,
-    class_as_parent: bool,
-) -> ArcRules:
+def _family_limits(
+    columns: Sequence[Column], rules: ArcRules, max_parents: int, class_as_parent: bool
+) -> FamilyLimits:
     n, n_states = len(columns), [len(column.states) for column in columns]
     varying = np.array(n_states) > 1
     allowed = np.outer(varying, varying) & ~np.eye(n, dtype=bool)
-    for arc in forbidden:
+    for arc in rules.forbidden:
         allowed[arc] = False
     if class_as_parent:
         allowed[:, -1] = False
-        if into_class := [parent for parent, child in required if child == n - 1]:
+        if into_class := [parent for parent, child in rules.required if child == n - 1]:
             raise ValueError(
                 f"required_arcs makes {columns[into_class[0]].name!r} a parent of the class, "
                 "which needs structure='unrestricted'."
             )
     from_class = [(n - 1, j) for j in range(n) if class_as_parent and allowed[-1, j]]
-    families: list[set[int]] = [set() for _ in columns]
-    for parent, child in required + from_class:
-        families[child].add(parent)
+    families = parents_of([*rules.required, *from_class], n)
     for child, family in enumerate(families):
         cells = math.prod(n_states[member] for member in (*family, child))
         if cells > MAX_TABLE_CELLS:
@@ -182,13 +170,10 @@ def _make_rules(
                 f"would have {cells:,} cells, and the limit is {MAX_TABLE_CELLS:,}. Require fewer "
                 "arcs, or lower n_bins or max_categories."
             )
-    names = [repr(column.name) for column in columns]
-    check_arc_rules(names, required, forbidden, None)
-    check_arc_rules(
-        names, [a for a in required if not class_as_parent or a[0] < n - 1], (), max_parents
-    )
+    counted = [arc for arc in rules.required if not class_as_parent or arc[0] < n - 1]
+    ArcRules(counted, (), max_parents).check([column.name for column in columns])
     limits = [max_parents + (class_as_parent and n - 1 in family) for family in families]
-    return ArcRules(allowed, [tuple(sorted(family)) for family in families], limits)
+    return FamilyLimits(allowed, families, limits)
 
 
 def chunks(n_rows: int, cells_per_row: int) -> Iterator[slice]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -17,15 +16,12 @@ from edaopt._tables._frames import read_columns
 from edaopt._tables._reading import Reading
 from edaopt._tables._training_table import read_kept_rows
 from edaopt._validation import check_flag, check_integer, check_number
-from edaopt.estimators._base import known_directions
 from edaopt.estimators._density import DensityNetwork
-from edaopt.models._polytree import learn_polytree, ratio_test
-from edaopt.models.discrete.search._dags import Arc, Parents
-from edaopt.models.gaussian._gaps import marginal_log_density, moments_with_gaps, noise_variances
-from edaopt.models.gaussian._network import LinearGaussianNetwork
-from edaopt.models.gaussian._normal import Gaussian, standardize
-from edaopt.models.gaussian._polytree import conditional_information, mutual_information
-from edaopt.models.gaussian._search import check_arc_rules, climb_bic
+from edaopt.models._dag import Arc, Parents
+from edaopt.models.gaussian._network import LinearGaussianNetwork, moments_with_gaps
+from edaopt.models.gaussian._normal import Gaussian
+from edaopt.models.gaussian._polytree import learn_gaussian_polytree
+from edaopt.models.gaussian._search import climb_bic
 
 # The square of a larger number would overflow.
 _LARGEST = 1e150
@@ -77,7 +73,7 @@ class _GaussianEstimator(DensityNetwork):
         """
         check_is_fitted(self)
         values = read_columns(self, X, reset=False)
-        return marginal_log_density(self._network, _to_points(values, self._readings))
+        return self._network.marginal_log_density(_to_points(values, self._readings))
 
     def query(
         self, columns: Any, given: Mapping[Any, Any] | None = None
@@ -113,7 +109,7 @@ class _GaussianEstimator(DensityNetwork):
         network, model = self._network, LinearGaussianBayesianNetwork()
         model.add_nodes_from(self.nodes_)
         model.add_edges_from(self.edges_)
-        intercepts, deviations = network.intercepts, np.sqrt(noise_variances(network))
+        intercepts, deviations = network.intercepts, np.sqrt(network.positive_variances)
         for child, family in enumerate(network.parents):
             beta = [intercepts[child], *network.coefficients[list(family), child]]
             given = [self.nodes_[parent] for parent in family]
@@ -132,10 +128,7 @@ class _GaussianEstimator(DensityNetwork):
         model.n_features_in_, model._readings = len(names), [Reading()] * len(names)
         if all(isinstance(name, str) for name in names):
             model.feature_names_in_ = np.array(names, dtype=object)
-        rules = [
-            model._read_arcs(name, list(names)) for name in ("required_arcs", "forbidden_arcs")
-        ]
-        model._known_arcs = known_directions(rules[0], rules[1], network.parents)
+        model._known_arcs = model._read_rules(names).directed(network.parents)
         model._publish(network, names)
         return model
 
@@ -163,7 +156,7 @@ class _GaussianEstimator(DensityNetwork):
         known = ~np.isnan(numbers)
         if not known.any():
             return self._network.joint
-        return self._network.condition(np.array(list(values))[known], numbers[known])
+        return self._network.joint.condition(np.array(list(values))[known], numbers[known])
 
     def _draw(self, n: int, values: dict[int, Any], rng: np.random.Generator) -> pd.DataFrame:
         return pd.DataFrame(self._condition(values).sample(n, rng), columns=self.nodes_)
@@ -262,13 +255,9 @@ class GaussianNetwork(_GaussianEstimator):
     def _learn_arcs(
         self, names: list[Hashable], covariance: np.ndarray, n_rows: float
     ) -> tuple[list[Parents], list[Arc]]:
-        required = self._read_arcs("required_arcs", names)
-        forbidden, limit = self._read_arcs("forbidden_arcs", names), self._parent_limit(0)
-        check_arc_rules([repr(name) for name in names], required, forbidden, limit)
-        parents = climb_bic(
-            covariance, n_rows, required=required, forbidden=forbidden, max_parents=limit
-        )
-        return parents, known_directions(required, forbidden, parents)
+        rules = self._read_rules(names, self._parent_limit(0))
+        parents = climb_bic(covariance, n_rows, rules)
+        return parents, rules.directed(parents)
 
 
 class GaussianPolytree(_GaussianEstimator):
@@ -315,8 +304,9 @@ class GaussianPolytree(_GaussianEstimator):
     def _learn_arcs(
         self, names: list[Hashable], covariance: np.ndarray, n_rows: float
     ) -> tuple[list[Parents], list[Arc]]:
-        ratio, correlation = check_number("ratio", self.ratio, 0.0), standardize(covariance)[1]
-        information = mutual_information(correlation)
-        test = ratio_test(information, partial(conditional_information, correlation), ratio)
-        toll = check_flag("prune", self.prune) * np.log(max(n_rows, 2.0)) / (2 * n_rows)
-        return learn_polytree(information - toll, test, max_parents=self._parent_limit(1)), []
+        return learn_gaussian_polytree(
+            covariance,
+            ratio=check_number("ratio", self.ratio, 0.0),
+            max_parents=self._parent_limit(1),
+            toll=check_flag("prune", self.prune) * np.log(max(n_rows, 2.0)) / (2 * n_rows),
+        ), []

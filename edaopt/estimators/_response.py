@@ -26,9 +26,9 @@ from edaopt._tables._class_labels import respell_as_classes
 from edaopt._tables._training_table import TrainingTable, read_training_table
 from edaopt._validation import check_choice, check_rng, warn
 from edaopt.estimators._discrete import MAX_STATES, DiscreteEstimator, chunks, warn_if_inexact
+from edaopt.models._dag import Arc
 from edaopt.models.discrete._network import distinct_rows
 from edaopt.models.discrete._posterior import WeightedNetworks
-from edaopt.models.discrete.search._dags import Arc
 from edaopt.models.discrete.search._learn import Learner
 from edaopt.models.scorecard._evidence import Evidence
 from edaopt.models.scorecard._fit import fit_scorecard, unweighted_importances

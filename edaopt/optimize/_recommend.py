@@ -23,7 +23,7 @@ from edaopt.algorithms.recommend._evolution import MODELS, Rules
 from edaopt.algorithms.recommend._patterns import Patterns
 from edaopt.algorithms.recommend._region import Region
 from edaopt.algorithms.recommend._run import NoValidSample, Run, distinct_best, run
-from edaopt.models.gaussian._search import Arc, check_arc_rules
+from edaopt.models._dag import ArcRules
 from edaopt.optimize._costs import is_price_list, read_cost
 from edaopt.optimize._recommendation import Recommendation
 from edaopt.space._space import Array
@@ -125,14 +125,12 @@ def recommend(
     columns, nodes = list(named_columns("records", records)), _node_names(table)
     space, levels = read_limits(table, bounds, total, columns)
     size = _read_population_size(population_size, len(names))
-    required, forbidden = _read_arc_rules(nodes, required_arcs, forbidden_arcs, model)
     rules = Rules(
         alpha=check_number("alpha", alpha, 0, 1),
         n_selected=round(_SELECTED_SHARE * size),
         fade=check_number("fade", fade, 0, 1, strict=True),
         model=check_choice("model", model, MODELS),
-        required=required,
-        forbidden=forbidden,
+        arcs=_read_arc_rules(nodes, required_arcs, forbidden_arcs, model),
     )
     schedule = {
         "population_size": size,
@@ -182,19 +180,17 @@ def _read_population_size(size: Any, n_decisions: int) -> int:
     return check_integer("population_size", size, 8)
 
 
-def _read_arc_rules(
-    nodes: list[Hashable], required: Any, forbidden: Any, model: str
-) -> tuple[list[Arc], list[Arc]]:
-    def positions(argument: str, given: Any) -> list[Arc]:
-        named, what = check_arcs(argument, given), "a decision, a numeric condition or 'cost'"
-        check_names(argument, [name for arc in named for name in arc], nodes, what)
-        return [(nodes.index(parent), nodes.index(child)) for parent, child in named]
-
-    arcs = positions("required_arcs", required), positions("forbidden_arcs", forbidden)
-    if model == "emna" and any(arcs):
+def _read_arc_rules(nodes: list[Hashable], required: Any, forbidden: Any, model: str) -> ArcRules:
+    required, forbidden = (
+        check_arcs("required_arcs", required),
+        check_arcs("forbidden_arcs", forbidden),
+    )
+    for argument, arcs in (("required_arcs", required), ("forbidden_arcs", forbidden)):
+        named = [name for arc in arcs for name in arc]
+        check_names(argument, named, nodes, "a decision, a numeric condition or 'cost'")
+    if model == "emna" and (required or forbidden):
         raise ValueError("model='emna' has no arcs to require or forbid; use model='gbn'.")
-    check_arc_rules([repr(node) for node in nodes], *arcs, None)
-    return arcs
+    return ArcRules.from_names(nodes, required, forbidden)
 
 
 def _row_labels(records: Any, table: RecordTable) -> Any:
@@ -231,7 +227,7 @@ def _describe(
         _network=outcome.evolution.network(),
         _nodes=nodes,
         _arc_rules={
-            "required_arcs": [(nodes[a], nodes[b]) for a, b in rules.required],
-            "forbidden_arcs": [(nodes[a], nodes[b]) for a, b in rules.forbidden],
+            "required_arcs": [(nodes[a], nodes[b]) for a, b in rules.arcs.required],
+            "forbidden_arcs": [(nodes[a], nodes[b]) for a, b in rules.arcs.forbidden],
         },
     )

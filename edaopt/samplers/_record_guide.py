@@ -59,19 +59,12 @@ class Guide:
 
     def algorithm(self, space: Space, options: GBNOptions, seed: int) -> GuidedGBN:
         table, patterns = self._fit(space.names, space.variables)
-        nodes = [*space.names, *table.environment_names, "cost"]
-        required, forbidden = (
-            [(nodes.index(a), nodes.index(b)) for a, b in arcs if a in nodes and b in nodes]
-            for arcs in (options.required_arcs, options.forbidden_arcs)
-        )
         size = options.population_size or max(12, 2 * space.dim + 4)
         rules = Rules(
             alpha=self._alpha,
             n_selected=max(round((options.selection_share or _SELECTION_SHARE) * size), 2),
             fade=_FADE,
-            required=required,
-            forbidden=forbidden,
-            max_parents=options.max_parents,
+            arcs=options.arc_rules([*space.names, *table.environment_names, "cost"]),
         )
         total = self.total if space.dim == len(self.decisions) else None
         check_reachable(table, space, total)

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
 
 from edaopt.estimators import HEPNetwork, PolytreeNetwork
+from edaopt.models._dag import arcs_of
 from edaopt.models.discrete._elimination import sample
 from edaopt.models.discrete.search import _scores
-from edaopt.models.discrete.search._dags import arcs_of
 from tests.estimators.customers import blank, customers
 from tests.models.discrete.networks import random_network
 

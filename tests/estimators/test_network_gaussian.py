@@ -6,6 +6,7 @@ from scipy.stats import multivariate_normal
 
 from edaopt.estimators import GaussianNetwork, GaussianPolytree
 from edaopt.models.gaussian._network import LinearGaussianNetwork
+from edaopt.models.gaussian._normal import moments
 
 both = pytest.mark.parametrize("estimator", [GaussianNetwork, GaussianPolytree])
 ARCS = [("a", "c"), ("b", "c"), ("c", "d")]
@@ -83,7 +84,7 @@ def test_bad_columns_are_named():
 
 def test_wrapping_a_learned_network():
     X = measurements()
-    network = LinearGaussianNetwork.fit([(), (), (0, 1), (2,), ()], X.to_numpy())
+    network = LinearGaussianNetwork.from_moments([(), (), (0, 1), (2,), ()], *moments(X.to_numpy()))
     model = GaussianNetwork._from_network(network, list(X))
     assert model.edges_ == ARCS
     assert model.score(X) == pytest.approx(GaussianNetwork().fit(X).score(X))

@@ -8,7 +8,7 @@ from sklearn.pipeline import make_pipeline
 
 from edaopt.estimators import PolytreeClassifier
 from edaopt.metrics import gains_table
-from edaopt.models.discrete.search._dags import arcs_of
+from edaopt.models._dag import arcs_of
 from edaopt.plots import plot_gains, plot_network
 from tests.estimators.customers import customers
 from tests.models.discrete.networks import random_network

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from edaopt._validation import check_arcs, did_you_mean
+from edaopt._validation import check_arcs, check_names
 from edaopt.algorithms.papers._emna import EMNA, EMNAOptions
-from edaopt.models.gaussian._learning import NetworkRules
+from edaopt.models._dag import ArcRules
 from edaopt.models.gaussian._network import LinearGaussianNetwork
 from edaopt.models.gaussian._normal import Gaussian
-from edaopt.models.gaussian._search import check_arc_rules
+from edaopt.models.gaussian._search import learn_network
 from edaopt.space._space import Space
 
 NamedArcs = Sequence[tuple[str, str]]
@@ -33,12 +33,10 @@ class GBNOptions(EMNAOptions):
         self._check_counts(max_parents=0)
         for option in ("required_arcs", "forbidden_arcs"):
             object.__setattr__(self, option, check_arcs(option, getattr(self, option)))
-        names = self.arc_names
-        required, forbidden = (
-            [(names.index(parent), names.index(child)) for parent, child in arcs]
-            for arcs in (self.required_arcs, self.forbidden_arcs)
-        )
-        check_arc_rules(list(map(repr, names)), required, forbidden, self.max_parents)
+        self.arc_rules(self.arc_names)
+
+    def arc_rules(self, nodes: Sequence[Hashable]) -> ArcRules:
+        return ArcRules.from_names(nodes, self.required_arcs, self.forbidden_arcs, self.max_parents)
 
     @property
     def arc_names(self) -> list[str]:
@@ -53,28 +51,17 @@ class GBN(EMNA):
 
     def __init__(self, space: Space, options: Any = None, *, budget: int, seed: int = 0) -> None:
         super().__init__(space, options, budget=budget, seed=seed)
-        self._rules = NetworkRules(
-            required=self._locate("required_arcs"),
-            forbidden=self._locate("forbidden_arcs"),
-            max_parents=self.options.max_parents,
-        )
-
-    def _locate(self, option: str) -> list[tuple[int, int]]:
-        """The option's arcs, by position among the numeric variables."""
-        names, arcs = self.space.names, getattr(self.options, option)
-        for name in (name for arc in arcs for name in arc):
-            if name not in names:
-                raise ValueError(
-                    f"{option} names {name!r}, but the variables are {names[0]!r} to "
-                    f"{names[-1]!r}.{did_you_mean(name, names)}"
-                )
-            if option == "required_arcs" and self.space.categorical[names.index(name)]:
+        for option in ("required_arcs", "forbidden_arcs"):
+            named = [name for arc in getattr(self.options, option) for name in arc]
+            check_names(option, named, space.names, "a variable")
+        nodes = [space.names[j] for j in self.numeric]
+        for name in (name for arc in self.options.required_arcs for name in arc):
+            if name not in nodes:
                 raise ValueError(
                     f"required_arcs names {name!r}, which is categorical and so not in the "
                     "network; drop the arc."
                 )
-        node = {names[j]: k for k, j in enumerate(self.numeric)}
-        return [(node[parent], node[child]) for parent, child in arcs if {parent, child} <= {*node}]
+        self._rules = self.options.arc_rules(nodes)
 
     def _start(self) -> None:
         super()._start()
@@ -92,8 +79,8 @@ class GBN(EMNA):
         self._renewed += rate
         if network is None or self._renewed >= _RENEWAL:
             n_rows = self._n_effective * (2 - rate) / rate  # what a fading average is worth
-            self._network, self._renewed = self._rules.learn(*moments, n_rows, network), 0.0
-            self._arcs = self._network.arcs
+            self._network = learn_network(*moments, n_rows, self._rules, network)
+            self._arcs, self._renewed = self._network.arcs, 0.0
         else:
             self._network = LinearGaussianNetwork.from_moments(network.parents, *moments)
         return self._network.joint

@@ -9,9 +9,10 @@ import numpy as np
 
 from edaopt.algorithms._ranking import rank_order
 from edaopt.algorithms.recommend._patterns import Patterns
-from edaopt.models.gaussian._learning import NetworkRules
+from edaopt.models._dag import ArcRules
 from edaopt.models.gaussian._network import LinearGaussianNetwork
 from edaopt.models.gaussian._normal import Gaussian, moments
+from edaopt.models.gaussian._search import learn_network
 from edaopt.space._space import Array
 
 MODELS = ("gbn", "emna")
@@ -20,12 +21,13 @@ _FIRST_SHARE, _LEAST_SHARE = 0.5, 1e-8
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rules(NetworkRules):
+class Rules:
     """Nodes are numbered decisions first, then the environment, then the cost.
 
     ``fade`` multiplies the weight of the similar records after each generation.
     """
 
+    arcs: ArcRules
     alpha: float
     n_selected: int
     fade: float
@@ -120,7 +122,9 @@ class Evolution:
 
     def _climb(self, share: float, *, thorough: bool) -> LinearGaussianNetwork:
         n_rows = len(self._selected) + len(self._similar)
-        return self._rules.learn(*self._moments(share), n_rows, self._network, thorough=thorough)
+        return learn_network(
+            *self._moments(share), n_rows, self._rules.arcs, self._network, thorough=thorough
+        )
 
     def network(self) -> LinearGaussianNetwork:
         """The network of the last selection and the similar records. EMNA's has every arc."""

@@ -8,10 +8,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from graphlib import TopologicalSorter
 
 import numpy as np
 
+from edaopt.models._dag import topological_order
 from edaopt.models.discrete._filter import Filter
 
 GAP = -1
@@ -31,8 +31,7 @@ class DiscreteNetwork:
 
     @cached_property
     def order(self) -> list[int]:
-        """The nodes, parents first."""
-        return list(TopologicalSorter(dict(enumerate(self.parents))).static_order())
+        return topological_order(self.parents)
 
     @cached_property
     def children(self) -> list[list[int]]:

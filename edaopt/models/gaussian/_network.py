@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from graphlib import TopologicalSorter
 
 import numpy as np
 
+from edaopt.models._dag import arcs_of, topological_order
 from edaopt.models.gaussian._normal import (
     NEGLIGIBLE,
     Gaussian,
@@ -20,6 +20,11 @@ from edaopt.models.gaussian._normal import (
 from edaopt.space._space import Array
 
 _BATCHED_PARENTS = 12
+
+_BATCH_CELLS = 2**21
+_EM_ROUNDS = 200
+_EM_TOLERANCE = 1e-6
+_EM_RIDGE = 1e-9
 
 
 def _standard_slopes(parents: Sequence[tuple[int, ...]], correlation: Array) -> Array:
@@ -64,13 +69,6 @@ class LinearGaussianNetwork:
     variances: Array
 
     @classmethod
-    def fit(
-        cls, parents: Sequence[tuple[int, ...]], points: Array, weights: Array | None = None
-    ) -> LinearGaussianNetwork:
-        """The maximum-likelihood parameters for these arcs."""
-        return cls.from_moments(parents, *moments(points, weights))
-
-    @classmethod
     def from_moments(
         cls, parents: Sequence[tuple[int, ...]], mean: Array, covariance: Array
     ) -> LinearGaussianNetwork:
@@ -83,7 +81,7 @@ class LinearGaussianNetwork:
 
     @property
     def arcs(self) -> list[tuple[int, int]]:
-        return sorted((p, child) for child, family in enumerate(self.parents) for p in family)
+        return arcs_of(self.parents)
 
     @property
     def intercepts(self) -> Array:
@@ -91,8 +89,7 @@ class LinearGaussianNetwork:
 
     @cached_property
     def order(self) -> list[int]:
-        """The nodes, parents first."""
-        return list(TopologicalSorter(dict(enumerate(self.parents))).static_order())
+        return topological_order(self.parents)
 
     @cached_property
     def factor(self) -> Array:
@@ -111,17 +108,72 @@ class LinearGaussianNetwork:
         """Ancestral samples."""
         return self.mean + rng.standard_normal((n, len(self.mean))) @ self.factor
 
-    def node_log_densities(self, points: Array) -> Array:
-        """Each variable's log-density given its parents. Noise of size 0 counts as negligible."""
-        scales = density_scales(self.mean, np.sqrt(self.joint.covariance.diagonal()))
-        variances = np.maximum(self.variances, NEGLIGIBLE * scales**2)
-        offsets = points - self.mean
-        noise = offsets - offsets @ self.coefficients
-        return -0.5 * (noise**2 / variances + np.log(2 * np.pi * variances))
+    @cached_property
+    def _scales(self) -> Array:
+        return density_scales(self.mean, np.sqrt(self.joint.covariance.diagonal()))
+
+    @cached_property
+    def positive_variances(self) -> Array:
+        """Those that the density uses, in which noise of size 0 counts as negligible."""
+        return np.maximum(self.variances, NEGLIGIBLE * self._scales**2)
 
     def log_density(self, points: Array) -> Array:
-        return self.node_log_densities(points).sum(axis=-1)
+        offsets, variances = points - self.mean, self.positive_variances
+        noise = offsets - offsets @ self.coefficients
+        return -0.5 * (noise**2 / variances + np.log(2 * np.pi * variances)).sum(axis=-1)
 
-    def condition(self, observed: Sequence[int] | Array, values: Array) -> Gaussian:
-        """The exact distribution of all d variables given some; those become constants."""
-        return self.joint.condition(observed, values)
+    def marginal_log_density(self, points: Array) -> Array:
+        """Each row's log-density, with its NaN cells integrated out."""
+        gaps = np.isnan(points)
+        if not gaps.any():
+            return self.log_density(points)
+        scales = self._scales
+        root = (np.eye(len(scales)) - self.coefficients) * scales[:, None]
+        root /= np.sqrt(self.positive_variances)
+        offsets, volumes = np.where(gaps, 0.0, (points - self.mean) / scales), gaps @ np.log(scales)
+        for rows, _, covariances in _fill(offsets, gaps, root @ root.T):
+            volumes[rows] += np.linalg.slogdet(2 * np.pi * covariances)[1] / 2
+        filled = np.where(gaps, self.mean + offsets * scales, points)
+        return np.where(gaps.all(axis=1), 0.0, self.log_density(filled) + volumes)
+
+
+def moments_with_gaps(points: Array, weights: Array) -> tuple[Array, Array]:
+    """The maximum-likelihood mean and covariance. Every column needs a value that is not NaN."""
+    gaps = np.isnan(points)
+    if not gaps.any():
+        return moments(points, weights)
+    known = [moments(points[~g, j, None], weights[~g]) for j, g in enumerate(gaps.T)]
+    centre = np.array([mean.item() for mean, _ in known])
+    scales = np.sqrt([variance.item() for _, variance in known])
+    standard = np.where(gaps, 0.0, (points - centre) / np.where(scales > 0, scales, 1.0))
+    d, shares = len(scales), weights / weights.sum()
+    mean, covariance = np.zeros(d), np.eye(d)
+    for _ in range(_EM_ROUNDS):
+        offsets, unseen = np.where(gaps, 0.0, standard - mean), np.zeros(d * d)
+        precision = np.linalg.inv(covariance + _EM_RIDGE * np.eye(d))
+        for rows, missing, covariances in _fill(offsets, gaps, precision):
+            cells = missing[:, :, None] * d + missing[:, None, :]
+            unseen += np.bincount(
+                cells.ravel(), (covariances * shares[rows, None, None]).ravel(), d * d
+            )
+        shift, spread = moments(offsets, weights)
+        previous, mean, covariance = covariance, mean + shift, spread + unseen.reshape(d, d)
+        if max(np.abs(covariance - previous).max(), np.abs(shift).max()) < _EM_TOLERANCE:
+            break
+    return centre + mean * scales, covariance * np.outer(scales, scales)
+
+
+def _fill(offsets: Array, gaps: Array, precision: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """Replace the zeros at the gaps by conditional means, in batches with equally many gaps.
+
+    Yields the rows, their missing columns and the covariances of those.
+    """
+    counts = gaps.sum(axis=1)
+    for count in np.unique(counts[counts > 0]):
+        alike = np.flatnonzero(counts == count)
+        for rows in np.array_split(alike, 1 + len(alike) * count * len(precision) // _BATCH_CELLS):
+            missing = gaps[rows].nonzero()[1].reshape(len(rows), count)
+            covariances = np.linalg.inv(precision[missing[:, :, None], missing[:, None, :]])
+            pulls = np.take_along_axis(offsets[rows] @ precision, missing, axis=1)
+            offsets[rows[:, None], missing] = -(covariances @ pulls[:, :, None])[:, :, 0]
+            yield rows, missing, covariances

@@ -53,9 +53,13 @@ def learn_gaussian_polytree(
     test: TripletFunction | None = None,
     root: int = 0,
     max_parents: int | None = None,
+    toll: float = 0.0,
 ) -> list[tuple[int, ...]]:
-    """Each node's parents. ``test``, such as `bootstrap_test`, replaces the ratio rule."""
+    """Each node's parents. ``test``, such as `bootstrap_test`, replaces the ratio rule.
+
+    An edge needs more information than the ``toll``.
+    """
     correlation = standardize(covariance)[1]
     information = mutual_information(correlation)
     test = test or ratio_test(information, partial(conditional_information, correlation), ratio)
-    return learn_polytree(information, test, root=root, max_parents=max_parents)
+    return learn_polytree(information - toll, test, root=root, max_parents=max_parents)

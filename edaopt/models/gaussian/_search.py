@@ -5,16 +5,15 @@ from __future__ import annotations
 import copy
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
+from edaopt.models._dag import Arc, ArcRules, Parents
 from edaopt.models.gaussian._network import LinearGaussianNetwork
 from edaopt.models.gaussian._normal import standardize
 from edaopt.space._space import Array
-
-Arc = tuple[int, int]
 
 # Added to the correlations' diagonal, so that an exact linear relation has a finite score.
 _RIDGE = 1e-11
@@ -22,26 +21,35 @@ _RIDGE = 1e-11
 _TIE = 1e-6
 # Turning every node costs about d^4, so larger graphs end with the tabu search.
 _MAX_TURNED_NODES, _MAX_SWEEPS = 100, 4
+_NO_RULES = ArcRules()
 
 
-def gaussian_bic(parents: Sequence[tuple[int, ...]], covariance: Array, n_rows: float) -> float:
-    """Log-likelihood less log(n) / 2 for each slope, intercept and variance; higher is better."""
-    mean = np.zeros(len(covariance))
-    network = LinearGaussianNetwork.from_moments(parents, mean, covariance)
-    likelihood = n_rows * (network.log_density(mean) - np.count_nonzero(network.variances) / 2)
-    return float(likelihood - math.log(n_rows) / 2 * (len(network.arcs) + 2 * len(mean)))
+def learn_network(
+    mean: Array,
+    covariance: Array,
+    n_rows: float,
+    rules: ArcRules,
+    previous: LinearGaussianNetwork | None,
+    *,
+    thorough: bool = False,
+) -> LinearGaussianNetwork:
+    """An EDA's network for these moments, by a climb from the arcs of the generation before.
+
+    A plain climb is enough to follow a population. A ``thorough`` one is for showing.
+    """
+    start = () if previous is None else previous.arcs
+    parents = climb_bic(covariance, n_rows, rules, start=start, patience=None if thorough else 0)
+    return LinearGaussianNetwork.from_moments(parents, mean, covariance)
 
 
 def climb_bic(
     covariance: Array,
     n_rows: float,
+    rules: ArcRules = _NO_RULES,
     *,
-    required: Iterable[Arc] = (),
-    forbidden: Iterable[Arc] = (),
-    max_parents: int | None = None,
     start: Iterable[Arc] = (),
     patience: int | None = None,
-) -> list[tuple[int, ...]]:
+) -> list[Parents]:
     """Each node's parents, found by adding, removing and reversing one arc at a time.
 
     Parameters
@@ -49,8 +57,7 @@ def climb_bic(
     covariance : array (d, d)
     n_rows : float
         The count of rows behind it. No node gains more parents than half of them.
-    required, forbidden : iterable of (parent, child)
-    max_parents : int, optional
+    rules : ArcRules
     start : iterable of (parent, child)
         Arcs to begin with. Those that break a rule are left out.
     patience : int, optional
@@ -59,40 +66,14 @@ def climb_bic(
         arcs around each node in turn are reversed and the climb resumed.
     """
     d = len(covariance)
-    required, forbidden = list(required), list(forbidden)
-    check_arc_rules([f"variable {j}" for j in range(d)], required, forbidden, max_parents)
     if d < 2:
         return [()] * d
-    limit = min(d if max_parents is None else max_parents, int((n_rows - 1) // 2))
-    graph = _ScoredGraph(covariance, n_rows, required, forbidden, limit, start)
+    graph = _ScoredGraph(covariance, n_rows, rules, start)
     arcs = _search(graph, max(4 * d, 50) if patience is None else patience)
     if patience is None and d <= _MAX_TURNED_NODES:
         best = zip(*arcs.nonzero(), strict=True)
-        arcs = _turn_nodes(_ScoredGraph(covariance, n_rows, required, forbidden, limit, best))
+        arcs = _turn_nodes(_ScoredGraph(covariance, n_rows, rules, best))
     return [tuple(np.flatnonzero(column).tolist()) for column in arcs.T]
-
-
-def check_arc_rules(
-    names: Sequence[str], required: Sequence[Arc], forbidden: Sequence[Arc], max_parents: int | None
-) -> None:
-    """Raise a ValueError if no acyclic graph can obey the rules."""
-    if not required:
-        return
-    for parent, child in sorted(set(required) & set(forbidden)):
-        raise ValueError(
-            f"The arc from {names[parent]} to {names[child]} is both required and forbidden; "
-            "drop it from one of the lists."
-        )
-    arcs = _adjacency(len(names), required)
-    if (cyclic := np.flatnonzero(_closure(arcs).diagonal())).size:
-        listed = ", ".join(names[j] for j in cyclic.tolist())
-        raise ValueError(f"The required arcs form a cycle through {listed}; drop one of them.")
-    counts = arcs.sum(axis=0)
-    if max_parents is not None and counts.max() > max_parents:
-        raise ValueError(
-            f"{names[int(counts.argmax())]} has {counts.max()} required parents, but max_parents "
-            f"is {max_parents}; raise it or require fewer arcs."
-        )
 
 
 def _adjacency(d: int, arcs: Iterable[Arc]) -> Array:
@@ -127,26 +108,21 @@ class _ScoredGraph:
         self,
         covariance: Array,
         n_rows: float,
-        required: Iterable[Arc],
-        forbidden: Iterable[Arc],
-        limit: int,
+        rules: ArcRules,
         start: Iterable[Arc],
     ) -> None:
         d = len(covariance)
         self._correlation = standardize(covariance)[1] + _RIDGE * np.eye(d)
-        self._half_rows, self._penalty, self._limit = (
-            n_rows / 2,
-            math.log(max(n_rows, 1)) / 2,
-            limit,
-        )
+        self._half_rows, self._penalty = n_rows / 2, math.log(max(n_rows, 1)) / 2
+        self._limit = min(d if rules.max_parents is None else rules.max_parents, (n_rows - 1) // 2)
         self._cache: dict[tuple[int, bytes], Array] = {}
         self.score = 0.0  # relative to the starting graph
-        self.arcs = _adjacency(d, required)
-        self._fixed = self.arcs | _adjacency(d, forbidden) | np.eye(d, dtype=bool)
+        self.arcs = _adjacency(d, rules.required)
+        self._fixed = self.arcs | _adjacency(d, rules.forbidden) | np.eye(d, dtype=bool)
         self._paths = _closure(self.arcs)
         for parent, child in start:
             barred = self._fixed[parent, child] or self._paths[child, parent]
-            if not barred and np.count_nonzero(self.arcs[:, child]) < limit:
+            if not barred and np.count_nonzero(self.arcs[:, child]) < self._limit:
                 self._add(parent, child)
         self.gains = np.column_stack([self._column(child) for child in range(d)])
 

@@ -16,12 +16,20 @@ def correlated(n=200, d=5, seed=0):
     return rng.normal(size=(n, d)) @ rng.normal(size=(d, d)) + rng.normal(size=d)
 
 
+def joint(model):
+    return getattr(model, "joint", model)
+
+
+def fit_arcs(parents, points):
+    return LinearGaussianNetwork.from_moments(parents, *moments(points))
+
+
 def fit_network(points):
-    return LinearGaussianNetwork.fit(climb_bic(moments(points)[1], len(points)), points)
+    return fit_arcs(climb_bic(moments(points)[1], len(points)), points)
 
 
 def fit_polytree(points):
-    return LinearGaussianNetwork.fit(learn_gaussian_polytree(moments(points)[1]), points)
+    return fit_arcs(learn_gaussian_polytree(moments(points)[1]), points)
 
 
 every_model = pytest.mark.parametrize("fit", [Gaussian.fit, fit_network, fit_polytree])
@@ -69,7 +77,7 @@ def test_network_agrees_with_least_squares_and_pgmpy():
     from pgmpy.models import LinearGaussianBayesianNetwork
 
     points, names = correlated(), "abcde"
-    network = LinearGaussianNetwork.fit(PARENTS, points)
+    network = fit_arcs(PARENTS, points)
     peer = LinearGaussianBayesianNetwork([(names[p], names[c]) for p, c in network.arcs])
     for child, family in enumerate(PARENTS):
         design = np.column_stack([np.ones(len(points)), points[:, family]])
@@ -92,7 +100,10 @@ def test_units_play_no_part(fit):
     assert_allclose(shifted, plain.log_density(points))
     draws = [model.sample(3, np.random.default_rng(0)) for model in (plain, scaled)]
     assert_allclose(draws[1] / scales, draws[0])
-    first, second = plain.condition([0, 1], np.ones(2)), scaled.condition([0, 1], scales[:2])
+    first, second = (
+        joint(plain).condition([0, 1], np.ones(2)),
+        joint(scaled).condition([0, 1], scales[:2]),
+    )
     assert_allclose(second.mean / scales, first.mean)
     assert_allclose(second.covariance / np.outer(scales, scales), first.covariance, atol=1e-12)
 
@@ -107,7 +118,7 @@ def test_degenerate_tables_give_finite_models(fit, n):
     assert (draws[:, 1:3] == [0.1, 0.0]).all()
     assert np.isfinite(model.log_density(np.vstack([points, draws]))).all()
     assert (model.log_density(points + 0.01) < model.log_density(points)).all()
-    conditional = model.condition([0, 1, 3], points[0, [0, 1, 3]])
+    conditional = joint(model).condition([0, 1, 3], points[0, [0, 1, 3]])
     assert np.isfinite(conditional.sample(5, np.random.default_rng(0))).all()
 
 
@@ -116,22 +127,20 @@ def test_proportions_keep_their_sum(fit):
     rng = np.random.default_rng(0)
     model = fit(rng.dirichlet([1, 2, 3, 4], 300))
     assert_allclose(model.sample(100, rng).sum(axis=1), 1, atol=1e-9)
-    assert_allclose(model.condition([0], np.array([0.3])).sample(100, rng).sum(axis=1), 1)
-    assert_allclose(model.condition([0, 1, 2], np.full(3, 0.2)).sample(4, rng)[:, 3], 0.4)
+    assert_allclose(joint(model).condition([0], np.array([0.3])).sample(100, rng).sum(axis=1), 1)
+    assert_allclose(joint(model).condition([0, 1, 2], np.full(3, 0.2)).sample(4, rng)[:, 3], 0.4)
 
 
 def test_a_complete_network_is_the_full_gaussian():
     points = correlated(d=16)
-    network = LinearGaussianNetwork.fit([tuple(range(child)) for child in range(16)], points)
+    network = fit_arcs([tuple(range(child)) for child in range(16)], points)
     assert_allclose(network.joint.covariance, Gaussian.fit(points).covariance, atol=1e-8)
 
 
 def test_collinear_parents_predict_as_one_of_them_does():
     points = correlated(d=4)
     points[:, 1], points[:, 2] = 3 * points[:, 0], 7.0
-    many, one = (
-        LinearGaussianNetwork.fit([(), (0,), (), family], points) for family in [(0, 1, 2), (0,)]
-    )
+    many, one = (fit_arcs([(), (0,), (), family], points) for family in [(0, 1, 2), (0,)])
     assert_allclose(many.log_density(points), one.log_density(points))
 
 

@@ -4,8 +4,10 @@ from itertools import permutations
 import numpy as np
 import pytest
 
+from benchmarks.optimizers.gaussian_structure import gaussian_bic, random_network_rows
+from edaopt.models._dag import ArcRules
 from edaopt.models.gaussian._normal import moments
-from edaopt.models.gaussian._search import climb_bic, gaussian_bic
+from edaopt.models.gaussian._search import climb_bic
 
 
 def network_rows(seed, d=6, n=300):
@@ -70,30 +72,13 @@ def test_rules_hold_from_any_start(seed):
     free = [(p, c) for c, family in enumerate(climb_bic(covariance, 300)) for p in family]
     required, forbidden = [free[0][::-1]], free[1:3]
     start = list(permutations(range(6), 2)) if seed % 2 else []
-    parents = climb_bic(
-        covariance, 300, required=required, forbidden=forbidden, max_parents=2, start=start
-    )
+    parents = climb_bic(covariance, 300, ArcRules(required, forbidden, 2), start=start)
     arcs = {(p, c) for c, family in enumerate(parents) for p in family}
     assert arcs >= set(required) and not arcs & set(forbidden)
     assert is_acyclic(parents) and max(map(len, parents)) <= 2
 
 
-@pytest.mark.parametrize(
-    ("rules", "message"),
-    [
-        ({"required": [(0, 1), (1, 2), (2, 0)]}, "cycle through variable 0, variable 1, var"),
-        ({"required": [(0, 1)], "forbidden": [(0, 1)]}, "both required and forbidden"),
-        ({"required": [(0, 2), (1, 2)], "max_parents": 1}, "variable 2 has 2 required parents"),
-    ],
-)
-def test_impossible_rules_are_refused(rules, message):
-    with pytest.raises(ValueError, match=message):
-        climb_bic(np.eye(4), 100, **rules)
-
-
 def test_default_search_escapes_wrongly_directed_hubs():
-    from benchmarks.optimizers.gaussian_structure import random_network_rows
-
     rows, truth = random_network_rows(50, 0)
     covariance = np.cov(rows.T, bias=True)
     found = gaussian_bic(climb_bic(covariance, 500), covariance, 500)

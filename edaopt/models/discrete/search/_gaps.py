@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from edaopt.models._dag import Parents
 from edaopt.models.discrete._network import GAP, DiscreteNetwork, draw_states
 from edaopt.models.discrete._tables import fit_network
-from edaopt.models.discrete.search._dags import Parents
 
 _ROUNDS = 4
 _SWEEPS = 3

@@ -9,7 +9,7 @@ from random import Random
 
 import numpy as np
 
-from edaopt.models.discrete.search._dags import ArcRules, Parents
+from edaopt.models._dag import FamilyLimits, Parents
 from edaopt.models.discrete.search._independence import Dependence
 from edaopt.models.discrete.search._operators import Individual, Mutator, merge
 from edaopt.models.discrete.search._refine import Refiner
@@ -38,7 +38,7 @@ def default_patience(n_cells: int) -> int:
 
 
 def evolve(
-    scorer: Scorer, rules: ArcRules, options: SearchOptions, rng: np.random.Generator
+    scorer: Scorer, rules: FamilyLimits, options: SearchOptions, rng: np.random.Generator
 ) -> tuple[list[Parents], list[float]]:
     """The network of lowest cost, and the lowest cost after each generation from 0 on."""
     history: list[float] = []
@@ -75,7 +75,7 @@ def tournament(costs: np.ndarray, size: int, rng: np.random.Generator) -> np.nda
 
 class _Evolution:
     def __init__(
-        self, scorer: Scorer, rules: ArcRules, options: SearchOptions, rng: np.random.Generator
+        self, scorer: Scorer, rules: FamilyLimits, options: SearchOptions, rng: np.random.Generator
     ) -> None:
         self._options, self._rng = options, rng
         # The standard library draws single numbers several times faster than NumPy.

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import chdtrc
 
-from edaopt.models.discrete.search._dags import ArcRules, Parents, with_parent
+from edaopt.models._dag import FamilyLimits, Parents, with_parent
 from edaopt.models.discrete.search._scores import Extension, Scorer
 
 Listener = Callable[[Extension, np.ndarray], None]
@@ -25,7 +25,9 @@ class Dependence:
     p-value so far (the paper's Pv).
     """
 
-    def __init__(self, scorer: Scorer, rules: ArcRules, listener: Listener | None = None) -> None:
+    def __init__(
+        self, scorer: Scorer, rules: FamilyLimits, listener: Listener | None = None
+    ) -> None:
         self._scorer, self._rules, self._listener = scorer, rules, listener
         n = scorer.n_nodes
         self.gains = np.full((n, n), -np.inf)

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from edaopt.models._dag import FamilyLimits, Parents
 from edaopt.models.discrete.search._counts import Counter
-from edaopt.models.discrete.search._dags import ArcRules, Parents
 from edaopt.models.discrete.search._gaps import fill_gaps
 from edaopt.models.discrete.search._hep import SearchOptions, default_patience, evolve
 from edaopt.models.discrete.search._polytrees import polytree
@@ -30,7 +30,7 @@ class Learner:
         codes: np.ndarray,
         weights: np.ndarray,
         n_states: Sequence[int],
-        rules: ArcRules,
+        rules: FamilyLimits,
         rng: np.random.Generator,
     ) -> tuple[list[Parents], list[float]]:
         """Each node's parents, strongest first, and the best score after each generation."""

@@ -9,9 +9,9 @@ from random import Random
 
 import numpy as np
 
-from edaopt.models.discrete.search._dags import (
+from edaopt.models._dag import (
     Arc,
-    ArcRules,
+    FamilyLimits,
     Parents,
     find_path,
     order_by_priority,
@@ -80,7 +80,7 @@ class Mutator:
     """
 
     def __init__(
-        self, scorer: Scorer, rules: ArcRules, tests: Dependence, random: Random, repair: bool
+        self, scorer: Scorer, rules: FamilyLimits, tests: Dependence, random: Random, repair: bool
     ) -> None:
         self._scorer, self._rules, self._random, self._repair = scorer, rules, random, repair
         self._gains, self._p_values = tests.gains, tests.p_values

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from edaopt._jit import kernel
-from edaopt.models.discrete.search._dags import Parents
+from edaopt.models._dag import Parents
 
 
 class FamilyPool:

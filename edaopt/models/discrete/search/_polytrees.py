@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from edaopt.models._dag import FamilyLimits, Parents, with_parent, without_parent
 from edaopt.models._polytree import learn_polytree
-from edaopt.models.discrete.search._dags import ArcRules, Parents, with_parent, without_parent
 from edaopt.models.discrete.search._independence import Dependence
 from edaopt.models.discrete.search._scores import Scorer
 
 
-def polytree(scorer: Scorer, rules: ArcRules, max_parents: int) -> list[Parents]:
+def polytree(scorer: Scorer, rules: FamilyLimits, max_parents: int) -> list[Parents]:
     """A polytree on top of the required arcs, with up to ``max_parents`` arcs into a node."""
     gains = Dependence(scorer, rules).gains
     gains = np.minimum(gains, gains.T)

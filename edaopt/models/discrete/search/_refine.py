@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from edaopt.models.discrete.search._dags import ArcRules, Parents, order_by_priority, without_parent
+from edaopt.models._dag import FamilyLimits, Parents, order_by_priority, without_parent
 from edaopt.models.discrete.search._independence import Dependence
 from edaopt.models.discrete.search._operators import Individual
 from edaopt.models.discrete.search._orders import FamilyPool
@@ -27,7 +27,7 @@ _WANDERING_EFFORT = 5e8
 class Refiner:
     """Improves networks, and scores the neighbours of every family that it ends on."""
 
-    def __init__(self, scorer: Scorer, rules: ArcRules, rng: np.random.Generator) -> None:
+    def __init__(self, scorer: Scorer, rules: FamilyLimits, rng: np.random.Generator) -> None:
         self._scorer, self._rules, self._rng = scorer, rules, rng
         n = scorer.n_nodes
         self._pool = FamilyPool(n, max(rules.max_parents))

@@ -9,9 +9,9 @@ from itertools import pairwise
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
+from edaopt.models._dag import Parents
 from edaopt.models.discrete._network import MAX_TABLE_CELLS
 from edaopt.models.discrete.search._counts import Counter
-from edaopt.models.discrete.search._dags import Parents
 
 Extension = tuple[int, Parents, np.ndarray]
 

@@ -1,8 +1,8 @@
 import numpy as np
 
+from edaopt.models._dag import FamilyLimits, order_by_priority
 from edaopt.models.discrete._elimination import sample
 from edaopt.models.discrete.search._counts import Counter
-from edaopt.models.discrete.search._dags import ArcRules, order_by_priority
 from edaopt.models.discrete.search._scores import Scorer
 from tests.models.discrete.networks import random_network
 
@@ -13,7 +13,7 @@ def problem(n_nodes, n_rows, seed, max_parents=3, criterion="bic"):
     network = random_network(n_nodes, rng)
     codes = sample(network, n_rows, {}, rng)
     scorer = Scorer(Counter(codes, np.ones(n_rows), network.n_states), criterion)
-    rules = ArcRules(~np.eye(n_nodes, dtype=bool), [()] * n_nodes, [max_parents] * n_nodes)
+    rules = FamilyLimits(~np.eye(n_nodes, dtype=bool), [()] * n_nodes, [max_parents] * n_nodes)
     return scorer, rules, codes
 
 

@@ -5,7 +5,7 @@ from random import Random
 import numpy as np
 import pytest
 
-from edaopt.models.discrete.search._dags import ArcRules, arcs_of, undirected_arcs
+from edaopt.models._dag import FamilyLimits, arcs_of, undirected_arcs
 from edaopt.models.discrete.search._hep import (
     SEARCHES,
     SearchOptions,
@@ -62,7 +62,7 @@ def test_rules_hold_and_the_reported_cost_is_the_networks(search, seed):
     required = [(7,), (0, 9), *[()] * 8]
     allowed[[7, 0, 9], [0, 1, 1]] = True
     options = SearchOptions(search, max_generations=25)
-    rules = ArcRules(allowed, required, [2] * 10)
+    rules = FamilyLimits(allowed, required, [2] * 10)
     parents, history = evolve(scorer, rules, options, np.random.default_rng(seed))
     assert is_acyclic(parents)
     assert set(arcs_of(required)) < set(arcs_of(parents))
