@@ -15,8 +15,8 @@ import edaopt
 from benchmarks._harness import Settings, table, timed
 from edaopt import problems
 from edaopt.algorithms.offline import _search
-from edaopt.algorithms.offline._landscape import Landscape, OfflineOptions
-from edaopt.models.kriging import _blind
+from edaopt.algorithms.offline._surrogate import OfflineOptions, OfflineScore
+from edaopt.models.kriging import _regression
 from edaopt.space._space import Space
 
 TITLE = "Offline optimization from 110 points in 10 dimensions"
@@ -48,21 +48,21 @@ def draw_points(sampling, half_range, seed):
 
 def sharing_fits():
     """On one data set the paper's forms repeat fits that the default has made; reuse those."""
-    fit, known = _blind._fit_from_two_starts, {}
+    fit, known = _regression._fit_from_two_starts, {}
 
     def remembered(start, points, values, prior):
         if (key := (start.terms.tobytes(), values.tobytes())) not in known:
             known[key] = fit(start, points, values, prior)
         return known[key]
 
-    return mock.patch.object(_blind, "_fit_from_two_starts", remembered)
+    return mock.patch.object(_regression, "_fit_from_two_starts", remembered)
 
 
 def why_the_forms_tie(problem, X, y, answers, seed):
     """The paper's answers after a descent on their models, and its search on the true function."""
     space, row = Space(problem.bounds), {}
     for form, options in PAPER_FORMS.items():
-        model = Landscape(X, y, X[:, :0], np.zeros(DIM, bool), OfflineOptions(**options))
+        model = OfflineScore(X, y, X[:, :0], np.zeros(DIM, bool), OfflineOptions(**options))
         score = partial(on_unit_points, model.score, space)
         polished = _search._polish(space, score, space.to_unit(answers[form]))
         row[f"{form} polished"] = problem.fun(space.to_numbers(polished))

@@ -14,8 +14,8 @@ from edaopt._sheets._past_data import PastData
 from edaopt._threads import one_blas_thread
 from edaopt.algorithms._ranking import rank_order, total_violation
 from edaopt.algorithms.offline._hull import Hull
-from edaopt.algorithms.offline._landscape import Landscape, OfflineOptions
 from edaopt.algorithms.offline._search import Score, best_listed, search, search_within
+from edaopt.algorithms.offline._surrogate import OfflineOptions, OfflineScore
 from edaopt.models._branches import Branches
 from edaopt.space._region import Region
 from edaopt.space._space import Array, Space
@@ -99,7 +99,7 @@ class OfflineProblem:
     def __init__(self, data: PastData, options: OfflineOptions, sign: int) -> None:
         self.data, self._options, self._sign = data, options, sign
         self._order = rank_order(sign * data.values, total_violation(data.constraints))
-        self._landscapes: dict[Any, Landscape] = {}
+        self._landscapes: dict[Any, OfflineScore] = {}
 
     def best_record(
         self, variables: Mapping[Hashable, Variable], region: Region
@@ -184,10 +184,10 @@ class OfflineProblem:
             broken = limits.broken_by(point) if limits.within(point[None])[0] else limits.hulls
         return point, n_generations, broken
 
-    def _landscape(self, axes: list[Axis]) -> Landscape:
+    def _landscape(self, axes: list[Axis]) -> OfflineScore:
         kinds = tuple(a.variable if isinstance(a.variable, Ordinal) else a.kind for a in axes)
         if kinds not in self._landscapes:
-            self._landscapes[kinds] = Landscape(
+            self._landscapes[kinds] = OfflineScore(
                 np.column_stack([axis.recorded for axis in axes]),
                 self._sign * self.data.values,
                 self.data.constraints,

@@ -18,7 +18,7 @@ from edaopt._sheets._past_data import MIN_ROWS, PastData
 from edaopt._tables._named_columns import check_enough_rows
 from edaopt._threads import one_blas_thread
 from edaopt.algorithms.offline._strays import VALUE, find_strays
-from edaopt.models.kriging._inputs import InputFrame
+from edaopt.models.kriging._process import InputFrame
 from edaopt.models.kriging._repeats import original_rows
 from edaopt.space._space import Array
 from edaopt.space._variables import Categorical

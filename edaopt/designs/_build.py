@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from edaopt.designs._lattice import lattice_ranks, usable_multipliers
+from edaopt.designs._annealing import Annealer, move_cost
 from edaopt.designs._options import MAX_SEARCHED_POINTS, Options, check_size
-from edaopt.designs._periodic import periodic_ranks
-from edaopt.designs._search import Search, move_cost
-from edaopt.designs._selection import select_points
-from edaopt.designs._spacing import N_CHILDREN, N_GENERATIONS, Evolution
-from edaopt.designs._strata import uniform_strata
+from edaopt.designs._regular import lattice_ranks, periodic_ranks, usable_multipliers
+from edaopt.designs._selection import select_points, uniform_strata
+from edaopt.designs._spacing import N_CHILDREN, N_GENERATIONS, SpacingEvolution
 from edaopt.space._region import Region
 from edaopt.space._space import Array, Space
 
@@ -63,10 +61,10 @@ def _restricted_design(
     if len(free) > 1 and space.dim > 1:
         if options.criterion == "spacing":
             children = options.moves(N_GENERATIONS * N_CHILDREN)
-            free = Evolution(space, avoid, len(free), feasible).run([free], children, rng)
+            free = SpacingEvolution(space, avoid, len(free), feasible).run([free], children, rng)
         else:
             normal = _normal_moves(len(free), len(free) + len(avoid), space.dim)
-            search = Search(options.criterion, space, avoid, free)
+            search = Annealer(options.criterion, space, avoid, free)
             search.swap(options.moves(normal if feasible is None else normal / 2), rng, feasible)
             free = search.points
     points = np.vstack([forced, free])
@@ -107,7 +105,7 @@ def _evolve(
         return values
     starts = [rng.permuted(values, axis=0) for _ in range(N_CHILDREN)]
     children = options.moves(N_GENERATIONS * N_CHILDREN)
-    return Evolution(space, fixed, len(values), None).run(starts, children, rng)
+    return SpacingEvolution(space, fixed, len(values), None).run(starts, children, rng)
 
 
 def _lattice(values: Array, rng: np.random.Generator) -> Array | None:
@@ -131,11 +129,11 @@ def _even_out(
     points = None if len(fixed) else _lattice(values, rng)
     if points is None or not _lattice_is_enough(*values.shape):
         check_size(len(values), space.dim, searched=True)
-        search = Search("wraparound", space, fixed, rng.permuted(values, axis=0))
+        search = Annealer("wraparound", space, fixed, rng.permuted(values, axis=0))
         search.swap(moves, rng)
         if (
             points is None
-            or search.cost < Search("wraparound", space, fixed, points).cost
+            or search.cost < Annealer("wraparound", space, fixed, points).cost
             or _is_clustered(points, search.points)
         ):
             points = search.points
@@ -190,10 +188,10 @@ def _spread(
 
     polish = criterion == "maxpro" and _lattice_is_enough(n, d)
     start = regular if polish and regular is not None else rng.permuted(values, axis=0)
-    search = Search(criterion, space, fixed, start)
+    search = Annealer(criterion, space, fixed, start)
     search.swap(moves, rng, cold=start is regular)
     if regular is not None and start is not regular:
-        search = min(search, Search(criterion, space, fixed, regular), key=lambda s: s.cost)
+        search = min(search, Annealer(criterion, space, fixed, regular), key=lambda s: s.cost)
     if slides:
         search.slide(np.flatnonzero(~space.discrete), slides, rng)
     return search.points

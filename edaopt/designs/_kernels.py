@@ -182,7 +182,7 @@ def _store_row(s: State, i: int, row: Array, reach: float) -> None:
             s.pairs[i, m] = s.pairs[m, i] = row[m]
 
 
-class Record(NamedTuple):
+class BestDesign(NamedTuple):
     """The design with the largest minimum distance so far. An empty ``x`` turns it off."""
 
     x: Array
@@ -191,7 +191,7 @@ class Record(NamedTuple):
 
 
 @inlined
-def _keep_record(s: State, record: Record) -> None:
+def _keep_record(s: State, record: BestDesign) -> None:
     n, bar = len(s.load), record.distance[0] * (1.0 + 1e-9)
     if s.pairs[record.witness[0], record.witness[1]] <= bar:
         return
@@ -208,7 +208,7 @@ def _keep_record(s: State, record: Record) -> None:
             record.x[k, m] = s.x[k, m]
 
 
-class Ranking(NamedTuple):
+class ColumnOrder(NamedTuple):
     """Who is next to whom in each column, among the free points."""
 
     order: Array  # (d, n_free) points by value
@@ -217,7 +217,7 @@ class Ranking(NamedTuple):
 
 
 @inlined
-def _choose(s: State, ranking: Ranking, draws: Array) -> tuple[int, int, int]:
+def _choose(s: State, ranking: ColumnOrder, draws: Array) -> tuple[int, int, int]:
     """A point, its partner and a column. The point is the most crowded of ``len(draws) - 3``."""
     d, n_free = ranking.order.shape
     i = s.n_fixed + int(draws[3] * n_free)
@@ -236,8 +236,8 @@ def _choose(s: State, ranking: Ranking, draws: Array) -> tuple[int, int, int]:
 @lean_kernel
 def anneal(
     s: State,
-    ranking: Ranking,
-    record: Record,
+    ranking: ColumnOrder,
+    record: BestDesign,
     draws: Array,
     reach: float,
     temperature: float,

@@ -2,20 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from edaopt.designs._exchange import exchange_points, with_extreme_blends
-from edaopt.designs._strata import Strata, sampled_strata, uniform_strata
+from edaopt.designs._annealing import CATEGORY_GAP
 from edaopt.space._region import MAX_LISTED, Region
-from edaopt.space._space import Array
+from edaopt.space._space import Array, Space
 
 # Candidates' coordinates that are looked at in all, while picking and again while exchanging.
 PICKING_WORK = 2 * 10**7
 REPAIR_ROUNDS = 12
 REPAIR_TRIES = 2**13
 _PROBED_SWAPS, _THIN_SHARE = 2**11, 0.05
+
+_POOL_SIZE = 2**13
+_N_REFERENCES = 2**11
+_MAX_PASSES = 8
+# Distances that the passes of exchanges may compute in all.
+_EXCHANGE_WORK = 5 * 10**7
+# Repulsion falls with this power of the distance, so the closest pairs decide.
+_STEEPNESS = 16
+# Nearer than this share of the spacing, repulsion stops growing, or sums would lose all digits.
+_CLOSEST = 0.25
+# How much it counts, beside the repulsion, to match the pool's distribution or only its mean.
+_ENERGY_WEIGHT, _MEAN_WEIGHT = 3.0, 0.3
+# Typical points repel only well within the widest spacing, so that they stay off the corners.
+_TYPICAL_REACH = 0.75
+# Pushed this many times as far from the centre, most blends land on a face.
+_STRETCH = 3.0
 
 
 class Selection(NamedTuple):
@@ -164,3 +182,146 @@ def _repair(
                     need[cells[i]] += 1
                     need[to] -= 1
                     points[i], cells[i] = point, to
+
+
+def exchange_points(space: Space, pool: Array, n: int, fixed: Array, typical: bool) -> Array:
+    """n points of a shuffled pool that go well with the fixed ones.
+
+    ``typical`` points are distributed like the pool: they have a low energy distance to it, as in
+    Mak and Joseph's "Support points", and no close pairs. Otherwise the points keep as far apart
+    as they can, with their mean near the pool's.
+    """
+    pool = pool[: max(_POOL_SIZE, 2 * n)]
+    features = _features(space, np.vstack([pool, fixed]), len(pool))
+    places, taken = features[: len(pool)], features[len(pool) :]
+
+    def distances(point: Array) -> Array:
+        return cdist(point[None], places)[0]
+
+    chosen, spacing = _farthest_first(distances, places, taken, n)
+    # With squared distances, the energy distance compares only the means.
+    power, weight, reach = (1, _ENERGY_WEIGHT, _TYPICAL_REACH) if typical else (2, _MEAN_WEIGHT, 1)
+
+    def attraction(gaps: Array) -> Array:
+        return weight * (gaps / spacing) ** power
+
+    def push(point: Array) -> Array:
+        gaps = distances(point)
+        return np.maximum(gaps / (reach * spacing), _CLOSEST) ** -_STEEPNESS - attraction(gaps)
+
+    references, chunks = places[:_N_REFERENCES], np.array_split(places, 1 + len(places) // 512)
+    loads = np.concatenate([attraction(cdist(chunk, references)).mean(axis=1) for chunk in chunks])
+    loads *= n + len(fixed)
+    for point in (*taken, *places[chosen]):
+        loads += push(point)
+    blocked = np.zeros(len(pool))
+    blocked[chosen] = np.inf
+    for _ in range(np.clip(_EXCHANGE_WORK // (n * len(pool)), 1, _MAX_PASSES)):
+        before = chosen.copy()
+        for slot, row in enumerate(before):
+            loads -= push(places[row])
+            blocked[row] = 0.0
+            chosen[slot] = best = (loads + blocked).argmin()
+            loads += push(places[best])
+            blocked[best] = np.inf
+        if np.array_equal(chosen, before):
+            break
+    return pool[chosen]
+
+
+def _farthest_first(
+    distances: Callable[[Array], Array], places: Array, taken: Array, n: int
+) -> tuple[Array, float]:
+    """Rows that are each farthest from all before, and the distance that the last one kept."""
+    nearest, chosen = np.full(len(places), np.inf), np.empty(n, dtype=np.int64)
+    for point in taken:
+        np.minimum(nearest, distances(point), out=nearest)
+    for slot in range(n):
+        chosen[slot] = row = nearest.argmax()
+        spacing = float(nearest[row])
+        np.minimum(nearest, distances(places[row]), out=nearest)
+        nearest[row] = -1.0
+    return chosen, spacing if 0 < spacing < np.inf else 1.0
+
+
+def _features(space: Space, points: Array, n_pool: int) -> Array:
+    """Ordered columns scaled to the pool's span, and labels all `CATEGORY_GAP` apart."""
+    ordered = points[:, ~space.categorical]
+    spans = np.ptp(ordered[:n_pool], axis=0)
+    blocks = [ordered[:, spans > 1e-9] / spans[spans > 1e-9], np.zeros((len(points), 1))]
+    for column in points.T[space.categorical]:
+        blocks.append((column[:, None] == np.unique(column)) * CATEGORY_GAP / np.sqrt(2))
+    return np.hstack(blocks)
+
+
+def with_extreme_blends(region: Region, sample: Array) -> Array:
+    """The sample, and copies pushed out to the faces and corners that it would never hit."""
+    parts, pushed = region.mixture.parts, sample.copy()  # type: ignore[union-attr]
+    centre = sample[:, parts].mean(axis=0)
+    pushed[:, parts] = centre + _STRETCH * (sample[:, parts] - centre)
+    return np.vstack([sample, region.admit(pushed)])
+
+
+@dataclass(frozen=True)
+class Strata:
+    """Intervals that divide a column, each with its fair share of the points."""
+
+    places: Array  # where a point goes in each interval
+    shares: Array
+    edges: Array | None = None  # the inner walls; None for intervals of equal width
+
+    def locate(self, values: Array) -> Array:
+        if self.edges is not None:
+            return np.searchsorted(self.edges, values, side="right")
+        count = len(self.places)
+        return np.minimum((values * count).astype(np.int64), count - 1)
+
+    def allot(self, n: int, taken: Array, offset: float) -> Array:
+        """New points per stratum, for totals with the ``taken`` values that follow the shares.
+
+        Seats go by the Sainte-Lague rule. Ties are spread evenly, from ``offset`` in [0, 1).
+        """
+        count = len(self.places)
+        held = np.bincount(self.locate(taken), minlength=count)
+        seats = np.ceil((n + len(taken)) * self.shares / self.shares.sum()).astype(np.int64)
+        stratum = np.repeat(np.arange(count), seats)
+        seat = np.arange(len(stratum)) - np.repeat(np.cumsum(seats) - seats, seats)
+        priority = (held[stratum] + seat + 0.5) / self.shares[stratum]
+        last = np.partition(priority, n - 1)[n - 1]
+        sure, tied = stratum[priority < last], stratum[priority == last]
+        left = n - len(sure)
+        lucky = tied[((np.arange(left) + offset) * len(tied) / left).astype(np.int64)]
+        return np.bincount(np.concatenate([sure, lucky]), minlength=count)
+
+
+def _around(places: Array, shares: Array) -> Strata:
+    return Strata(places, shares, (places[1:] + places[:-1]) / 2)
+
+
+def uniform_strata(space: Space, k: int, n: int, offset: float) -> Strata:
+    """Column k's strata for n points: equal cells, its levels, or n evenly spaced levels."""
+    if not space.discrete[k]:
+        return Strata((np.arange(n) + 0.5) / n, np.ones(n))
+    column = Space([space.variables[k]])
+    if space.n_levels[k] > n:
+        spaced = column.snap((np.arange(n)[:, None] + offset) / n)
+        places, counts = np.unique(spaced, return_counts=True)
+        # The walls of n equal cells, moved aside where a level's place has crossed one.
+        walls = np.clip(np.cumsum(counts[:-1]) / n, np.nextafter(places[:-1], 1), places[1:])
+        return Strata(places, counts, walls)
+    places = column.from_levels(np.arange(space.n_levels[k])[:, None])
+    # Rounded, so that levels of equal width tie exactly.
+    return _around(places[:, 0], np.round(column.cell_widths(places)[:, 0] * len(places), 6))
+
+
+def sampled_strata(space: Space, k: int, n: int, values: Array, weights: Array) -> Strata:
+    """Column k's strata for n points that should be distributed like the weighted ``values``."""
+    places, index = np.unique(values, return_inverse=True)
+    shares = np.bincount(index, weights)
+    if space.discrete[k] and len(places) <= n:
+        return _around(places, shares)
+    cumulative = np.cumsum(shares) / shares.sum()
+    quantiles = places[np.searchsorted(cumulative[:-1], np.arange(1, 2 * n) / (2 * n))]
+    if space.discrete[k]:
+        return _around(*np.unique(quantiles[::2], return_counts=True))
+    return Strata(quantiles[::2], np.ones(n), quantiles[1::2])

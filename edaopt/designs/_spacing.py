@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edaopt._jit import kernel
-from edaopt.designs._search import gap_rules
+from edaopt.designs._annealing import gap_rules
 from edaopt.space._region import Feasible
 from edaopt.space._space import Array, Space
 
@@ -89,7 +89,7 @@ def _draw_pairs(weights: Array, count: int, rng: np.random.Generator) -> Array:
     return np.column_stack([first, np.searchsorted(ends[:-1], place, side="right")])
 
 
-class Evolution:
+class SpacingEvolution:
     """Evolves the free points of a design, beside fixed ones, towards equal spacing."""
 
     def __init__(self, space: Space, fixed: Array, n: int, feasible: Feasible | None) -> None:

@@ -18,8 +18,7 @@ from edaopt._tables._training_table import read_kept_rows
 from edaopt._validation import check_choice, did_you_mean
 from edaopt.estimators._base import StoredEstimator
 from edaopt.estimators._kriging_columns import encode_factor, learn_factor, with_ranges
-from edaopt.models.kriging._blind import KrigingFit
-from edaopt.models.kriging._held_out import held_out_r2
+from edaopt.models.kriging._regression import KrigingFit, held_out_r2
 from edaopt.space._space import Array
 
 _TRENDS = ("ordinary", "blind")

@@ -16,7 +16,7 @@ from edaopt._sheets._allowed_runs import read_region
 from edaopt._sheets._factors import Factors
 from edaopt._tables._named_columns import is_named
 from edaopt._validation import check_rng, is_number, warn
-from edaopt.algorithms.offline._landscape import OfflineOptions
+from edaopt.algorithms.offline._surrogate import OfflineOptions
 
 
 def minimize_offline(

@@ -19,10 +19,16 @@ from edaopt._validation import (
     check_rng,
     warn,
 )
-from edaopt.algorithms.recommend._evolution import MODELS, Rules
-from edaopt.algorithms.recommend._patterns import Patterns
-from edaopt.algorithms.recommend._region import Region
-from edaopt.algorithms.recommend._run import NoValidSample, Run, distinct_best, run
+from edaopt.algorithms.recommend._evolution import (
+    MODELS,
+    NoValidSample,
+    Rules,
+    RunRecord,
+    distinct_best,
+    run,
+)
+from edaopt.algorithms.recommend._likelihood import LikelihoodModel
+from edaopt.algorithms.recommend._settings import ValidSettings
 from edaopt.models._dag import ArcRules
 from edaopt.optimize._costs import is_price_list, read_cost
 from edaopt.optimize._recommendation import Recommendation
@@ -141,8 +147,8 @@ def recommend(
     n_clusters = None if n_clusters is None else check_integer("n_clusters", n_clusters, 1)
     generator = check_rng("rng", rng)
 
-    patterns = Patterns(table.decisions, table.environment, table.today, n_clusters)
-    costs, region = price(table.decisions), Region(patterns, space, total, levels)
+    patterns = LikelihoodModel(table.decisions, table.environment, table.today, n_clusters)
+    costs, region = price(table.decisions), ValidSettings(patterns, space, total, levels)
     try:
         outcome = run(patterns, region, price, costs, rules, generator, **schedule)
     except NoValidSample as error:
@@ -198,11 +204,11 @@ def _row_labels(records: Any, table: RecordTable) -> Any:
 
 
 def _describe(
-    outcome: Run, rules: Rules, table: RecordTable, costs: Array, labels: Any, count: int
+    outcome: RunRecord, rules: Rules, table: RecordTable, costs: Array, labels: Any, count: int
 ) -> Recommendation:
     import pandas as pd
 
-    patterns, nodes = outcome.evolution.ranking.patterns, _node_names(table)
+    patterns, nodes = outcome.evolution.ranking.likelihood, _node_names(table)
     chosen = distinct_best(patterns, outcome.generations, count)
     plausibility = patterns.plausibility(chosen.decisions)
     rows = patterns.similar[np.isfinite(costs[patterns.similar])]

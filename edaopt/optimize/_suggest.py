@@ -17,7 +17,7 @@ from edaopt.algorithms.screened._algorithm import ScreenedEDA
 from edaopt.algorithms.screened._options import ScreenedOptions
 from edaopt.algorithms.screened._spacing import Spacing
 from edaopt.designs._options import Options
-from edaopt.models.kriging._forecast import Forecast
+from edaopt.models.kriging._regression import Forecast
 from edaopt.space._region import Region
 from edaopt.space._space import Array, in_cube
 

@@ -21,7 +21,7 @@ from edaopt._validation import did_you_mean, warn
 from edaopt.algorithms._base import Algorithm
 from edaopt.algorithms._ranking import rank_order, total_violation
 from edaopt.algorithms.papers._gbn import GBN, GBNOptions
-from edaopt.algorithms.recommend._guided import GuidedGBN
+from edaopt.algorithms.recommend._evolution import GuidedGBN
 from edaopt.samplers._adapter import AlgorithmSampler, ConstraintsFunc
 from edaopt.samplers._record_guide import Guide
 

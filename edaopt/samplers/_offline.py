@@ -21,7 +21,7 @@ from edaopt._studies._parameters import to_variable
 from edaopt._studies._seeds import Seed
 from edaopt._studies._storage import all_trials, identity
 from edaopt._validation import check_names, is_number, warn
-from edaopt.algorithms.offline._landscape import OfflineOptions
+from edaopt.algorithms.offline._surrogate import OfflineOptions
 from edaopt.space._variables import Categorical, Integer, Real, Variable, level_key
 
 

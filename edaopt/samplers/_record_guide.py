@@ -17,10 +17,9 @@ from edaopt._sheets._records import (
 from edaopt._tables._named_columns import named_columns
 from edaopt._validation import check_names, check_number
 from edaopt.algorithms.papers._gbn import GBNOptions
-from edaopt.algorithms.recommend._evolution import Rules
-from edaopt.algorithms.recommend._guided import GuidedGBN
-from edaopt.algorithms.recommend._patterns import Patterns
-from edaopt.algorithms.recommend._region import Region
+from edaopt.algorithms.recommend._evolution import GuidedGBN, Rules
+from edaopt.algorithms.recommend._likelihood import LikelihoodModel
+from edaopt.algorithms.recommend._settings import ValidSettings
 from edaopt.space._space import Space
 from edaopt.space._variables import Categorical, Real, Variable
 
@@ -42,7 +41,7 @@ class Guide:
         if decisions is None and total is not None:
             raise TypeError("total needs decisions: list the parameters that sum to it.")
         self.decisions = [] if decisions is None else read_decisions(decisions)
-        self._fitted: dict[tuple[Hashable, ...], tuple[RecordTable, Patterns]] = {}
+        self._fitted: dict[tuple[Hashable, ...], tuple[RecordTable, LikelihoodModel]] = {}
         self._whole = None
         if self.decisions or self.environment:
             self._whole = read_records(self._columns, self.decisions, self.environment, self.total)
@@ -68,7 +67,7 @@ class Guide:
         )
         total = self.total if space.dim == len(self.decisions) else None
         check_reachable(table, space, total)
-        return GuidedGBN(patterns, Region(patterns, space, total), rules, size, seed=seed)
+        return GuidedGBN(patterns, ValidSettings(patterns, space, total), rules, size, seed=seed)
 
     def draw_one(
         self, name: str, variable: Variable, decided: Mapping[str, Any], rng: np.random.Generator
@@ -86,14 +85,14 @@ class Guide:
             variables[k] = Real(value, value)
         space = Space(variables)
         model = patterns.model.condition(given, space.low[given])
-        settings = Region(patterns, space, self.total).draw(model, 16, rng)
+        settings = ValidSettings(patterns, space, self.total).draw(model, 16, rng)
         # Earlier choices may have put the total out of reach; the sampler then warns.
         settings = settings if len(settings) else np.clip(model.mean, space.low, space.high)[None]
         return float(space.to_numbers(space.to_unit(settings[0]))[j])
 
     def _fit(
         self, names: Sequence[Hashable], variables: Sequence[Variable | None]
-    ) -> tuple[RecordTable, Patterns]:
+    ) -> tuple[RecordTable, LikelihoodModel]:
         what = "one of the decisions" if self.decisions else "a column of records"
         check_names("The objective", names, self.decisions or self._columns, what)
         for name, variable in zip(names, variables, strict=True):
@@ -104,7 +103,10 @@ class Guide:
                 )
         if (key := tuple(names)) not in self._fitted:
             table = self._table(list(names))
-            self._fitted[key] = table, Patterns(table.decisions, table.environment, table.today)
+            self._fitted[key] = (
+                table,
+                LikelihoodModel(table.decisions, table.environment, table.today),
+            )
         return self._fitted[key]
 
     def _table(self, names: list[Hashable]) -> RecordTable:

@@ -9,10 +9,9 @@ from scipy.stats import qmc
 
 from edaopt import Categorical, Real
 from edaopt.designs import _kernels
-from edaopt.designs._lattice import lattice_ranks
-from edaopt.designs._periodic import periodic_ranks
-from edaopt.designs._search import Search
-from edaopt.designs._spacing import Evolution, _draw_pairs, mutation_weights
+from edaopt.designs._annealing import Annealer
+from edaopt.designs._regular import lattice_ranks, periodic_ranks
+from edaopt.designs._spacing import SpacingEvolution, _draw_pairs, mutation_weights
 from edaopt.space._space import Space
 
 CRITERIA = ["maximin", "wraparound", "maxpro"]
@@ -47,7 +46,7 @@ def swap_at_length(search, stored, seed=0):
 @pytest.mark.parametrize("criterion", CRITERIA)
 def test_running_values_match_the_formula_after_many_swaps(criterion, stored):
     start = qmc.LatinHypercube(4, rng=0).random(13)
-    search = Search(criterion, cube(4), start[:3], start[3:])
+    search = Annealer(criterion, cube(4), start[:3], start[3:])
     state, reach = swap_at_length(search, stored)
     points = state.x.T
     assert (points != start).mean() > 0.4
@@ -62,7 +61,7 @@ def test_running_values_match_the_formula_after_many_swaps(criterion, stored):
 
 def test_wraparound_cost_is_scipys_discrepancy():
     points = qmc.LatinHypercube(3, rng=0).random(11)
-    cost = Search("wraparound", cube(3), points[:0], points).cost
+    cost = Annealer("wraparound", cube(3), points[:0], points).cost
     discrepancy = (cost / 0.75**3 + 11 * 1.5**3) / 11**2 - (4 / 3) ** 3
     assert discrepancy == pytest.approx(qmc.discrepancy(points, method="WD"))
 
@@ -70,14 +69,14 @@ def test_wraparound_cost_is_scipys_discrepancy():
 def test_all_categories_are_equally_far_apart():
     space = Space([Categorical(list("abcde"))])
     points = space.from_levels(np.arange(5.0)[:, None])
-    pairs = Search("maximin", space, points[:0], points).state.pairs
+    pairs = Annealer("maximin", space, points[:0], points).state.pairs
     assert set(pairs[np.triu_indices(5, 1)]) == {0.25}
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)
 def test_no_table_of_pairs_for_large_designs(criterion):
     points = np.random.default_rng(0).random((2100, 2))
-    assert Search(criterion, cube(2), points[:0], points).state.pairs.shape == (2, 2100)
+    assert Annealer(criterion, cube(2), points[:0], points).state.pairs.shape == (2, 2100)
 
 
 @pytest.mark.parametrize("n", [13, 20, 64])
@@ -103,7 +102,7 @@ def test_periodic_designs_are_latin_and_reach_a_published_value():
 
 def test_spacing_objective_is_equation_12_in_every_generation():
     rng, n, d = np.random.default_rng(0), 40, 3
-    evolution = Evolution(cube(d), np.empty((0, d)), n, None)
+    evolution = SpacingEvolution(cube(d), np.empty((0, d)), n, None)
     member = evolution.evaluate(qmc.LatinHypercube(d, scramble=False, rng=0).random(n))
     for _ in range(300):
         (member,) = evolution.breed(member, 1, rng)

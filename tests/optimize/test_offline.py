@@ -7,7 +7,7 @@ from scipy.optimize import Bounds
 import edaopt
 from edaopt import problems
 from edaopt.algorithms.offline._surrogate import MAX_ROWS, choose_rows
-from edaopt.models.kriging._blind import KrigingFit
+from edaopt.models.kriging._regression import KrigingFit
 
 X = np.random.default_rng(0).uniform(-5, 5, (40, 3))
 Y = (X - [1, -2, 3]) ** 2 @ [1, 2, 3] + 7

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from edaopt.algorithms.offline._surrogate import choose_rows
-from edaopt.models.kriging._blind import KrigingFit
+from edaopt.models.kriging._regression import KrigingFit
 from edaopt.space._space import Array
 
 VALUE = -1  # in place of a column, where the value is to blame

@@ -1,14 +1,18 @@
-"""One generation of the paper's Algorithm 1: rank, select, join the similar records, learn."""
+"""The paper's Algorithm 1: one generation, a whole run on a known cost, and an ask/tell form."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from edaopt.algorithms._base import GenerationalAlgorithm, Population
 from edaopt.algorithms._ranking import rank_order
-from edaopt.algorithms.recommend._patterns import Patterns
+from edaopt.algorithms.recommend._likelihood import LikelihoodModel
+from edaopt.algorithms.recommend._settings import ValidSettings
 from edaopt.models._dag import ArcRules
 from edaopt.models.gaussian._network import LinearGaussianNetwork
 from edaopt.models.gaussian._normal import Gaussian, moments
@@ -18,6 +22,15 @@ from edaopt.space._space import Array
 MODELS = ("gbn", "emna")
 # The similar records' share of the weight. It never reaches 0, which would lose the environment.
 _FIRST_SHARE, _LEAST_SHARE = 0.5, 1e-8
+
+# Scores, and distances between settings, are in today's standard deviations.
+_LEAST_GAIN = 1e-3
+_NEAR_BEST = 1.0
+_SEPARATION = 0.5
+
+# The likelihood costs nothing to compute and the cost node predicts the rest, so each
+# evaluation can go to the best of several samples.
+_N_SCREENED = 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,16 +50,16 @@ class Rules:
 class Ranking(NamedTuple):
     """(1 - alpha) * cost + alpha * surprise, with cost in today's standard deviations."""
 
-    patterns: Patterns
+    likelihood: LikelihoodModel
     alpha: float
     usual_cost: float
     cost_spread: float
 
     @classmethod
-    def of(cls, patterns: Patterns, alpha: float, record_costs: Array) -> Ranking:
-        usual = record_costs[patterns.similar]
+    def of(cls, likelihood: LikelihoodModel, alpha: float, record_costs: Array) -> Ranking:
+        usual = record_costs[likelihood.similar]
         usual = usual[np.isfinite(usual)]
-        return cls(patterns, alpha, float(usual.mean()), patterns.spread_today(record_costs))
+        return cls(likelihood, alpha, float(usual.mean()), likelihood.spread_today(record_costs))
 
     def scores(self, decisions: Array, costs: Array) -> Array:
         """NaN where the cost is not finite."""
@@ -54,7 +67,7 @@ class Ranking(NamedTuple):
         varies = self.cost_spread > 1e-9 * abs(self.usual_cost)
         finite = np.where(np.isfinite(costs), costs, np.nan)
         relative = (finite - self.usual_cost) / (self.cost_spread if varies else np.inf)
-        return (1 - self.alpha) * relative + self.alpha * self.patterns.surprise(decisions)
+        return (1 - self.alpha) * relative + self.alpha * self.likelihood.surprise(decisions)
 
 
 class Evolution:
@@ -69,11 +82,11 @@ class Evolution:
     model: Gaussian
 
     def __init__(self, ranking: Ranking, rules: Rules, similar_costs: Array) -> None:
-        self.ranking, self._rules, patterns = ranking, rules, ranking.patterns
-        self._p, self._today = patterns.decisions.shape[1], patterns.today
-        rows = patterns.similar
+        self.ranking, self._rules, likelihood = ranking, rules, ranking.likelihood
+        self._p, self._today = likelihood.decisions.shape[1], likelihood.today
+        rows = likelihood.similar
         similar = np.column_stack(
-            [patterns.decisions[rows], patterns.environment[rows], similar_costs]
+            [likelihood.decisions[rows], likelihood.environment[rows], similar_costs]
         )
         self._similar = similar[np.isfinite(similar_costs)]
         self._selected, self._violations = similar[:0], np.empty(0)
@@ -82,8 +95,8 @@ class Evolution:
 
     def start_from_records(self, costs: Array) -> None:
         """The first generation is the records, each judged as a setting for today."""
-        patterns = self.ranking.patterns
-        self._select(np.column_stack([patterns.decisions, patterns.environment, costs]), None)
+        likelihood = self.ranking.likelihood
+        self._select(np.column_stack([likelihood.decisions, likelihood.environment, costs]), None)
         self._learn()
         # A record is no setting for today, so none survives into later selections.
         self._selected, self._violations = self._selected[:0], np.empty(0)
@@ -133,3 +146,165 @@ class Evolution:
         mean, covariance = self._moments(_FIRST_SHARE)
         parents = [tuple(range(child)) for child in range(len(mean))]
         return LinearGaussianNetwork.from_moments(parents, mean, covariance)
+
+
+class Generation(NamedTuple):
+    decisions: Array
+    costs: Array
+    scores: Array
+
+
+class RunRecord(NamedTuple):
+    generations: list[Generation]
+    evolution: Evolution
+    message: str
+
+    def history(self) -> Array:
+        """For each generation: the cost of the best setting so far, the mean cost, its spread."""
+        best, rows = (np.inf, np.nan), []
+        for _, costs, scores in self.generations:
+            if scores.min() < best[0]:
+                best = scores.min(), costs[scores.argmin()]
+            rows.append((best[1], costs.mean(), costs.std()))
+        return np.array(rows)
+
+
+class NoValidSample(Exception):
+    """No setting meets the limits and has a finite cost. The text says which."""
+
+
+def run(
+    likelihood: LikelihoodModel,
+    region: ValidSettings,
+    cost: Callable[[Array], Array],
+    record_costs: Array,
+    rules: Rules,
+    rng: np.random.Generator,
+    *,
+    population_size: int,
+    max_generations: int,
+    patience: int,
+) -> RunRecord:
+    if np.isfinite(record_costs[likelihood.similar]).sum() < 2:
+        raise NoValidSample("cost is NaN or infinite for the records like today's. Check it.")
+    ranking = Ranking.of(likelihood, rules.alpha, record_costs)
+    evolution = Evolution(ranking, rules, record_costs[likelihood.similar])
+    evolution.start_from_records(record_costs)
+    generations: list[Generation] = []
+    record, idle, p = np.inf, 0, region.space.dim
+    while len(generations) < max_generations:
+        decisions = region.draw(evolution.model.marginal(np.arange(p)), population_size, rng)
+        costs = cost(decisions) if len(decisions) else np.empty(0)
+        if not (valid := np.isfinite(costs)).any():
+            if not generations:
+                raise NoValidSample(
+                    "no setting that keeps the records' exact relations meets the bounds and "
+                    "total and has a finite cost. Loosen them."
+                )
+            return RunRecord(
+                generations, evolution, "Stopped early: no valid sample could be drawn."
+            )
+        decisions, costs = decisions[valid], costs[valid]
+        generations.append(Generation(decisions, costs, ranking.scores(decisions, costs)))
+        evolution.advance(decisions, costs)
+        leader = generations[-1].scores.min()
+        record, idle = (leader, 0) if leader < record - _LEAST_GAIN else (record, idle + 1)
+        if idle >= patience:
+            return RunRecord(
+                generations, evolution, f"Stopped after {idle} generations without a gain."
+            )
+    return RunRecord(generations, evolution, f"Stopped at max_generations={max_generations}.")
+
+
+def distinct_best(
+    likelihood: LikelihoodModel, generations: list[Generation], count: int
+) -> Generation:
+    """The best setting, then each next best that differs clearly from those before it."""
+    decisions, costs, scores = map(np.concatenate, zip(*generations, strict=True))
+    rows = np.argsort(scores, kind="stable")
+    rows = rows[scores[rows] <= scores[rows[0]] + _NEAR_BEST]
+    places = likelihood.model.whiten(decisions - likelihood.model.mean)
+    chosen: list[int] = []
+    while rows.size and len(chosen) < count:
+        chosen.append(rows[0])
+        rows = rows[np.linalg.norm(places[rows] - places[rows[0]], axis=1) >= _SEPARATION]
+    return Generation(decisions[chosen], costs[chosen], scores[chosen])
+
+
+class GuidedGBN(GenerationalAlgorithm):
+    """Starts from the records' distribution today, since the records' own costs are unknown.
+
+    Attributes
+    ----------
+    evolution : Evolution or None
+        None until enough costs are known to put them on the ranking's scale.
+    """
+
+    def __init__(
+        self,
+        likelihood: LikelihoodModel,
+        region: ValidSettings,
+        rules: Rules,
+        size: int,
+        *,
+        seed: int,
+    ) -> None:
+        super().__init__(region.space, budget=0, seed=seed)
+        self._likelihood, self._region, self._rules, self._size = likelihood, region, rules, size
+        self.evolution: Evolution | None = None
+        self._early: Population | None = None
+        self._obstructed = False
+
+    @property
+    def generation_size(self) -> int:
+        return self._size
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        return self.space.snap(self.space.to_unit(self._draw_settings(n, rng)))
+
+    def ask(self, n: int, rng: np.random.Generator) -> Array:
+        # The screen knows nothing of constraints or failures, and would keep running into them.
+        if self.evolution is None or self._obstructed:
+            return self.draw(n, rng)
+        settings, model = self._draw_settings(n * _N_SCREENED, rng), self.evolution.model
+        slopes = model.regression(np.arange(self.space.dim))[0][:, -1]
+        costs = model.mean[-1] + (settings - model.mean[:-1]) @ slopes
+        best = self.evolution.ranking.scores(settings, costs).reshape(n, -1).argmin(axis=1)
+        return self.space.snap(self.space.to_unit(settings[np.arange(n) * _N_SCREENED + best]))
+
+    def _draw_settings(self, n: int, rng: np.random.Generator) -> Array:
+        model = self._likelihood.model if self.evolution is None else self.evolution.model
+        settings = self._region.draw(model.marginal(np.arange(self.space.dim)), max(n, 16), rng)
+        if not len(settings):
+            raise ValueError(
+                "No valid sample can be drawn: no setting like the records has the total and "
+                "lies within the parameters' ranges. Widen them."
+            )
+        return settings[np.arange(n) % len(settings)]
+
+    def _advance(self, offspring: Population) -> None:
+        known = np.isfinite(offspring.values)
+        self._obstructed |= bool((offspring.violations[known] > 0).any() or known.mean() < 0.5)
+        offspring = offspring.take(known)
+        if self.evolution is None:
+            self._early = offspring = offspring.join(self._early) if self._early else offspring
+            if offspring.size < self.space.dim + 4:
+                return
+            self.evolution = self._begin(self.space.to_numbers(offspring.points), offspring.values)
+        settings = self.space.to_numbers(offspring.points)
+        self.evolution.advance(settings, offspring.values, offspring.violations)
+
+    def _begin(self, settings: Array, costs: Array) -> Evolution:
+        """A linear fit to the first costs prices the records, and gives the cost its scale."""
+        likelihood, model = self._likelihood, self._likelihood.model
+        design = np.column_stack([model.whiten(settings - model.mean), np.ones(len(costs))])
+        fit, _, rank, _ = np.linalg.lstsq(design, costs, rcond=1e-6)
+        left = ((costs - design @ fit) ** 2).sum() / (len(costs) - rank)
+        spread = math.sqrt(fit[:-1] @ fit[:-1] + left)
+        similar = model.whiten(likelihood.decisions[likelihood.similar] - model.mean)
+        ranking = Ranking(likelihood, self._rules.alpha, fit[-1], spread)
+        return Evolution(ranking, self._rules, similar @ fit[:-1] + fit[-1])
+
+    def arcs(self) -> list[tuple[int, int]]:
+        arcs = [] if self.evolution is None else self.evolution.network().arcs
+        return [arc for arc in arcs if max(arc) < self.space.dim]

@@ -12,8 +12,7 @@ from edaopt.algorithms._untried import comparable
 from edaopt.algorithms.screened._archive import Archive
 from edaopt.algorithms.screened._plan import Score, usual_prior
 from edaopt.algorithms.screened._warp import normal_scores
-from edaopt.models.kriging._inputs import InputFrame
-from edaopt.models.kriging._process import Kernel, Kriging, fit_kernel, prior_kernel
+from edaopt.models.kriging._process import InputFrame, Kernel, Kriging, fit_kernel, prior_kernel
 from edaopt.space._space import Array
 
 # An earlier study is summed up by its best points and as many others, evenly spaced in rank.

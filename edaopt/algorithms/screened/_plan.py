@@ -12,8 +12,14 @@ import numpy as np
 from edaopt.algorithms.screened._archive import Archive
 from edaopt.algorithms.screened._options import ScreenedOptions
 from edaopt.algorithms.screened._warp import Warp, count_steps, normal_scores, warp_constraints
-from edaopt.models.kriging._inputs import InputFrame
-from edaopt.models.kriging._process import Kernel, Kriging, Prior, fit_kernel, prior_kernel
+from edaopt.models.kriging._process import (
+    InputFrame,
+    Kernel,
+    Kriging,
+    Prior,
+    fit_kernel,
+    prior_kernel,
+)
 from edaopt.space._space import Array, Space
 
 # Rates candidate points; higher is better.

@@ -5,9 +5,8 @@ import pytest
 from scipy.optimize import approx_fprime
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-from edaopt.models.kriging._blind import KrigingFit
-from edaopt.models.kriging._inputs import InputFrame
-from edaopt.models.kriging._process import Kriging, Posterior, Prior, prior_kernel
+from edaopt.models.kriging._process import InputFrame, Kriging, Posterior, Prior, prior_kernel
+from edaopt.models.kriging._regression import KrigingFit
 
 PRIOR = Prior(length=0.6, noise=0.01, trends=(1.0, 2.0, 0.5))
 

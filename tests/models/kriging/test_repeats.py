@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from edaopt.models.kriging._blind import KrigingFit
 from edaopt.models.kriging._process import Kriging
+from edaopt.models.kriging._regression import KrigingFit
 
 _rng = np.random.default_rng(4)
 X, JITTER, NOISE = _rng.random((30, 3)), _rng.normal(size=(30, 3)), _rng.normal(0, 0.3, (2, 30))

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from edaopt.algorithms.recommend._patterns import Patterns
+from edaopt.algorithms.recommend._likelihood import LikelihoodModel
 from edaopt.models.gaussian._normal import Gaussian
 from edaopt.space._space import Array, Space
 
@@ -16,7 +16,7 @@ _TOLERANCE = 1e-10
 _LEEWAY = 0.02
 
 
-class Region:
+class ValidSettings:
     """Draws valid settings from a Gaussian, in bounded time.
 
     Parameters
@@ -31,21 +31,21 @@ class Region:
 
     def __init__(
         self,
-        patterns: Patterns,
+        likelihood: LikelihoodModel,
         space: Space,
         total: float | None,
         levels: Mapping[int, Array] | None = None,
     ) -> None:
-        self.space, self._total, self._patterns = space, total, patterns
+        self.space, self._total, self._likelihood = space, total, likelihood
         self._levels = levels or {}
         self._stepped = (space.n_levels > 1) | np.isin(np.arange(space.dim), list(self._levels))
-        self._spread = np.sqrt(patterns.model.covariance.diagonal())
-        self._slack = _TOLERANCE * (self._spread + np.abs(patterns.model.mean))
+        self._spread = np.sqrt(likelihood.model.covariance.diagonal())
+        self._slack = _TOLERANCE * (self._spread + np.abs(likelihood.model.mean))
         # Rounding may move a setting off the exact relations by as much as a step.
         steps = (space.high - space.low) / np.maximum(space.n_levels - 1, 1) * self._stepped
         for j, amounts in self._levels.items():
             steps[j] = np.diff(amounts).max(initial=0.0)
-        rounding = steps @ np.abs(np.eye(space.dim) - patterns.projection)
+        rounding = steps @ np.abs(np.eye(space.dim) - likelihood.projection)
         self._leeway = _LEEWAY * self._spread + self._slack + rounding
 
     def draw(self, model: Gaussian, n: int, rng: np.random.Generator) -> Array:
@@ -57,8 +57,8 @@ class Region:
         return points[(np.abs(self._project(points) - points) <= self._leeway).all(axis=1)]
 
     def _project(self, points: Array) -> Array:
-        mean = self._patterns.model.mean
-        return mean + (points - mean) @ self._patterns.projection
+        mean = self._likelihood.model.mean
+        return mean + (points - mean) @ self._likelihood.projection
 
     def _inside(self, points: Array) -> Array:
         return (np.abs(self._clip(points) - points) <= self._slack).all(axis=1)

@@ -1,7 +1,8 @@
-"""Periodic maximin designs, which beat annealing in few dimensions.
+"""Latin designs with a regular pattern, which annealing does not find.
 
-The family is due to van Dam, Husslage and colleagues. Point i has rank i in the first column; each
-other column is a sequence with a fixed stride.
+Rank-1 lattices are far more even than a search can make a large design. Periodic designs, due to
+van Dam, Husslage and colleagues, have the widest spacing in few dimensions: point i has rank i in
+the first column, and each other column is a sequence with a fixed stride.
 """
 
 from __future__ import annotations
@@ -13,7 +14,45 @@ import numpy as np
 from edaopt._jit import kernel
 from edaopt.space._space import Array
 
+# Candidates tried per column, times points. It bounds both time and memory.
+CANDIDATE_CELLS = 2**21
+MIN_CANDIDATES = 8
+
 BATCH = 2**15
+
+
+def usable_multipliers(n: int) -> Array:
+    """Multipliers that give a Latin column; of z and its mirror image n - z, the smaller."""
+    halves = np.arange(n // 2 + 1)
+    return halves[np.gcd(halves, n) == 1]
+
+
+def lattice_ranks(n: int, d: int, rng: np.random.Generator) -> Array | None:
+    """Ranks (d, n) of a lattice with low wrap-around discrepancy, or None for too few multipliers.
+
+    Point i has rank ``i * z % n`` in a column with multiplier z. The multipliers are chosen one at
+    a time, each the best of a random shortlist (the component-by-component construction).
+    """
+    points, units = np.arange(n), usable_multipliers(n)
+    # With less choice, some column is twice another modulo n, and the two are correlated.
+    if len(units) < 2 * d:
+        return None
+    gaps = points / n
+    term = 0.75 * (1.5 - gaps * (1 - gaps))
+    # Every point sees the same gaps to the others, and sees each of them twice.
+    half = points[1 : n // 2 + 1]
+    product = np.where(2 * half == n, 1.0, 2.0)
+    multipliers = []
+    for _ in range(d):
+        count = max(MIN_CANDIDATES, CANDIDATE_CELLS // n)
+        shortlist = rng.choice(units, min(count, len(units)), replace=False)
+        costs = (term[shortlist[:, None] * half % n] * product).sum(axis=1)
+        # A multiplier and its inverse tie, and rounding must not choose between them.
+        best = shortlist[np.argmax(costs <= costs.min() * (1 + 1e-14))]
+        product *= term[best * half % n]
+        multipliers.append(best * rng.choice([-1, 1]))
+        units = units[units != best]
+    return rng.permutation(multipliers)[:, None] * points % n
 
 
 def _sequences(n: int, size: tuple[int, int], rng: np.random.Generator) -> Array:

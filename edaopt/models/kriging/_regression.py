@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri
 
-from edaopt.models.kriging._inputs import InputFrame
 from edaopt.models.kriging._process import (
     N_SOFT_TRENDS,
+    InputFrame,
     Kernel,
     Kriging,
     Prior,
@@ -36,6 +36,16 @@ _COPY_AGREEMENT, _CHANCE_AGREEMENT = 0.5, 0.05
 _POLYNOMIAL_PRIOR = Prior(
     length=1.0, length_spread=0.3, noise=1.0, trends=(3.0, 3.0, 1.0, 30.0, 1.0), trend_spread=4.0
 )
+
+# Beyond this many settings, several are left out at a time.
+_MAX_FOLDS = 30
+# With more rows than this, one row hardly moves the lengths, and they are not fitted again.
+_MAX_REFITTED_ROWS = 300
+
+_MAX_ROWS = 1000
+# Kriging takes its fitted lengths and noise for certain, so that with tens of results only four
+# promising runs in five fall within two deviations. This, per parameter and result, gives over 90%.
+_DOUBT = 5.0
 
 
 class _PolynomialKernel(Kernel):
@@ -291,3 +301,66 @@ def _add_trend(ordinary: Kernel, points: Array, values: Array, sites: Array) -> 
     return min(
         kernels, key=lambda k: (_held_out_errors(Kriging(k, points, values), sites) ** 2).sum()
     )
+
+
+def held_out_r2(fit: KrigingFit, categorical: Array, blind: bool) -> float:
+    """The share of the values' variance that predictions from the other settings explain.
+
+    The whole model is fitted again without each setting. The closed form of these errors keeps
+    lengths and terms that have seen the run, and so finds skill in a few dozen runs of pure noise.
+    """
+    points, values = fit.model.points, fit.model.values[:, 0]
+    folds = np.unique(fit.held_together(), return_inverse=True)[1] % _MAX_FOLDS
+    if not folds.any() or not values.var():
+        return math.nan
+    if len(values) > _MAX_REFITTED_ROWS:
+        errors = fit.leave_one_out_errors() / fit.dump()["scale"]
+    else:
+        errors = values.copy()
+        for held in (folds == fold for fold in np.unique(folds)):
+            rest = KrigingFit(points[~held], values[~held], categorical, blind=blind)
+            errors[held] -= rest.predict(points[held])[0]
+    return float(1 - np.mean(errors**2) / values.var())
+
+
+class Forecast:
+    """Kriging on measurements, in the order in which they were made.
+
+    Attributes
+    ----------
+    lengths : array (d,)
+        How far each variable must move to change the result, in the points' units.
+    score : float
+        Leave-one-out R squared: 1 is perfect, and 0 no better than the mean. The errors are
+        scaled up as in Akaike's final prediction error, since the kernel has seen every value.
+    """
+
+    def __init__(self, points: Array, values: Array, categorical: Array) -> None:
+        rows = _relevant_rows(len(values))
+        self._fit = fit = KrigingFit(points[rows], values[rows], categorical, blind=False)
+        kernel = fit.model.kernel
+        self.lengths = kernel.lengths.copy()
+        self.lengths[kernel.frame.ordered] *= kernel.frame.spans
+        # A length for each variable, the variance and the noise were all fitted to these rows.
+        self._fitted_share = (points.shape[1] + 2) / fit.n_sites
+        span, self.score = np.ptp(values[rows]), math.nan
+        self.varies = bool(span)
+        if self.varies:
+            error = np.mean((fit.leave_one_out_errors() / span) ** 2) * (1 + self._fitted_share)
+            self.score = float(1 - error / np.var(values[rows][fit.rows] / span))
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        """The mean and standard deviation of one more measurement at each point."""
+        mean, spread = self._fit.predict(points)
+        if not self.varies:  # Equal values say nothing of how far another may differ.
+            return mean, np.full(len(points), np.nan)
+        doubt = math.sqrt(1 + _DOUBT * self._fitted_share)
+        return mean, doubt * np.hypot(spread, self._fit.noise_spread)
+
+
+def _relevant_rows(n: int) -> Array:
+    """All rows, or else half from across the table and the latest half, where the search is."""
+    if n <= _MAX_ROWS:
+        return np.arange(n)
+    half = _MAX_ROWS // 2
+    return np.append(np.linspace(0, n - half - 1, half).astype(int), np.arange(n - half, n))

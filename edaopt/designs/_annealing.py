@@ -8,7 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from edaopt.designs import _kernels
-from edaopt.designs._kernels import LANES, MAXIMIN, MAXPRO, WRAPAROUND, Ranking, Record, State
+from edaopt.designs._kernels import (
+    LANES,
+    MAXIMIN,
+    MAXPRO,
+    WRAPAROUND,
+    BestDesign,
+    ColumnOrder,
+    State,
+)
 from edaopt.space._region import Feasible
 from edaopt.space._space import Array, Space
 
@@ -62,7 +70,7 @@ class _Schedule:
         )
 
 
-class Search:
+class Annealer:
     """Free points, beside fixed ones, that are moved to improve one criterion."""
 
     def __init__(self, criterion: str, space: Space, fixed: Array, free: Array) -> None:
@@ -109,11 +117,11 @@ class Search:
         self._refresh(reach)
         return reach
 
-    def _ranking(self, steps: Array) -> Ranking:
+    def _ranking(self, steps: Array) -> ColumnOrder:
         order = np.argsort(self.state.x[:, self._free], axis=1, kind="stable") + self.state.n_fixed
         rank = np.zeros(self.state.x.shape, dtype=np.int64)
         np.put_along_axis(rank, order, np.arange(self.n), axis=1)
-        return Ranking(order, rank, steps)
+        return ColumnOrder(order, rank, steps)
 
     def swap(
         self,
@@ -130,7 +138,7 @@ class Search:
         plan = _Schedule.plan(self.kind, self.n, self.n_total, self.d, moves)
         # The energy only stands in for the minimum distance, which may peak on the way.
         recorded = self.kind == MAXIMIN and self.n_total <= MAX_RECORD_POINTS and feasible is None
-        record = Record(
+        record = BestDesign(
             state.x[: self.d * recorded].copy(),
             np.array([-self.cost]),
             np.array([self.n_total - 1, 0]),
