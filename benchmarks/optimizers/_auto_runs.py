@@ -11,8 +11,7 @@ from scipy.optimize import NonlinearConstraint, differential_evolution, minimize
 
 import edaopt
 from benchmarks._harness import timed
-from edaopt.optimize._constraints import read_constraints
-from edaopt.optimize._evaluation import Evaluator
+from edaopt.optimize._evaluation import Evaluator, read_scipy_constraints
 from edaopt.problems import Problem
 from edaopt.space._space import Space
 
@@ -34,7 +33,7 @@ class Meter:
         self.budget, self.target, self.nfev, self.best = budget, target, 0, np.inf
         self.x = None
         self._evaluator = Evaluator(
-            problem.fun, read_constraints(problem.constraints, space.dim, 1e-4), space
+            problem.fun, read_scipy_constraints(problem.constraints, space.dim, 1e-4), space
         )
         self.n_constraints = self._peek(self.high[None])[1].shape[1]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from edaopt.optimize._methods import METHODS
+from edaopt.optimize._minimize import METHODS
 from edaopt.problems import Problem
 from edaopt.space._space import Space
 

@@ -15,9 +15,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from edaopt.algorithms._learned_model import Marginal, estimate_marginals
 from edaopt.algorithms._ranking import rank_order, total_violation
 from edaopt.algorithms._untried import Situation, find_untried
-from edaopt.models._marginal import Marginal, estimate_marginals
 from edaopt.space._space import Array, Space
 
 
@@ -46,7 +46,7 @@ class Population(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class AlgorithmOptions:
     """An algorithm's settings. Subclasses add fields and check them in ``__post_init__``."""
 
 
@@ -56,7 +56,7 @@ class Algorithm(ABC):
     Parameters
     ----------
     space : Space
-    options : Options, optional
+    options : AlgorithmOptions, optional
         An instance of the class's ``options_type``.
     budget : int
         Evaluations that schedules are scaled to. The algorithm goes on past it.
@@ -64,7 +64,7 @@ class Algorithm(ABC):
         Seeds the random choices made while learning.
     """
 
-    options_type: ClassVar[type[Options]] = Options
+    options_type: ClassVar[type[AlgorithmOptions]] = AlgorithmOptions
     max_objectives: ClassVar[float] = 1
 
     def __init__(self, space: Space, options: Any = None, *, budget: int, seed: int = 0) -> None:

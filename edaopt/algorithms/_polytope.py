@@ -1,17 +1,20 @@
-"""Linear constraints, which can be met without evaluating anything."""
+"""Linear constraints, met without evaluating anything: the best move inside them."""
 
 from __future__ import annotations
 
 import zlib
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.optimize import Bounds, LinearConstraint, milp, nnls
 
-from edaopt.algorithms.portfolio._quadratic import QuadraticProgram
 from edaopt.space._space import Array, Space
 from edaopt.space._variables import Categorical, Ordinal
+
+_CONTRADICTION = 1e-7  # a smaller residual of the dual means that no move meets the constraints
 
 # A projection aims this far inside, in ranges, so that rounding cannot leave it outside.
 _ROUNDING = 1e-13
@@ -20,6 +23,67 @@ _PINCHED = 1e-11
 _GREEDY_STEPS = 10  # and one more for each variable
 # A near point will do, and a limit on nodes, unlike one on time, keeps a run repeatable.
 _SEARCH_LIMITS = {"mip_rel_gap": 0.3, "node_limit": 500}
+
+
+class Step(NamedTuple):
+    """A program's minimizer, its value there, and a multiplier for each constraint."""
+
+    move: Array
+    change: float
+    multipliers: Array
+
+
+class QuadraticProgram:
+    """Minimize ``gradient @ d + d @ hessian @ d / 2`` subject to ``jacobian @ d <= limits``.
+
+    A change of variables makes this the search for the shortest vector in a polyhedron, whose
+    dual is a non-negative least-squares problem (Lawson and Hanson's reduction).
+
+    With ``softness``, constraint i may be passed by ``softness[i] * s`` at a cost of ``s**2 / 2``.
+    """
+
+    def __init__(
+        self, hessian: Array, gradient: Array, jacobian: Array, softness: Array | None = None
+    ) -> None:
+        n, m = len(gradient), len(jacobian)
+        factor, error = dpotrf(hessian)
+        self._root = root = dtrtri(factor)[0]
+        whitened = gradient @ root
+        self._newton, self._lowest = -root @ whitened, -0.5 * float(whitened @ whitened)
+        rows = np.concatenate([jacobian @ root, root, -root])
+        self._reached = np.concatenate([jacobian @ self._newton, self._newton, -self._newton])
+        if softness is not None:
+            rows = np.hstack([rows, np.eye(m + 2 * n, m) * -softness])
+        norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+        self._valid = error == 0 and bool(np.isfinite(norms.sum() + self._lowest))
+        self._norms = np.maximum(norms, 1e-150)
+        self._system = np.empty((rows.shape[1] + 1, len(rows)))
+        self._system[:-1] = -rows.T / self._norms
+        self._unit = np.zeros(len(self._system))
+        self._unit[-1] = 1.0
+
+    def solve(self, limits: Array, low: Array, high: Array) -> Step | None:
+        """The best move from ``low`` to ``high``, or None if no move meets the constraints."""
+        if not self._valid:
+            return None
+        excess = (self._reached - np.concatenate([limits, high, -low])) / self._norms
+        scale = excess.max()
+        if scale <= 0:
+            return Step(self._newton, self._lowest, np.zeros(len(limits)))
+        if not scale < 1e100:
+            return None
+        self._system[-1] = np.maximum(excess / scale, -1e12)
+        try:
+            weights, residual = nnls(self._system, self._unit, maxiter=10 * len(excess))
+        except RuntimeError:
+            return None
+        if not residual > _CONTRADICTION:
+            return None
+        weights *= scale / residual**2
+        shortest = self._system[:-1] @ weights
+        move = self._newton + self._root @ shortest[: len(low)]
+        change = self._lowest + 0.5 * float(shortest @ shortest)
+        return Step(move, change, (weights / self._norms)[: len(limits)])
 
 
 class Polytope:

@@ -1,8 +1,7 @@
 """SciPy-style calls, and the types that they return."""
 
 from edaopt._stored._state import publish
-from edaopt.algorithms._learned_model import LearnedModel
-from edaopt.models._marginal import Marginal
+from edaopt.algorithms._learned_model import LearnedModel, Marginal
 from edaopt.optimize._minimize import minimize
 from edaopt.optimize._offline import minimize_offline
 from edaopt.optimize._recommend import recommend

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -12,20 +14,66 @@ from scipy.optimize import OptimizeResult
 from tqdm.auto import tqdm
 
 from edaopt._sheets._bounds import read_bounds, read_starts
-from edaopt._validation import check_flag, check_integer, check_number, warn
-from edaopt.algorithms._base import Algorithm
+from edaopt._validation import (
+    check_choice,
+    check_flag,
+    check_integer,
+    check_number,
+    check_rng,
+    did_you_mean,
+    is_number,
+    warn,
+)
+from edaopt.algorithms._base import Algorithm, AlgorithmOptions
 from edaopt.algorithms._learned_model import describe
+from edaopt.algorithms.papers._cultural import CulturalAlgorithm
+from edaopt.algorithms.papers._emna import EMNA
+from edaopt.algorithms.papers._gbn import GBN
+from edaopt.algorithms.papers._histogram import HistogramEDA
+from edaopt.algorithms.papers._polytree import PolytreeEDA
+from edaopt.algorithms.papers._self_adaptive import SelfAdaptiveSearch
 from edaopt.algorithms.portfolio._algorithm import SMALL_BUDGET, Auto
 from edaopt.algorithms.portfolio._context import SpaceExhausted
-from edaopt.optimize._budgeted import BudgetedObjective, BudgetSpent, RunEnded
-from edaopt.optimize._constraints import linear_part, read_constraints
-from edaopt.optimize._evaluation import Evaluator, Mapper, open_mapper
-from edaopt.optimize._methods import read_method
-from edaopt.optimize._progress import Progress
-from edaopt.optimize._scipy_arguments import read_args, read_callback, read_rng, refuse_unknown
+from edaopt.optimize._budgeted import BudgetedObjective, BudgetSpent, Progress, RunEnded
+from edaopt.optimize._evaluation import (
+    Evaluator,
+    Mapper,
+    linear_part,
+    open_mapper,
+    read_scipy_constraints,
+)
 from edaopt.space._space import Array, Space
 
 _EVALUATIONS_PER_VARIABLE, _MAX_DEFAULT_BUDGET = 5000, 200_000
+
+METHODS: dict[str, type[Algorithm]] = {
+    "histogram": HistogramEDA,
+    "cultural": CulturalAlgorithm,
+    "emna": EMNA,
+    "gbn": GBN,
+    "polytree": PolytreeEDA,
+    "self-adaptive": SelfAdaptiveSearch,
+}
+
+_UNTUNED = "method='auto' needs no such setting, so drop it; a paper's method takes `options`."
+_STOPPING = "A run ends at `max_evals`, at `target`, or when `callback` returns True."
+_REMEDIES = {
+    "func": "Call it `fun`.",
+    "maxiter": "Give the budget as `max_evals`, a number of evaluations.",
+    "maxfun": "Give the budget as `max_evals`.",
+    "popsize": "Give the budget as `max_evals`. A paper's method takes `population_size` in "
+    "`options`.",
+    "tol": _STOPPING,
+    "atol": _STOPPING,
+    "disp": "Pass `progress=True` for a progress bar.",
+    "init": "Give starting points as `x0`, a row for each.",
+    "polish": "method='auto' always polishes its best point, so drop it.",
+    "updating": "Drop it: the result is the same for any `workers`.",
+    "strategy": f"Choose the algorithm with `method`. {_UNTUNED}",
+    "mutation": _UNTUNED,
+    "recombination": _UNTUNED,
+}
+_RESULT_NAMES = ("res", "state", "intermediate")
 
 
 def minimize(
@@ -136,7 +184,7 @@ def minimize(
     if names:
         space, x0 = Space(space.variables, list(map(str, names))), _in_order(x0, names)
     algorithm_type, settings, tolerance = read_method(method, options)
-    limits = read_constraints(constraints, space.dim, tolerance)
+    limits = read_scipy_constraints(constraints, space.dim, tolerance)
     evaluator = Evaluator(fun, limits, space, read_args(args), names)
     starts = read_starts(x0, space)
     if max_evals is None:
@@ -239,3 +287,85 @@ def _attach_result(error: Exception, state: Progress, noisy: bool) -> None:
             f"After {result.nfev} evaluations the best value was {result.fun} at x={result.x}. "
             "It is kept in this exception's `result` attribute."
         )
+
+
+def read_method(
+    method: Any, options: Any
+) -> tuple[type[Algorithm] | None, AlgorithmOptions, float]:
+    """The paper's algorithm (None for "auto"), its options, and the tolerance on equalities."""
+    algorithm = METHODS.get(check_choice("method", method, ["auto", *METHODS]))
+    options_type = AlgorithmOptions if algorithm is None else algorithm.options_type
+    if options is not None and not isinstance(options, Mapping):
+        raise TypeError(f"options must be a dict, got {options!r}.")
+    given = dict(options or {})
+    known = ["equality_tolerance", *(field.name for field in fields(options_type))]
+    for name in given:
+        if name not in known:
+            raise ValueError(
+                f"Unknown option {name!r} for method={method!r}.{did_you_mean(name, known)} "
+                f"Its options are: {', '.join(known)}."
+            )
+    tolerance = check_number("equality_tolerance", given.pop("equality_tolerance", 1e-4), 0)
+    return algorithm, options_type(**given), tolerance
+
+
+def refuse_unknown(given: Mapping[str, Any], function: Callable[..., Any]) -> None:
+    """Raise a TypeError that says what to pass in the place of each argument."""
+    if not given:
+        return
+    known = list(inspect.signature(function).parameters)[:-1]
+    listed = f"Its arguments are: {', '.join(known)}."
+    lines = [
+        f"minimize takes no argument {name!r}.{did_you_mean(name, known) * (name not in _REMEDIES)}"
+        f" {_REMEDIES.get(name, listed)}"
+        for name in given
+    ]
+    raise TypeError("\n".join(lines))
+
+
+def read_args(args: Any) -> tuple[Any, ...]:
+    """The objective's extra arguments. A lone number or text stands for a tuple of one."""
+    if args is None:
+        return ()
+    return tuple(args) if isinstance(args, Iterable) and not isinstance(args, str) else (args,)
+
+
+def read_rng(rng: Any, seed: Any) -> np.random.Generator:
+    if rng is not None and seed is not None:
+        raise TypeError("seed is the older name of rng; pass only one of them.")
+    return check_rng("rng", rng) if seed is None else check_rng("seed", seed)
+
+
+def read_callback(callback: Any) -> Callable[[OptimizeResult], bool]:
+    """A function that calls the user's callback in its own form, and says whether to stop."""
+    if not callable(callback):
+        raise TypeError(f"callback must be a function, got {callback!r}.")
+    try:
+        parameters = list(inspect.signature(callback).parameters.values())
+    except ValueError:  # some built-ins have no signature
+        parameters = []
+    by_keyword = any(parameter.name == "intermediate_result" for parameter in parameters)
+    older_form = _takes_x_and_convergence(parameters)
+
+    def wants_stop(state: OptimizeResult) -> bool:
+        try:
+            if by_keyword:
+                return bool(callback(intermediate_result=state))
+            return bool(callback(state.x, state.convergence) if older_form else callback(state))
+        except StopIteration:
+            return True
+
+    return wants_stop
+
+
+def _takes_x_and_convergence(parameters: list[inspect.Parameter]) -> bool:
+    positional = [p for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD]
+    if positional and (positional[0].name.startswith(_RESULT_NAMES) or positional[0].name == "r"):
+        # It asks for the result, unless it cannot do without a second argument.
+        return len(positional) > 1 and positional[1].default is positional[1].empty
+    if len(positional) < 2:
+        return any(p.kind == p.VAR_POSITIONAL for p in parameters)
+    # Any other default, such as the list in `lambda found, log=log:`, is the callback's own.
+    default = positional[1].default
+    named = positional[1].name == "convergence"
+    return named or default is None or default is positional[1].empty or is_number(default)

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from edaopt._validation import check_choice, did_you_mean
-from edaopt.algorithms._learned_model import LearnedModel
-from edaopt.models._marginal import Marginal
+from edaopt.algorithms._learned_model import LearnedModel, Marginal
 from edaopt.plots._axes import get_axes, plain_text
 from edaopt.plots._graph import draw_graph
 from edaopt.space._space import Array

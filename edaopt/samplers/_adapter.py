@@ -34,7 +34,7 @@ from edaopt._studies._storage import (
 )
 from edaopt._studies._study_model import StudyModel
 from edaopt._validation import check_integer, warn
-from edaopt.algorithms._base import Algorithm, Options
+from edaopt.algorithms._base import Algorithm, AlgorithmOptions
 from edaopt.algorithms._learned_model import LearnedModel, describe
 from edaopt.algorithms._untried import find_untried
 
@@ -63,7 +63,7 @@ class AlgorithmSampler(Stored, BaseSampler):
 
     def __init__(
         self,
-        options: Options,
+        options: AlgorithmOptions,
         *,
         seed: int | None,
         n_trials: int | None,

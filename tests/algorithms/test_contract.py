@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 import edaopt
 from edaopt import Categorical, Integer, Ordinal, Real
 from edaopt.algorithms._learned_model import describe
-from edaopt.optimize._methods import METHODS
+from edaopt.optimize._minimize import METHODS
 from edaopt.space._space import Space
 
 PAPER_METHODS = ["histogram", "emna", "polytree", "gbn", "cultural", "self-adaptive"]

@@ -3,8 +3,7 @@ import optuna
 import pytest
 
 import edaopt
-from edaopt.algorithms._learned_model import LearnedModel
-from edaopt.models._marginal import Marginal
+from edaopt.algorithms._learned_model import LearnedModel, Marginal
 from edaopt.plots import plot_model
 from edaopt.samplers import PolytreeSampler
 

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from edaopt._validation import check_choice, check_integer, check_number
-from edaopt.algorithms._base import GenerationalAlgorithm, Options, Population
+from edaopt.algorithms._base import AlgorithmOptions, GenerationalAlgorithm, Population
+from edaopt.algorithms._learned_model import Marginal, binned_marginal, level_marginal
 from edaopt.algorithms._ranking import EpsilonSchedule, rank_order
 from edaopt.models._histogram import AdaptiveWidthHistogram, LevelHistogram
-from edaopt.models._marginal import Marginal, binned_marginal, level_marginal
 from edaopt.space._space import Array, Space
 
 _PAPER_BUDGET = 200_000
@@ -47,7 +47,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class HistogramOptions(Options):
+class HistogramOptions(AlgorithmOptions):
     """See `edaopt.samplers.HistogramSampler`. None means the variant's value in the paper."""
 
     variant: str = "EDAII_mv"

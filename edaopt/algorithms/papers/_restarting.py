@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from edaopt._validation import check_flag, check_integer
-from edaopt.algorithms._base import GenerationalAlgorithm, Options, Population
+from edaopt.algorithms._base import AlgorithmOptions, GenerationalAlgorithm, Population
 from edaopt.algorithms._ranking import rank_key
 from edaopt.space._space import Array, Space
 
@@ -19,7 +19,7 @@ _LEAST_GAIN = 1e-14
 
 
 @dataclass(frozen=True, kw_only=True)
-class RestartOptions(Options):
+class RestartOptions(AlgorithmOptions):
     population_size: int | None = None
     restarts: bool = True
 

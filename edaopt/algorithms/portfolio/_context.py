@@ -5,16 +5,24 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from edaopt._threads import one_blas_thread
 from edaopt.algorithms._polytope import Polytope
-from edaopt.algorithms.portfolio._lattice import Lattice
-from edaopt.algorithms.portfolio._memory import KnownOutputs
-from edaopt.algorithms.portfolio._samples import CLEAR_GAIN, Batch, Sample, better
+from edaopt.algorithms._untried import Situation, TriedPoints
 from edaopt.space._space import Array, Space
+
+# Relative gains in value: below the first it is rounding, and below the second only polish.
+ROUNDING_GAIN, CLEAR_GAIN = 1e-11, 1e-6
+# A violation must fall to this share, or a search could creep on outside the constraints for ever.
+_USEFUL_VIOLATION = 0.999
+
+_MAX_BYTES, _BYTES_PER_ENTRY = 240_000_000, 240
+# An answer from memory costs time but no budget, so every so many are paid for with untried points.
+# That bounds the time per evaluation, and covers a space that is smaller than the budget.
+_RECALLS_PER_DRAW, _DRAW_SIZE = 192, 64
 
 FINEST_STEP = 1e-8  # the square root of double precision, which suits a forward difference
 _HUGE = 1e150  # its square is still a float
@@ -24,7 +32,122 @@ _RECENT_BATCHES = 200
 _MAX_UNTHREADED = 20  # up to this many variables BLAS starts no threads, so none need stopping
 
 
-class Objective(Protocol):
+class Sample(NamedTuple):
+    """An evaluated point. ``outputs`` is the value, then the signed constraints."""
+
+    point: Array
+    outputs: Array
+    violation: float
+    value: float
+
+    @property
+    def key(self) -> tuple[float, float]:
+        return self.violation, self.value
+
+    @property
+    def failed(self) -> bool:
+        return self.violation == np.inf
+
+    def beats(self, other: Sample, gain: float = ROUNDING_GAIN) -> bool:
+        """Whether this is better by that relative gain, or by a useful part of the violation."""
+        if other.violation > 0:
+            return self.violation < _USEFUL_VIOLATION * other.violation
+        return self.violation == 0 and self.value < other.value - gain * abs(other.value)
+
+
+class Batch(NamedTuple):
+    """Evaluated points. A failure has NaN outputs, and an infinite value and violation.
+
+    An objective may be undefined outside its constraints. Such a point has an infinite value
+    but is no failure, since its violation still shows the way.
+    """
+
+    points: Array
+    outputs: Array
+    violations: Array
+    values: Array
+
+    def sample(self, row: int) -> Sample:
+        violation, value = float(self.violations[row]), float(self.values[row])
+        return Sample(self.points[row], self.outputs[row], violation, value)
+
+    def take(self, rows: Array | slice) -> Batch:
+        return Batch(
+            self.points[rows], self.outputs[rows], self.violations[rows], self.values[rows]
+        )
+
+    def join(self, *others: Batch) -> Batch:
+        return Batch(*map(np.concatenate, zip(self, *others, strict=True)))
+
+    def order(self) -> Array:
+        return np.lexsort((self.values, self.violations))
+
+    def best(self) -> Sample:
+        return self.sample(self.order()[0] if len(self.values) > 1 else 0)
+
+
+def better(first: Sample, second: Sample) -> Sample:
+    return second if second.key < first.key else first
+
+
+class KnownOutputs(TriedPoints):
+    """The tried points, with the outputs of each.
+
+    Attributes
+    ----------
+    ending : str or None
+        Why the run should end, once no untried point can be found.
+    """
+
+    def __init__(self, space: Space, polytope: Polytope | None) -> None:
+        super().__init__(space)
+        self._polytope = polytope
+        self._outputs: dict[bytes, Array] = {}
+        self._n_recalls = 0
+        self.ending: str | None = None
+
+    def __len__(self) -> int:
+        return len(self._outputs)
+
+    def holds(self, point: Array) -> bool:
+        return point.tobytes() in self._outputs
+
+    def store(self, points: Array, outputs: Array) -> None:
+        self._outputs.update(zip(map(np.ndarray.tobytes, points), outputs, strict=True))
+        if self.used_up:
+            self.ending = "Evaluated every point of the space."
+
+    def recall(self, points: Array) -> Array:
+        outputs = np.array([self._outputs[point.tobytes()] for point in points])
+        if len(self) * (points[0].nbytes + outputs[0].nbytes + _BYTES_PER_ENTRY) > _MAX_BYTES:
+            self._outputs.clear()
+        return outputs
+
+    def to_evaluate(self, points: Array, rng: np.random.Generator) -> Array:
+        """The untried ones among the points, and others too if few have been untried of late."""
+        new = self._untried(points)
+        self._n_recalls = max(self._n_recalls + len(points) - 2 * len(new), 0)
+        if self._n_recalls <= _RECALLS_PER_DRAW:
+            return new
+        self._n_recalls = 0
+        return self._untried(np.vstack([new, self._draw(rng)]))
+
+    def _untried(self, points: Array) -> Array:
+        distinct = {point.tobytes(): row for row, point in enumerate(points)}
+        return points[[row for key, row in distinct.items() if key not in self._outputs]]
+
+    def _draw(self, rng: np.random.Generator) -> Array:
+        points, polytope = self.space.sample(_DRAW_SIZE, rng), self._polytope
+        if len(new := self._untried(polytope.repair(points) if polytope else points)):
+            return new
+        for new in self.remaining(points[0], Situation(self), rng):
+            if len(new := new[(polytope.excess(new) <= 0).all(axis=1)] if polytope else new):
+                return new[:_DRAW_SIZE]
+        self.ending = "Found no untried point that meets the linear constraints."
+        return points[:0]
+
+
+class LimitedObjective(Protocol):
     """The function to minimize, on its budget. Calling it raises when the run is over."""
 
     polytope: Polytope | None  # the first constraints, if no evaluation should break them
@@ -61,12 +184,11 @@ class Context:
     """
 
     def __init__(
-        self, space: Space, objective: Objective, budget: int, rng: np.random.Generator
+        self, space: Space, objective: LimitedObjective, budget: int, rng: np.random.Generator
     ) -> None:
         self.space, self.objective, self.budget, self.rng = space, objective, budget, rng
         self.continuous = np.flatnonzero(~space.discrete)
         self.unordered = np.flatnonzero(space.categorical & (space.n_levels > 2))
-        self.lattice = Lattice(space)
         self.best = Sample(np.full(space.dim, np.nan), np.empty(0), np.inf, np.inf)
         self.recent: deque[Batch] = deque(maxlen=_RECENT_BATCHES)
         self.scales = np.empty(0)

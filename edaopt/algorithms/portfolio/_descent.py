@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from edaopt.algorithms.portfolio._context import Context
+from edaopt.algorithms._polytope import Step
+from edaopt.algorithms.portfolio._cma_es import zoom
+from edaopt.algorithms.portfolio._context import CLEAR_GAIN, Batch, Context, Sample, better
 from edaopt.algorithms.portfolio._differences import is_kinked
-from edaopt.algorithms.portfolio._gaussian import zoom
-from edaopt.algorithms.portfolio._model import LocalModel, fit_model
-from edaopt.algorithms.portfolio._quadratic import Step
+from edaopt.algorithms.portfolio._model import Lattice, LocalModel, fit_model
 from edaopt.algorithms.portfolio._refine import refine
-from edaopt.algorithms.portfolio._samples import CLEAR_GAIN, Batch, Sample, better
 from edaopt.space._space import Array
 
 _POLISHING_GAIN = 1e-7  # a record that gains less is the one that was polished before
@@ -30,7 +29,7 @@ class Descents:
     """Local searches that remember where earlier ones have been."""
 
     def __init__(self, context: Context) -> None:
-        self._context = context
+        self._context, self._lattice = context, Lattice(context.space)
         self._visited: dict[bytes, list[Sample]] = {}
         self._polished = context.best
 
@@ -38,7 +37,7 @@ class Descents:
         """Move to a local optimum, or until the path joins an earlier one."""
         context = self._context
         here = refine(context, start)
-        walk = _Walk(context)
+        walk = _CellSearch(context, self._lattice)
         while not here.failed and context.space.discrete.any() and self._is_new(here):
             if context.is_overdue(here) or (found := walk.improve(here)) is None:
                 break
@@ -63,11 +62,11 @@ class Descents:
         return True
 
 
-class _Walk:
+class _CellSearch:
     """One path from cell to better cell, inside a trust region."""
 
-    def __init__(self, context: Context) -> None:
-        self._context = context
+    def __init__(self, context: Context, lattice: Lattice) -> None:
+        self._context, self._lattice = context, lattice
         self._tried: set[bytes] = set()
         self._radius = _FIRST_RADIUS
 
@@ -79,9 +78,9 @@ class _Walk:
         effort = _MAX_NEIGHBOURS if context.is_record(here) else _FEW_NEIGHBOURS
         if context.unordered.size and (found := self._switch(here, effort)):
             return found
-        if not context.lattice.columns.size:
+        if not self._lattice.columns.size:
             return None
-        model = fit_model(context, here)
+        model = fit_model(context, self._lattice, here)
         found = self._follow(model, here, effort)
         if not found and model.measured is model.singles:
             found = self._combine(model.singles, here)
@@ -94,7 +93,7 @@ class _Walk:
 
     def _follow(self, model: LocalModel, here: Sample, effort: int) -> Sample | None:
         """Try the cells that the model likes best, in ever smaller regions."""
-        lattice = self._context.lattice
+        lattice = self._lattice
         levels = lattice.levels(here.point)
         while True:
             reach = np.maximum(np.floor(self._radius * lattice.last), 1)
@@ -124,7 +123,7 @@ class _Walk:
         columns = self._context.continuous
         if not cells:
             return np.empty((0, len(here.point)))
-        points = self._context.lattice.place(here.point, np.array([cell for cell, _ in cells]))
+        points = self._lattice.place(here.point, np.array([cell for cell, _ in cells]))
         points[:, columns] += np.array([step.move[: len(columns)] for _, step in cells])
         return np.clip(points[[self._is_untried(point) for point in points]], 0, 1)
 
@@ -145,7 +144,7 @@ class _Walk:
 
     def _visit_neighbours(self, model: LocalModel, here: Sample) -> Sample | None:
         """Refine the adjacent cells, even those that the model takes for infeasible."""
-        lattice, cells = self._context.lattice, []
+        lattice, cells = self._lattice, []
         moves = np.eye(len(lattice.columns))
         stay = Step(np.zeros(len(here.point)), np.inf, np.empty(0))
         adjacent = lattice.levels(here.point) + np.vstack([moves, -moves])

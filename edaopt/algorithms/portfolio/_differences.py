@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from edaopt.algorithms.portfolio._context import FINEST_STEP, Context
-from edaopt.algorithms.portfolio._samples import Sample
+from edaopt.algorithms.portfolio._context import FINEST_STEP, Context, Sample
 from edaopt.space._space import Array
 
 COARSEST_STEP = 1e-2

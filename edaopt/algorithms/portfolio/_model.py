@@ -1,16 +1,24 @@
-"""A local model over the continuous and ordered variables, measured at valid points only."""
+"""A local model over the continuous and ordered variables, and the levels that it likes best."""
 
 from __future__ import annotations
 
+import heapq
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from edaopt.algorithms.portfolio._context import Context
+from edaopt.algorithms._polytope import QuadraticProgram, Step
+from edaopt.algorithms.portfolio._context import Batch, Context, Sample
 from edaopt.algorithms.portfolio._differences import changes, either_side, fit_parabolas
-from edaopt.algorithms.portfolio._quadratic import MixedProgram, QuadraticProgram, tightest_rows
-from edaopt.algorithms.portfolio._samples import Batch, Sample
-from edaopt.space._space import Array
+from edaopt.space._space import Array, Space
+from edaopt.space._variables import Ordinal, Variable
+
+_MAX_SOFT = 200
+_WHOLE = 1e-4  # a level this near to a whole number is one
+_ALLOWANCE = 1e-10  # keeps rounding from cutting off a level that meets a constraint exactly
+_COARSENESS_WEIGHT = 0.1  # coarse variables are split first: fine ones make up for their rounding
 
 # Pairs of variables are measured up to this many, and if the budget allows so many models.
 _MAX_PAIRS, _LEAST_MODELS = 450, 25
@@ -22,6 +30,139 @@ _SOFTNESS = 0.1  # of the violation: constraints give way only when they contrad
 _MULTIPLIER_ROUNDS = 3
 # The least curvature, as shares of the largest slope and curvature, keeps the program solvable.
 _FLOOR_BY_SLOPE, _FLOOR_BY_CURVATURE = 1e-4, 1e-12
+
+
+class Lattice:
+    """The ordered discrete variables of a space. Two categories count as ordered.
+
+    A level's *position* runs from 0 to 1. Levels are evenly spaced, except those of a catalogue
+    of sizes, since a formula is smooth in the size and not in its place in the list.
+    """
+
+    def __init__(self, space: Space) -> None:
+        ordered = np.where(space.categorical, space.n_levels == 2, space.n_levels > 1)
+        self.columns = np.flatnonzero(ordered)
+        self.last = space.n_levels[self.columns] - 1
+        self._space = space
+        ticks = (_catalogue_positions(space.variables[j]) for j in self.columns)
+        self._uneven = [
+            (k, np.arange(len(positions), dtype=float), positions)
+            for k, positions in enumerate(ticks)
+            if positions is not None
+        ]
+
+    def levels(self, points: Array) -> Array:
+        return self._space.to_levels(points)[..., self.columns]
+
+    def place(self, point: Array, levels: Array) -> Array:
+        """Copies of a point, moved to each row of levels."""
+        rows = np.tile(self._space.to_levels(point), (len(levels), 1))
+        rows[:, self.columns] = levels
+        return self._space.from_levels(rows)
+
+    def positions(self, levels: Array) -> Array:
+        positions = levels / self.last
+        for k, indices, ticks in self._uneven:
+            positions[..., k] = np.interp(levels[..., k], indices, ticks)
+        return positions
+
+    def locate(self, positions: Array) -> Array:
+        """The inverse of `positions`: fractional between levels."""
+        levels = positions * self.last
+        for k, indices, ticks in self._uneven:
+            levels[..., k] = np.interp(positions[..., k], ticks, indices)
+        return levels
+
+
+def _catalogue_positions(variable: Variable) -> Array | None:
+    if not isinstance(variable, Ordinal):
+        return None
+    if not all(
+        isinstance(level, (int, float, np.integer, np.floating)) for level in variable.values
+    ):
+        return None
+    sizes = np.array(variable.values, dtype=float)
+    if not np.isfinite(sizes).all() or sizes[0] == sizes[-1]:
+        return None
+    positions = (sizes - sizes[0]) / (sizes[-1] - sizes[0])
+    gaps = np.diff(positions)
+    # One gap of half the range marks a geometric series, which is smoother in its index.
+    return positions if gaps.min() > 0 and gaps.max() < 0.5 else None
+
+
+def tightest_rows(levels: Array, jacobian: Array) -> Array:
+    """The constraints to make soft. Each adds a variable, so of very many only the tightest."""
+    if len(levels) <= _MAX_SOFT:
+        return np.arange(len(levels))
+    return np.argsort(-levels / (np.abs(jacobian).sum(axis=1) + 1e-150))[:_MAX_SOFT]
+
+
+class MixedProgram:
+    """A program whose last variables are moves between the levels of a lattice."""
+
+    def __init__(
+        self,
+        program: QuadraticProgram,
+        limits: Array,
+        coordinates: Array,
+        levels: Array,
+        lattice: Lattice,
+    ) -> None:
+        self._program, self._limits, self._lattice = program, limits, lattice
+        self._coordinates, self._origin = coordinates, lattice.positions(levels)
+
+    def relax(self, box: Array) -> Step | None:
+        """The best move with the levels anywhere between the two rows of ``box``."""
+        low, high = self._lattice.positions(box) - self._origin
+        low = np.concatenate([-self._coordinates, low - _ALLOWANCE])
+        high = np.concatenate([1 - self._coordinates, high + _ALLOWANCE])
+        return self._program.solve(self._limits, low, high)
+
+    def cells(self, box: Array, max_nodes: int) -> Iterator[tuple[Array, Step]]:
+        """Whole levels in the box with their moves, each once and roughly the best first.
+
+        This is branch and bound that dives from the most promising open node to a leaf, so that
+        it has answers to give however early it is stopped.
+        """
+        ticket = itertools.count()
+        heap = [(-np.inf, next(ticket), box)]
+        while heap and max_nodes > 0:
+            box = heapq.heappop(heap)[2]
+            while (step := self.relax(box)) is not None:
+                max_nodes -= 1
+                found = self._lattice.locate(self._origin + step.move[len(self._coordinates) :])
+                found = np.minimum(np.maximum(found, box[0]), box[1])
+                nearest = np.rint(found)
+                gaps = np.abs(found - nearest)
+                if gaps.max() < _WHOLE:
+                    yield nearest, step
+                    for rest in _boxes_without(box, nearest):
+                        heapq.heappush(heap, (step.change, next(ticket), rest))
+                    break
+                urgency = (gaps + _COARSENESS_WEIGHT) / self._lattice.last
+                k = int(np.argmax(np.where(gaps < _WHOLE, 0, urgency)))
+                box, other = _split(box, k, found[k])
+                heapq.heappush(heap, (step.change, next(ticket), other))
+            max_nodes -= 1
+
+
+def _split(box: Array, k: int, level: float) -> tuple[Array, Array]:
+    """The parts on either side of a fractional level, the nearer first."""
+    below, above = box.copy(), box.copy()
+    below[1, k], above[0, k] = np.floor(level), np.ceil(level)
+    return (below, above) if level % 1 < 0.5 else (above, below)
+
+
+def _boxes_without(box: Array, cell: Array) -> Iterator[Array]:
+    """Disjoint boxes that hold every cell of a box but one."""
+    box = box.copy()
+    for k in np.flatnonzero(box[0] < box[1]):
+        for side, level in ((1, cell[k] - 1), (0, cell[k] + 1)):
+            if box[0, k] <= level <= box[1, k]:
+                part = box.copy()
+                part[side, k] = level
+                yield part
+        box[:, k] = cell[k]
 
 
 @dataclass(frozen=True)
@@ -44,8 +185,8 @@ class LocalModel:
 class _Stencil:
     """Two steps along each variable: the continuous ones, then the ordered ones."""
 
-    def __init__(self, context: Context, at: Sample) -> None:
-        self.lattice = lattice = context.lattice
+    def __init__(self, context: Context, lattice: Lattice, at: Sample) -> None:
+        self.lattice = lattice
         self.origin = at.point
         self.coordinates, self.levels = at.point[context.continuous], lattice.levels(at.point)
         self.columns = np.append(context.continuous, lattice.columns)
@@ -73,8 +214,8 @@ def _stepped(start: Array, size: Array | float, end: Array | float) -> Array:
     return np.clip(start + np.array(either_side(start, size, end)), 0, end)
 
 
-def fit_model(context: Context, at: Sample) -> LocalModel:
-    stencil = _Stencil(context, at)
+def fit_model(context: Context, lattice: Lattice, at: Sample) -> LocalModel:
+    stencil = _Stencil(context, lattice, at)
     n, steps = len(stencil.columns), stencil.steps
     curved, first = np.flatnonzero(~stencil.binary), np.zeros(n, int)
     singles = context.evaluate(

@@ -8,11 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edaopt.algorithms.portfolio._cma_es import smallest_population
-from edaopt.algorithms.portfolio._context import Context
+from edaopt.algorithms.portfolio._cma_es import GaussianRun, smallest_population
+from edaopt.algorithms.portfolio._context import Batch, Context, Sample, better
 from edaopt.algorithms.portfolio._descent import Descents
-from edaopt.algorithms.portfolio._gaussian import GaussianRun
-from edaopt.algorithms.portfolio._samples import Batch, Sample, better
 from edaopt.space._space import Array
 
 # A restart takes the best of this many points: few find narrow basins, and many the deep ones.

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from edaopt.algorithms._base import Options
+from edaopt.algorithms._base import AlgorithmOptions
 
 
 @dataclass(frozen=True, kw_only=True)
-class ScreenedOptions(Options):
+class ScreenedOptions(AlgorithmOptions):
     """The switches are not offered to users: a benchmark turns each off to see what it earns."""
 
     n_startup_trials: int | None = None

@@ -5,11 +5,11 @@ from numpy.testing import assert_array_equal
 import edaopt
 from edaopt import Real, problems
 from edaopt.algorithms.papers._cultural import (
+    INFEASIBLE,
     CulturalAlgorithm,
     CulturalOptions,
     NormativeIntervals,
 )
-from edaopt.models._belief_tree import INFEASIBLE
 from edaopt.space._space import Space
 
 

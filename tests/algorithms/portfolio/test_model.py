@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from edaopt import Categorical, Integer, Ordinal, Real
-from edaopt.algorithms.portfolio._lattice import Lattice
-from edaopt.algorithms.portfolio._quadratic import MixedProgram, QuadraticProgram
+from edaopt.algorithms._polytope import QuadraticProgram
+from edaopt.algorithms.portfolio._model import Lattice, MixedProgram
 from edaopt.space._space import Space
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from edaopt.models._belief_tree import (
+from edaopt.algorithms.papers._cultural import (
     FEASIBLE,
     INFEASIBLE,
     MAX_NODES,
