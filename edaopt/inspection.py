@@ -13,7 +13,6 @@ from edaopt._networks._column_states import Bins, Column
 from edaopt._tables._cell_values import as_dates, distinct_labels
 from edaopt._tables._class_labels import positive_label
 from edaopt._validation import check_names
-from edaopt.estimators._base import unwrap
 from edaopt.estimators._kriging import KrigingRegressor
 from edaopt.estimators._response import NetworkClassifier
 from edaopt.models.discrete._network import GAP
@@ -115,6 +114,16 @@ def effects(model: Any, X: Any, *, pos_label: Any = None) -> pd.DataFrame:
     table = _tidy(columns, levels, outcomes, responses, responses - as_given[rows].mean(axis=0))
     table.attrs = notes
     return table
+
+
+def unwrap(model: Any, X: Any = None) -> tuple[Any, Any]:
+    """The estimator inside a search or a pipeline, and ``X`` as it reaches that estimator."""
+    if hasattr(model, "best_estimator_"):
+        return unwrap(model.best_estimator_, X)
+    if not hasattr(model, "steps"):
+        return model, X
+    untouched = X is None or len(model.steps) == 1
+    return unwrap(model.steps[-1][1], X if untouched else model[:-1].transform(X))
 
 
 def _outcomes(model: Any, pos_label: Any) -> tuple[list[Any], Callable[[Any], np.ndarray]]:

@@ -1,4 +1,4 @@
-"""What every network estimator shares: its graph, rules about arcs, and saving."""
+"""What the network estimators share: the graph, rules about arcs, saving, and sampling."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
 from edaopt._networks._json import VERSION, pack, read_model, unpack, write_model
 from edaopt._stored._state import Stored, public_class
-from edaopt._tables._frames import find_column
-from edaopt._validation import check_arcs, check_integer
+from edaopt._tables._frames import find_column, read_weights
+from edaopt._validation import check_arcs, check_integer, check_rng
 from edaopt.models._dag import ArcRules, NamedArcs, arcs_of, undirected_arcs
 
 
@@ -172,11 +172,51 @@ def _saved_name(cls: type) -> str:
     return public_class(cls).__name__
 
 
-def unwrap(model: Any, X: Any = None) -> tuple[Any, Any]:
-    """The estimator inside a search or a pipeline, and ``X`` as it reaches that estimator."""
-    if hasattr(model, "best_estimator_"):
-        return unwrap(model.best_estimator_, X)
-    if not hasattr(model, "steps"):
-        return model, X
-    untouched = X is None or len(model.steps) == 1
-    return unwrap(model.steps[-1][1], X if untouched else model[:-1].transform(X))
+class DensityNetwork(DensityMixin, NetworkEstimator):
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """The mean of `score_samples`; higher is better.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+        y : ignored
+        sample_weight : array of shape (n_samples,), optional
+
+        Returns
+        -------
+        float
+        """
+        scores = self.score_samples(X)
+        return float(np.average(scores, weights=read_weights(sample_weight, len(scores))))
+
+    def sample(
+        self,
+        n_samples: int = 1,
+        *,
+        given: Mapping[Any, Any] | None = None,
+        random_state: Any = None,
+    ) -> pd.DataFrame | np.ndarray:
+        """Draw new rows.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+        given : dict, optional
+            Values by column name. The other columns follow their exact conditional distribution.
+        random_state : int, RandomState or Generator, optional
+            By default the estimator's own, if it has one.
+
+        Returns
+        -------
+        DataFrame or ndarray of shape (n_samples, n_features)
+            An array if the table in `fit` had no column names.
+        """
+        values = self._read_question(None, given)[1]
+        seed = getattr(self, "random_state", None) if random_state is None else random_state
+        rows = self._draw(
+            check_integer("n_samples", n_samples, 1), values, check_rng("random_state", seed)
+        )
+        return rows if hasattr(self, "feature_names_in_") else rows.to_numpy()
+
+    def _draw(self, n: int, values: dict[int, Any], rng: np.random.Generator) -> pd.DataFrame:
+        raise NotImplementedError

@@ -13,14 +13,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from edaopt._networks._binning import learn_column
 from edaopt._networks._column_states import Column
-from edaopt._networks._named_network import NamedNetwork, encode, state_index
+from edaopt._networks._named_models import NamedNetwork, encode, state_index
 from edaopt._tables._frames import read_columns
 from edaopt._tables._training_table import TrainingTable
 from edaopt._validation import check_choice, check_integer, check_number, warn
 from edaopt.estimators._base import NetworkEstimator
 from edaopt.models._dag import Arc, ArcRules, FamilyLimits, arcs_of, parents_of
-from edaopt.models.discrete._network import MAX_TABLE_CELLS
-from edaopt.models.discrete._tables import fit_network
+from edaopt.models.discrete._network import MAX_TABLE_CELLS, fit_network
 from edaopt.models.discrete.search._hep import SEARCHES, SearchOptions
 from edaopt.models.discrete.search._learn import Learner
 from edaopt.models.discrete.search._scores import CRITERIA

@@ -16,12 +16,11 @@ from edaopt._tables._frames import read_columns
 from edaopt._tables._reading import Reading
 from edaopt._tables._training_table import read_kept_rows
 from edaopt._validation import check_flag, check_integer, check_number
-from edaopt.estimators._density import DensityNetwork
+from edaopt.estimators._base import DensityNetwork
 from edaopt.models._dag import Arc, Parents
 from edaopt.models.gaussian._network import LinearGaussianNetwork, moments_with_gaps
 from edaopt.models.gaussian._normal import Gaussian
-from edaopt.models.gaussian._polytree import learn_gaussian_polytree
-from edaopt.models.gaussian._search import climb_bic
+from edaopt.models.gaussian._search import climb_bic, learn_gaussian_polytree
 
 # The square of a larger number would overflow.
 _LARGEST = 1e150

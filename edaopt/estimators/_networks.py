@@ -12,12 +12,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from edaopt._networks._column_states import Bins
 from edaopt._networks._json import read_array
-from edaopt._networks._named_network import NamedNetwork, encode
+from edaopt._networks._named_models import NamedNetwork, encode
 from edaopt._tables._training_table import read_training_table
 from edaopt._validation import check_rng
-from edaopt.estimators._density import DensityNetwork
+from edaopt.estimators._base import DensityNetwork
 from edaopt.estimators._discrete import DiscreteEstimator, chunks, warn_if_inexact
-from edaopt.models.discrete._elimination import TooManyCellsError, posterior, sample
+from edaopt.models.discrete._inference import TooManyCellsError, posterior, sample
 from edaopt.models.discrete._network import GAP, distinct_rows
 from edaopt.models.discrete.search._learn import Learner
 

@@ -11,27 +11,25 @@ from scipy.special import log_softmax
 from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from edaopt._networks._column_states import Levels
-from edaopt._networks._json import read_array
-from edaopt._networks._named_network import NamedNetwork, encode
-from edaopt._networks._named_scorecard import NamedScorecard
-from edaopt._networks._response_states import (
+from edaopt._networks._binning import (
     BINNINGS,
     BinnedTable,
     bin_by_response,
     warn_of_new_gaps,
 )
+from edaopt._networks._column_states import Levels
+from edaopt._networks._json import read_array
+from edaopt._networks._named_models import NamedNetwork, NamedScorecard, encode
 from edaopt._networks.sql._query import scored_class, write_query
 from edaopt._tables._class_labels import respell_as_classes
 from edaopt._tables._training_table import TrainingTable, read_training_table
 from edaopt._validation import check_choice, check_rng, warn
 from edaopt.estimators._discrete import MAX_STATES, DiscreteEstimator, chunks, warn_if_inexact
 from edaopt.models._dag import Arc
+from edaopt.models.discrete._inference import WeightedNetworks
 from edaopt.models.discrete._network import distinct_rows
-from edaopt.models.discrete._posterior import WeightedNetworks
 from edaopt.models.discrete.search._learn import Learner
-from edaopt.models.scorecard._evidence import Evidence
-from edaopt.models.scorecard._fit import fit_scorecard, unweighted_importances
+from edaopt.models.scorecard._fit import Evidence, fit_scorecard, unweighted_importances
 
 # The trees choose their thresholds among the edges of this many bins, and the networks' edges.
 _TREE_BINS = 60

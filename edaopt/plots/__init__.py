@@ -1,13 +1,11 @@
 """Plots of runs, models and designs. Each takes ``ax=`` and returns the axes."""
 
 from edaopt._stored._state import publish
-from edaopt.plots._convergence import plot_convergence
 from edaopt.plots._design import plot_design
 from edaopt.plots._effects import plot_effects
-from edaopt.plots._gains import plot_gains
-from edaopt.plots._model import plot_model
 from edaopt.plots._network import plot_network
-from edaopt.plots._profit import plot_profit
+from edaopt.plots._optimizer import plot_convergence, plot_model
+from edaopt.plots._ranked_list import plot_gains, plot_profit
 from edaopt.plots._tradeoff import plot_tradeoff
 
 __all__ = [

@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 
 from edaopt.estimators import HEPNetwork, PolytreeNetwork
 from edaopt.models._dag import arcs_of
-from edaopt.models.discrete._elimination import sample
+from edaopt.models.discrete._inference import sample
 from edaopt.models.discrete.search import _scores
 from tests.estimators.customers import blank, customers
 from tests.models.discrete.networks import random_network
@@ -85,7 +85,7 @@ def test_rows_too_wide_for_one_pass_are_still_exact(monkeypatch):
     expected = model.score_samples(rows)
     monkeypatch.setattr(type(model._model.network.filter).log_terms, "__defaults__", (3,))
     assert_allclose(model.score_samples(rows), expected, atol=1e-12)
-    monkeypatch.setattr("edaopt.models.discrete._elimination.MAX_TABLE_CELLS", 3)
+    monkeypatch.setattr("edaopt.models.discrete._inference.MAX_TABLE_CELLS", 3)
     with pytest.warns(UserWarning, match="too many linked gaps"):
         model.score_samples(rows)
 

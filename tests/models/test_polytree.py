@@ -6,7 +6,7 @@ import pytest
 from edaopt.models._polytree import orient, spanning_forest
 from edaopt.models.gaussian._network import LinearGaussianNetwork
 from edaopt.models.gaussian._normal import moments, standardize
-from edaopt.models.gaussian._polytree import (
+from edaopt.models.gaussian._search import (
     bootstrap_test,
     conditional_information,
     learn_gaussian_polytree,

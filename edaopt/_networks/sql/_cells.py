@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from edaopt._networks._column_states import Bins, Column, Levels
-from edaopt._networks.sql._dialects import Dialect, count_below, number
-from edaopt._networks.sql._steps import ROW, Steps
+from edaopt._networks.sql._dialects import ROW, Dialect, Steps, count_below, number
 from edaopt._tables._cell_rules import GAP_WORDS
 from edaopt.models.discrete._network import GAP
 

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from edaopt._networks._column_states import Bins
-from edaopt._networks._named_scorecard import NamedScorecard
+from edaopt._networks._named_models import NamedScorecard
 from edaopt._networks.sql._cells import Cells
-from edaopt._networks.sql._dialects import DIALECTS, Dialect, count_below, number
-from edaopt._networks.sql._steps import ROW, Steps
+from edaopt._networks.sql._dialects import DIALECTS, ROW, Dialect, Steps, count_below, number
 from edaopt._tables._class_labels import positive_label
 from edaopt._validation import check_choice, check_names, warn
 from edaopt.models.scorecard._card import Curve, Question, Scorecard, Table

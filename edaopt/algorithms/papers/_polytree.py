@@ -19,7 +19,7 @@ from edaopt.models._histogram import LevelHistogram
 from edaopt.models._polytree import HEAD_TO_HEAD_RATIO
 from edaopt.models.gaussian._network import LinearGaussianNetwork
 from edaopt.models.gaussian._normal import moments
-from edaopt.models.gaussian._polytree import bootstrap_test, learn_gaussian_polytree
+from edaopt.models.gaussian._search import bootstrap_test, learn_gaussian_polytree
 from edaopt.space._space import Array
 
 _LEVEL_RATE = 0.5

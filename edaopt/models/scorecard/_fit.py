@@ -1,4 +1,4 @@
-"""Fitting a scorecard: curves, trees and the networks' evidence, under one set of weights.
+"""Fitting a scorecard: curves, trees and a network's evidence, under one set of weights.
 
 The weights are fitted on terms that did not see their own row. What the regression adds as a
 constant is spread over the features by importance, so that a row of gaps gets the base rate.
@@ -7,18 +7,18 @@ constant is spread over the features by importance, so that a row of gaps gets t
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy.optimize import minimize
 
-from edaopt.models.discrete._network import GAP
+from edaopt.models.discrete._network import GAP, BackOff, DiscreteNetwork
 from edaopt.models.scorecard._card import Rows, Scorecard, Table, merge_tables
 from edaopt.models.scorecard._curves import fit_curves
-from edaopt.models.scorecard._evidence import Evidence
-from edaopt.models.scorecard._training import TrainingSet, independence_p_value
+from edaopt.models.scorecard._training import Outcomes, TrainingSet, independence_p_value
 from edaopt.models.scorecard._trees import fit_trees
-from edaopt.models.scorecard._weights import WeightRegression
 
 # Past this many terms (8 bytes each) the weights are fitted on a sample of the rows.
 _MAX_TERMS = 50_000_000
@@ -141,3 +141,135 @@ def importances(card: Scorecard, data: TrainingSet) -> np.ndarray:
         # A feature that the model uses keeps a trace, even if no drawn row shows it.
         moves[feature] = np.abs(change).mean() + np.finfo(float).eps
     return moves / moves.sum() if moves.any() else moves
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What the nodes of a network say about its last one, the class, and the rows in its states.
+
+    A node's evidence is the log of its table's entry, compared between the classes. Where a parent
+    is a gap, the node falls back on its table over the parents before that one, which are stronger.
+    ``slots`` gives, by feature, the network's state for each of the scorecard's.
+    """
+
+    network: DiscreteNetwork
+    slots: Sequence[np.ndarray]
+    codes: np.ndarray
+    outcomes: Outcomes
+    smoothing: float
+
+    @property
+    def target(self) -> int:
+        return len(self.slots)
+
+    @cached_property
+    def nodes(self) -> list[int]:
+        """Those whose tables involve the class."""
+        own = [self.target] * bool(self.network.parents[self.target])
+        return self.network.children[self.target] + own
+
+    @property
+    def neighbours(self) -> list[int]:
+        """The features that have an arc to or from the class."""
+        return sorted([*self.network.children[self.target], *self.network.parents[self.target]])
+
+    def left_out(self, node: int, rows: np.ndarray) -> np.ndarray:
+        """By class and row, less the first class's, with each row left out of the counts."""
+        terms = np.zeros((self.outcomes.n_classes, len(rows)))
+        pending = np.arange(len(rows))
+        for family in reversed(list(self._families(node))):
+            if not len(pending):
+                break
+            counts = self._count(family)
+            known = counts.known[rows[pending]]
+            here, pending = pending[known], pending[~known]
+            own = self.outcomes.own_weights[rows[here]]
+            for state, term in enumerate(terms):
+                term[here] = np.log(counts.left_out(rows[here], own, self.target, state))
+            if node == self.target:
+                terms[:, here] -= self.outcomes.log_prior[:, None]
+        return terms[1:] - terms[0]
+
+    def tables(self, node: int, weight: float) -> Iterator[Table]:
+        """One for each parent in turn, holding what that parent changes."""
+        lead = [node] * (node != self.target)
+        before = np.zeros(1) if lead else self.outcomes.log_prior
+        for family in self._families(node):
+            features = [*lead, *(member for member in family[:-1] if member != self.target)]
+            axes = [family.index(member) for member in (*features, self.target)]
+            logs = np.log(self._count(family).table()).transpose(axes)
+            values = self.outcomes.as_scores(logs - before[..., None, :])
+            yield Table(tuple(features), tuple(self.slots[j] for j in features), weight * values)
+            before = logs
+
+    def _families(self, node: int) -> Iterator[tuple[int, ...]]:
+        """The node's family with the class and ever more of its other parents."""
+        others = [parent for parent in self.network.parents[node] if parent != self.target]
+        for depth in range(node == self.target, len(others) + 1):
+            yield tuple(v for v in self.network.family(node) if v not in others[depth:])
+
+    def _count(self, family: tuple[int, ...]) -> BackOff:
+        weights, n_states = self.outcomes.weights, self.network.n_states
+        return BackOff(self.codes, weights, n_states, family, self.smoothing)
+
+
+class WeightRegression:
+    """Multinomial logistic regression whose non-negative weights are shared by the classes.
+
+    ``terms`` is by term, class and row, each class's less the first's. A ridge ``penalty`` pulls
+    the weights towards ``centres``.
+    """
+
+    def __init__(
+        self,
+        terms: np.ndarray,
+        labels: np.ndarray,
+        masses: np.ndarray,
+        prior: np.ndarray,
+        penalty: float,
+        centres: np.ndarray,
+    ) -> None:
+        self._terms = terms.reshape(len(terms), (len(prior) - 1) * len(labels))
+        self._picked = labels, np.arange(len(labels))
+        self._masses, self._prior, self._penalty = masses, prior, penalty
+        self._centres = centres
+        # The optimizer sees parameters scaled to about unit curvature, and terms centred.
+        variances = np.exp(prior[1:]) * (1 - np.exp(prior[1:])) + 1e-6
+        self._means = terms @ masses / masses.sum()
+        squares = [(t - m[:, None]) ** 2 @ masses for t, m in zip(terms, self._means, strict=True)]
+        curvatures = np.reshape(squares, self._means.shape) @ variances + penalty
+        self._scales = np.sqrt(np.append(curvatures, variances * masses.sum()) + 1e-6)
+
+    def fit(
+        self, exposure: np.ndarray, start: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """Weights, offsets by class, and the penalized log-likelihood gained over the prior."""
+        n, origin = len(self._terms), np.zeros(len(self._scales))
+        first = np.append(self._centres if start is None else start, origin[n:]) * self._scales
+        bounds = [(0.0, None)] * n + [(None, None)] * (len(origin) - n)
+        options = {"ftol": 1e-7, "gtol": 1e-3, "maxiter": 300, "maxcor": 20}
+        result = minimize(
+            self._loss, first, (exposure,), "L-BFGS-B", True, bounds=bounds, options=options
+        )
+        at_prior = -self._masses @ self._prior[self._picked[0]]
+        return *self._parameters(result.x), at_prior - result.fun
+
+    def _parameters(self, scaled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        weights, offsets = np.split(scaled / self._scales, [len(self._terms)])
+        return weights, np.append(0.0, offsets - weights @ self._means)
+
+    def _loss(self, scaled: np.ndarray, exposure: np.ndarray) -> tuple[float, np.ndarray]:
+        weights, offsets = self._parameters(scaled)
+        scores = self._prior[:, None] + offsets[:, None] * exposure
+        scores[1:] += (weights @ self._terms).reshape(-1, len(exposure))
+        scores -= scores.max(axis=0)
+        odds = np.exp(scores)
+        totals = odds.sum(axis=0)
+        loss = self._masses @ (np.log(totals) - scores[self._picked])
+        errors = odds * (self._masses / totals)
+        errors[self._picked] -= self._masses
+        by_offset = errors[1:] @ exposure
+        by_weight = self._terms @ errors[1:].ravel() - self._means @ by_offset
+        excess = weights - self._centres
+        gradient = np.append(by_weight + self._penalty * excess, by_offset) / self._scales
+        return loss + self._penalty / 2 * excess @ excess, gradient

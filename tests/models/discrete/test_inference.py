@@ -2,9 +2,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from edaopt.models.discrete._elimination import TooManyCellsError, posterior, sample
-from edaopt.models.discrete._network import GAP, DiscreteNetwork, distinct_rows
-from edaopt.models.discrete._tables import BackOff, fit_network
+from edaopt.models.discrete._inference import TooManyCellsError, posterior, sample
+from edaopt.models.discrete._network import (
+    GAP,
+    BackOff,
+    DiscreteNetwork,
+    distinct_rows,
+    fit_network,
+)
 from tests.models.discrete.networks import full_joint, probability, random_network, with_gaps
 
 

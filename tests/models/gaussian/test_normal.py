@@ -5,8 +5,7 @@ from scipy.stats import multivariate_normal
 
 from edaopt.models.gaussian._network import LinearGaussianNetwork
 from edaopt.models.gaussian._normal import Gaussian, moments
-from edaopt.models.gaussian._polytree import learn_gaussian_polytree
-from edaopt.models.gaussian._search import climb_bic
+from edaopt.models.gaussian._search import climb_bic, learn_gaussian_polytree
 
 PARENTS = [(3,), (0, 3), (0, 1), (), (2,)]
 

@@ -7,13 +7,11 @@ from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
-from edaopt.models.discrete._network import GAP
-from edaopt.models.discrete._tables import fit_network
+from edaopt.models.discrete._network import GAP, fit_network
 from edaopt.models.scorecard import _curves, _trees
 from edaopt.models.scorecard._card import Rows, Scorecard, Table, Trees, merge_tables
-from edaopt.models.scorecard._evidence import Evidence
-from edaopt.models.scorecard._level_groups import group_levels
-from edaopt.models.scorecard._special_values import special_values
+from edaopt.models.scorecard._fit import Evidence
+from edaopt.models.scorecard._states import group_levels, special_values
 from edaopt.models.scorecard._training import N_FOLDS, Outcomes, Scale, TrainingSet
 
 

@@ -10,10 +10,9 @@ from random import Random
 import numpy as np
 
 from edaopt.models._dag import FamilyLimits, Parents
-from edaopt.models.discrete.search._independence import Dependence
 from edaopt.models.discrete.search._operators import Individual, Mutator, merge
 from edaopt.models.discrete.search._refine import Refiner
-from edaopt.models.discrete.search._scores import Scorer
+from edaopt.models.discrete.search._scores import Dependence, Scorer
 
 SEARCHES = ("refined", "hep", "hep-repair", "mdlep")
 _REFINED_PER_GENERATION = 2

@@ -18,8 +18,7 @@ from edaopt.models._dag import (
     with_parent,
     without_parent,
 )
-from edaopt.models.discrete.search._independence import Dependence
-from edaopt.models.discrete.search._scores import Scorer
+from edaopt.models.discrete.search._scores import Dependence, Scorer
 
 _MUTATION_COUNTS = (1, 1, 2, 2, 3, 3, 4, 4, 5, 6)
 # Knowledge-guided mutation takes the most suitable of this many random arcs.

@@ -1,9 +1,8 @@
 import numpy as np
 
 from edaopt.models._dag import FamilyLimits, order_by_priority
-from edaopt.models.discrete._elimination import sample
-from edaopt.models.discrete.search._counts import Counter
-from edaopt.models.discrete.search._scores import Scorer
+from edaopt.models.discrete._inference import sample
+from edaopt.models.discrete.search._scores import Counter, Scorer
 from tests.models.discrete.networks import random_network
 
 

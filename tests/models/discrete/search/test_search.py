@@ -13,10 +13,9 @@ from edaopt.models.discrete.search._hep import (
     evolve,
     tournament,
 )
-from edaopt.models.discrete.search._independence import Dependence
 from edaopt.models.discrete.search._operators import Individual, Mutator, merge
-from edaopt.models.discrete.search._orders import FamilyPool
-from edaopt.models.discrete.search._scores import NO_CANDIDATES
+from edaopt.models.discrete.search._refine import FamilyPool
+from edaopt.models.discrete.search._scores import NO_CANDIDATES, Dependence
 from tests.models.discrete.networks import random_network
 from tests.models.discrete.search.problems import is_acyclic, problem
 
