@@ -1,4 +1,4 @@
-"""What is known before a study begins: a prior setting, and earlier studies."""
+"""What is known before a study begins, a prior and earlier studies, and its opening trials."""
 
 from __future__ import annotations
 
@@ -15,21 +15,22 @@ from optuna.distributions import (
     json_to_distribution,
 )
 from optuna.study import Study
+from optuna.trial import FrozenTrial, TrialState
 
 from edaopt._studies._columns import Columns
 from edaopt._studies._history import read_study
 from edaopt._studies._parameters import ParameterSpace, to_number
+from edaopt._studies._storage import trial_id
 from edaopt._threads import one_blas_thread
 from edaopt._validation import did_you_mean, is_number, warn
-from edaopt.algorithms._ranking import total_violation
-from edaopt.algorithms.screened._leanings import (
-    Adviser,
+from edaopt.algorithms._ranking import normal_scores, total_violation
+from edaopt.algorithms.screened._acquisition_terms import (
     Belief,
     EarlierStudy,
+    PriorModel,
     best_for_all,
-    telling_rows,
+    representative_rows,
 )
-from edaopt.algorithms.screened._warp import normal_scores
 
 Setting = Mapping[str, Any]
 
@@ -84,7 +85,7 @@ def read_earlier(earlier: Any) -> list[Summary]:
             warn(f"The earlier study {study.study_name!r} has no results, so it is not used.")
             continue
         scores = normal_scores(read.values, total_violation(read.constraints))
-        rows = telling_rows(scores)
+        rows = representative_rows(scores)
         settings = [read.params[row] for row in rows]
         summaries.append(
             Summary(study.study_name, read.distributions, settings, scores[rows].tolist())
@@ -113,7 +114,7 @@ def _same(a: Any, b: Any) -> bool:
 
 
 class Guidance:
-    """The settings that a study opens with, and the advisers that lean on its later trials."""
+    """The settings that a study opens with, and the prior models that lean on its later trials."""
 
     def __init__(self, prior: dict[str, Any], earlier: list[Summary]) -> None:
         self.prior, self.earlier = prior, earlier
@@ -147,8 +148,8 @@ class Guidance:
         wanted = {n: self.value_for(opening, n, d) for n, d in trial.distributions.items()}
         return all(v is UNUSABLE or _same(v, trial.params[name]) for name, v in wanted.items())
 
-    def advisers(self, columns: Columns) -> list[Adviser]:
-        advisers: list[Adviser] = [*self._earlier_studies(columns)]
+    def prior_models(self, columns: Columns) -> list[PriorModel]:
+        prior_models: list[PriorModel] = [*self._earlier_studies(columns)]
         believed = {
             label: value
             for name in self.prior
@@ -157,8 +158,8 @@ class Guidance:
             is not UNUSABLE
         }
         if believed:
-            advisers.append(Belief(columns.encode([believed])[0][0], columns.space.categorical))
-        return advisers
+            prior_models.append(Belief(columns.encode([believed])[0][0], columns.space.categorical))
+        return prior_models
 
     def _earlier_studies(self, parameters: ParameterSpace) -> list[EarlierStudy]:
         found = []
@@ -199,3 +200,56 @@ def _fitted(setting: Setting, parameters: ParameterSpace) -> Setting:
     known = parameters.distributions
     moved = {n: nearest_allowed(known[n], value) for n, value in setting.items() if n in known}
     return {name: value for name, value in moved.items() if value is not UNUSABLE}
+
+
+class Openings:
+    """Which trial of one study runs which opening. It can be rebuilt from the trials."""
+
+    def __init__(self, guidance: Guidance) -> None:
+        self._guidance = guidance
+        self._left = list(guidance.openings)
+        self._given: dict[int, Setting] = {}
+        self._checked = False
+
+    @property
+    def done(self) -> bool:
+        return self._checked and not self._left
+
+    def of(self, trial: FrozenTrial) -> Setting | None:
+        return self._given.get(trial_id(trial))
+
+    def assign(self, trial: FrozenTrial, trials: list[FrozenTrial]) -> None:
+        """Give a new trial the first opening that no other has run, unless it was enqueued."""
+        # The prior's own trial shows the parameters of its branch.
+        if not self._checked and not (self._left and self._left[0] is self._guidance.prior):
+            self._complain(trials)
+        if not self._left or "fixed_params" in trial.system_attrs or self.of(trial) is not None:
+            return
+        shown = [other for other in trials if other.params]
+        self._left = [
+            opening
+            for opening in self._left
+            if not any(self._guidance.was_tried(opening, other) for other in shown)
+        ]
+        # Another worker's trial that has not asked for anything yet is about to take the next.
+        position = sum(
+            other.number < trial.number
+            and other.state == TrialState.RUNNING
+            and not (other.params or "fixed_params" in other.system_attrs)
+            and self.of(other) is None
+            for other in trials
+        )
+        if position < len(self._left):
+            self._given[trial_id(trial)] = self._left.pop(position)
+
+    def _complain(self, trials: list[FrozenTrial]) -> None:
+        """Warn of what the study cannot use, as soon as a complete trial has shown its space."""
+        shown: dict[str, list[BaseDistribution]] = {}
+        for trial in trials:
+            if trial.state == TrialState.COMPLETE:
+                for name, distribution in trial.distributions.items():
+                    shown.setdefault(name, []).append(distribution)
+        if shown:
+            self._checked = True
+            for complaint in self._guidance.complaints(shown):
+                warn(complaint)

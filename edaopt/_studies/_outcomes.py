@@ -1,20 +1,35 @@
-"""Finished trials as values to minimize and signed constraints."""
+"""What finished trials gave: values to minimize, signed constraints, and costs."""
 
 from __future__ import annotations
 
+import copy
+import datetime
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+import statistics
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from edaopt._studies._pruned_values import FinalValueEstimator
+from edaopt._validation import is_number, warn
+from edaopt.algorithms._pruning import (
+    CompleteRuns,
+    LearningCurve,
+    Reports,
+    can_judge,
+    gini_correlation,
+    should_stop,
+)
 from edaopt.space._space import Array
 
 CONSTRAINTS_KEY = "constraints"
 _MAX_UNDECIDED_IN_A_ROW = 8
+
+_TELLING_CORRELATION = 0.8
+
+Cost = Literal["duration"] | Callable[[FrozenTrial], float]
 
 
 def read_constraints(system_attrs: Mapping[str, Any]) -> dict[str, float] | None:
@@ -97,3 +112,130 @@ class Outcomes:
                 unset = -math.inf if trial.state == TrialState.COMPLETE else math.nan
                 row[:] = [found.get(name, unset) for name in names]
         return table
+
+
+class FinalValueEstimator:
+    """Learns from the complete trials. Values are to be minimized, and reports signed alike."""
+
+    def __init__(self) -> None:
+        self._runs = CompleteRuns()
+        self._worst = -math.inf
+
+    def observe(self, number: int, reports: Reports, value: float) -> None:
+        self._runs.add(number, reports, value)
+        if math.isfinite(value):
+            self._worst = max(self._worst, value)
+
+    @property
+    def basis(self) -> tuple[bool, float]:
+        """Estimates that were made on another basis are out of date."""
+        readable = self._runs.count and self._runs.scale.reliable
+        return self._worst > -math.inf, self._runs.scale.sign if readable else 0.0
+
+    def estimate(self, reports: Reports) -> float:
+        """Always worse than the best complete trial, which the search must not lose sight of."""
+        last = reports[max(reports)]
+        informed, sign = self.basis
+        if not informed or math.isnan(last):
+            return last
+        if math.isinf(last):
+            return math.inf if last * (sign or 1) > 0 else self._worst
+        if not sign:
+            return math.nextafter(self._worst, math.inf)
+        curves, values = self._runs.sample
+        estimate = _likely_end(self._runs.scale.curve(reports), self._runs.leaders)
+        if not self._runs.scale.exact:
+            estimate = _value_of_same_rank(estimate, [c.values[-1] for c in curves], values)
+        return max(estimate, math.nextafter(values.min(), math.inf))
+
+    def is_undecided(self, reports: Reports) -> bool:
+        """Whether a trial could still have won, and stopped at a step that says little."""
+        step, runs = max(reports), self._runs
+        if not math.isfinite(reports[step]) or not can_judge(runs) or should_stop(runs, reports):
+            return False
+        curves, values = runs.sample
+        at_step = np.array([curve.at(step) for curve in curves])
+        return gini_correlation(at_step, values) < _TELLING_CORRELATION
+
+
+def _likely_end(curve: LearningCurve, leaders: list[LearningCurve]) -> float:
+    """Moves the latest report towards the best run's end, by the gain that is still to come."""
+    step, now, best = curve.steps[-1], curve.values[-1], leaders[0].values[-1]
+    if (behind := now - best) <= 0:
+        return best
+    own_gain = now - curve.forecast(step, leaders[0].steps[-1], power=0)
+    usual_gain = statistics.median(leader.at(step) - leader.values[-1] for leader in leaders)
+    # Small gains are in effect both subtracted; large ones never quite close the gap.
+    gain = (own_gain + max(usual_gain, 0.0)) / 2
+    return best + behind * (behind / (behind + gain)) ** 2
+
+
+def _value_of_same_rank(end: float, ends: list[float], values: np.ndarray) -> float:
+    """From the scale of the reports to that of the objective; straight on beyond the worst."""
+    beyond = max(end - max(ends), 0.0) / (max(ends) - min(ends) or 1.0)
+    return float(np.interp(end, sorted(ends), np.sort(values)) + beyond * np.ptp(values))
+
+
+def check_cost(cost: Any) -> Cost | None:
+    if cost is None or callable(cost) or (isinstance(cost, str) and cost == "duration"):
+        return cost
+    raise (ValueError if isinstance(cost, str) else TypeError)(
+        f"cost must be 'duration' or a function of a finished trial, got {cost!r}. For an "
+        "attribute of your own, pass cost=lambda trial: trial.user_attrs['seconds']."
+    )
+
+
+def _measure(cost: Cost, trial: FrozenTrial) -> float:
+    amount: Any = cost(trial) if callable(cost) else trial.duration
+    if isinstance(amount, datetime.timedelta):
+        amount = amount.total_seconds()
+    if not callable(cost):
+        # An added trial has no duration to speak of, and a clock may be set back.
+        return amount if amount and amount > 0 else math.nan
+    if not is_number(amount) or not 0 <= amount < math.inf:
+        raise (ValueError if is_number(amount) else TypeError)(
+            f"cost returned {amount!r} for trial {trial.number}; it must return a finite number "
+            "that is 0 or more. The trial and its value are kept."
+        )
+    return float(amount)
+
+
+def check_cost_of_ending(cost: Cost, trial: FrozenTrial, values: Sequence[float] | None) -> None:
+    """Raise if the cost of a trial that is just completing is of no use."""
+    finished = copy.copy(trial)
+    finished.state, finished.values = TrialState.COMPLETE, values
+    finished.datetime_complete = datetime.datetime.now()
+    _measure(cost, finished)
+
+
+class WholeCosts:
+    """What each trial cost, or would have if it had not been pruned. NaN is unknown."""
+
+    def __init__(self, cost: Cost) -> None:
+        self._cost = cost
+        self._n_curves = self._n_reports = 0
+        self._has_warned = False
+
+    def of(self, trial: FrozenTrial) -> float:
+        """Trials must come in the order in which they finished."""
+        reports = len(trial.intermediate_values)
+        if trial.state == TrialState.COMPLETE:
+            self._n_curves += reports > 0
+            self._n_reports += reports
+            stretch = 1.0
+        elif trial.state == TrialState.PRUNED and reports and self._n_curves:
+            # Otherwise bad settings, which are stopped first, would look like bargains.
+            stretch = max(self._n_reports / self._n_curves / reports, 1.0)
+        else:
+            return math.nan
+        try:
+            return stretch * _measure(self._cost, trial)
+        except Exception as error:
+            # A pruned trial often stops before it sets what the function reads.
+            if trial.state == TrialState.COMPLETE and not self._has_warned:
+                self._has_warned = True
+                warn(
+                    f"The cost of trial {trial.number} is unknown ({error!r}). Trials like it "
+                    "inform the search, but not the model of costs."
+                )
+            return math.nan

@@ -7,12 +7,11 @@ from collections import deque
 from collections.abc import Collection
 from itertools import takewhile
 
-from edaopt._studies._range_rules import Numbers
-from edaopt._studies._ranges import TRIALS_TO_SETTLE
+from edaopt._studies._ranges import TRIALS_TO_SETTLE, Numbers
 
 # Trials in a row that must have had a parameter before its absence, or its arrival, is news.
 _ESTABLISHED = 8
-# After this many comebacks, a parameter depends on something that a `_Region` cannot describe.
+# After this many comebacks, a parameter depends on something that a `_Condition` cannot describe.
 _MAX_COMEBACKS = 2
 # A number that has taken more values than this is known by their span alone.
 _MAX_LISTED = 10
@@ -21,7 +20,7 @@ _DOUBTFUL_MISS = 0.25
 _REMEMBERED = 200
 
 
-class _Region:
+class _Condition:
     """The values of the earlier parameters under which a parameter has been suggested."""
 
     def __init__(self, name: str, categorical: Collection[str]) -> None:
@@ -69,9 +68,9 @@ class _Region:
         return self._seen
 
 
-class _Attendance:
-    def __init__(self, region: _Region, first: int) -> None:
-        self.region, self.first = region, first
+class _Appearances:
+    def __init__(self, condition: _Condition, first: int) -> None:
+        self.condition, self.first = condition, first
         self.n_present = self.n_comebacks = 0
         self.n_missed = 0.0
 
@@ -97,7 +96,7 @@ class Presence:
 
     def __init__(self, categorical: Collection[str]) -> None:
         self._categorical = categorical
-        self._attendance: dict[str, _Attendance] = {}
+        self._appearances: dict[str, _Appearances] = {}
         self._whole: list[tuple[int, Numbers]] = []
         self.removed: set[str] = set()
         self.last_addition = 0
@@ -107,28 +106,32 @@ class Presence:
         before = self.removed, self.last_addition
         missed: set[str] = set()
         for name in numbers:
-            if name not in self._attendance:
-                self._attendance[name] = _Attendance(_Region(name, self._categorical), place)
-        for name, one in self._attendance.items():
+            if name not in self._appearances:
+                self._appearances[name] = _Appearances(_Condition(name, self._categorical), place)
+        for name, one in self._appearances.items():
             if name in numbers:
                 if one.n_missed:
                     one.n_present, one.n_missed, one.n_comebacks = 0, 0, one.n_comebacks + 1
                 one.n_present += 1
-                one.region.unread.append(numbers)
+                one.condition.unread.append(numbers)
                 if one.n_present == _ESTABLISHED and not one.n_comebacks and self._was_added(one):
                     self.last_addition = max(self.last_addition, one.first)
-            elif whole and one.n_comebacks < _MAX_COMEBACKS and one.region.holds(numbers, missed):
-                one.n_missed += 1 if one.region.holds_together(numbers, missed) else _DOUBTFUL_MISS
+            elif (
+                whole and one.n_comebacks < _MAX_COMEBACKS and one.condition.holds(numbers, missed)
+            ):
+                one.n_missed += (
+                    1 if one.condition.holds_together(numbers, missed) else _DOUBTFUL_MISS
+                )
                 missed.add(name)
         if whole:
             self._whole.append((place, numbers))
         if missed or self.removed:
-            self.removed = {name for name, one in self._attendance.items() if one.removed}
+            self.removed = {name for name, one in self._appearances.items() if one.removed}
         return (self.removed, self.last_addition) != before
 
-    def _was_added(self, one: _Attendance) -> bool:
+    def _was_added(self, one: _Appearances) -> bool:
         """Whether it was missed before it first came, and every trial has had it since."""
         earlier = [row for place, row in self._whole if place < one.first]
         if len(earlier) < _ESTABLISHED or len(self._whole) - len(earlier) >= _ESTABLISHED:
             return False
-        return any(one.region.holds(row, gaps=True) for row in earlier)
+        return any(one.condition.holds(row, gaps=True) for row in earlier)

@@ -13,16 +13,13 @@ from optuna.distributions import BaseDistribution
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from edaopt._studies._columns import Columns
-from edaopt._studies._held import HeldParameters
+from edaopt._studies._columns import Columns, HeldParameters
 from edaopt._studies._history import History
-from edaopt._studies._proposal import read_claim, read_step_size
-from edaopt._studies._range_rules import BranchRule
-from edaopt._studies._ranges import TRIALS_TO_SETTLE
-from edaopt._studies._storage import identity, is_shared, trial_id
-from edaopt._studies._tried_records import TriedRecords
+from edaopt._studies._ranges import TRIALS_TO_SETTLE, BranchRule
+from edaopt._studies._storage import identity, is_shared, read_claim, read_step_size, trial_id
+from edaopt._studies._tried import TriedRecords
 from edaopt.algorithms._base import Algorithm
-from edaopt.algorithms._untried import Situation
+from edaopt.algorithms._untried import ProposalLimits
 from edaopt.algorithms.screened._algorithm import ScreenedEDA
 from edaopt.space._space import Array
 
@@ -192,7 +189,7 @@ class StudyModel:
         self.algorithm.tell(points, values, constraints, step_sizes)
         self.told += trials
 
-    def situation(self, trial: FrozenTrial, decided: Mapping[str, Any]) -> Situation:
+    def limits(self, trial: FrozenTrial, decided: Mapping[str, Any]) -> ProposalLimits:
         """What limits the proposal for a trial, given the values already decided for it."""
         columns = self.parameters
         running: list[Mapping[str, Any]] = [
@@ -212,16 +209,16 @@ class StudyModel:
             pending = np.vstack([*self._undecided, *(() if pending is None else pending)])
         if decided := {**self._held.known_values, **decided}:
             fixed = columns.encode([columns.by_label(decided)])[0][0]
-        return Situation(self._tried, pending, fixed)
+        return ProposalLimits(self._tried, pending, fixed)
 
     def first_untried(self, trial: FrozenTrial, label: str, values: Iterator[Any]) -> Any:
         """The first value of a variable with which a running trial repeats no other, if any."""
         planned = {**self.proposals[trial_id(trial)], **self.parameters.by_label(trial.params)}
-        situation, first = self.situation(trial, {}), next(values)
+        limits, first = self.limits(trial, {}), next(values)
         for value in itertools.chain([first], values):
             points, inside = self._encode([planned | {label: value}])
             # A value beyond the modelled range is new for certain.
-            if not inside[0] or situation.first_untried(points) is not None:
+            if not inside[0] or limits.first_untried(points) is not None:
                 return value
             if self._tried.used_up:
                 break

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from edaopt._studies._grid import Grid
+from edaopt._studies._parameters import Grid
 
 
 class Node:

@@ -17,7 +17,7 @@ import numpy as np
 
 from edaopt.algorithms._learned_model import Marginal, estimate_marginals
 from edaopt.algorithms._ranking import rank_order, total_violation
-from edaopt.algorithms._untried import Situation, find_untried
+from edaopt.algorithms._untried import ProposalLimits, find_untried
 from edaopt.space._space import Array, Space
 
 
@@ -94,14 +94,14 @@ class Algorithm(ABC):
         """Many points from the model, cheaply: without any screening that `ask` does."""
         return self.ask(n, rng)
 
-    def ask_untried(self, situation: Situation, rng: np.random.Generator) -> tuple[Array, float]:
+    def ask_untried(self, limits: ProposalLimits, rng: np.random.Generator) -> tuple[Array, float]:
         """One point and its step size. No tried or pending point repeats while others remain."""
         for n in (1, 32):
             points, step_sizes = self.ask_with_step_sizes(n, rng)
-            points = situation.apply_fixed(points)
-            if (row := situation.first_untried(points)) is not None:
+            points = limits.apply_fixed(points)
+            if (row := limits.first_untried(points)) is not None:
                 return points[row], float(step_sizes[row])
-        return find_untried(situation, points, rng), np.nan
+        return find_untried(limits, points, rng), np.nan
 
     def tell(
         self,

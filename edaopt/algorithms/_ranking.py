@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from edaopt.space._space import Array
 
@@ -32,6 +33,20 @@ def rank_key(value: float, violation: float) -> tuple[bool, float, float]:
     """A key that orders single points as `rank_order` does at epsilon 0."""
     failed = bool(value != value)
     return failed, float(violation), 0.0 if failed else float(value)
+
+
+def normal_scores(values: Array, violations: Array | None = None) -> Array:
+    """Ranks as standard normal quantiles, averaged over the objectives. Ties share one."""
+    n, columns = len(values), values.reshape(len(values), -1).T
+    violations = np.zeros(n) if violations is None else violations
+    total = np.zeros(n)
+    for column in columns:
+        order = rank_order(column, violations)
+        keys = np.nan_to_num(np.column_stack([column, violations])[order], nan=np.inf)
+        groups = np.append(0, (keys[1:] != keys[:-1]).any(axis=1).cumsum())
+        ranks = np.bincount(groups, np.arange(n)) / np.bincount(groups)
+        total[order] += ndtri((ranks[groups] + 0.5) / n)
+    return total / len(columns)
 
 
 def rank_weights(count: int) -> Array:

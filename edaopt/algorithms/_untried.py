@@ -95,22 +95,22 @@ class TriedPoints:
         return self._branches.blank_absent(points)
 
     def remaining(
-        self, near: Array, situation: Situation, rng: np.random.Generator
+        self, near: Array, limits: ProposalLimits, rng: np.random.Generator
     ) -> Iterator[Array]:
         """Batches of points that were surely not tried: here, from a scan of a finite space."""
         space = self.space
         if space.size >= 2**62:
             return
         size = math.prod(int(count) for count in space.n_levels)
-        n_taken = len(self) + len(situation.pending)
+        n_taken = len(self) + len(limits.pending)
         start, length = int(rng.integers(size)), min(size, max(_MIN_SCAN, 4 * n_taken))
         for offset in range(0, length, _SCAN_CHUNK):
             cells = (start + np.arange(offset, min(offset + _SCAN_CHUNK, length))) % size
-            points = situation.apply_fixed(space.from_grid_indices(cells))
+            points = limits.apply_fixed(space.from_grid_indices(cells))
             yield points[[not self.holds(point) for point in self.blank_absent(points)]]
 
 
-class Situation:
+class ProposalLimits:
     """What limits the next proposal.
 
     Parameters
@@ -162,19 +162,19 @@ class Situation:
         return bool(self._pending_keys) and _key(record) in self._pending_keys
 
 
-def find_untried(situation: Situation, near: Array, rng: np.random.Generator) -> Array:
+def find_untried(limits: ProposalLimits, near: Array, rng: np.random.Generator) -> Array:
     """An untried point, close to the rows of ``near`` if possible; else the first of those."""
-    if situation.tried.used_up:
+    if limits.tried.used_up:
         return near[0]
-    for points in map(situation.apply_fixed, _ever_further(situation.space, near, rng)):
-        if (row := situation.first_untried(points)) is not None:
+    for points in map(limits.apply_fixed, _ever_further(limits.space, near, rng)):
+        if (row := limits.first_untried(points)) is not None:
             return points[row]
     # A point that is only guessed to repeat a trial is better than one that is known to.
     doubtful = None
-    for points in situation.tried.remaining(near[0], situation, rng):
-        if (row := situation.first_untried(points)) is not None:
+    for points in limits.tried.remaining(near[0], limits, rng):
+        if (row := limits.first_untried(points)) is not None:
             return points[row]
-        if doubtful is None and (row := situation.first_not_pending(points)) is not None:
+        if doubtful is None and (row := limits.first_not_pending(points)) is not None:
             doubtful = points[row]
     return near[0] if doubtful is None else doubtful
 

@@ -13,9 +13,9 @@ from edaopt._sheets._factors import Factors
 from edaopt._sheets._results import Results, read_responses, read_results
 from edaopt._threads import one_blas_thread
 from edaopt._validation import check_integer, check_rng
+from edaopt.algorithms.screened._acquisition_terms import Spacing
 from edaopt.algorithms.screened._algorithm import ScreenedEDA
-from edaopt.algorithms.screened._options import ScreenedOptions
-from edaopt.algorithms.screened._spacing import Spacing
+from edaopt.algorithms.screened._kernels import ScreenedOptions
 from edaopt.designs._options import Options
 from edaopt.models.kriging._regression import Forecast
 from edaopt.space._region import Region

@@ -10,10 +10,9 @@ from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial
 
 from edaopt._stored._state import Stored
-from edaopt._studies._complete_trials import CompleteTrials
 from edaopt._studies._outcomes import read_constraints
-from edaopt.algorithms._stopping import patience_for, should_stop
-from edaopt.models._complete_runs import CompleteRuns
+from edaopt._studies._storage import CompleteTrials
+from edaopt.algorithms._pruning import CompleteRuns, patience_for, should_stop
 
 
 class CurvePruner(Stored, BasePruner):

@@ -19,10 +19,8 @@ from optuna.trial import FrozenTrial, TrialState
 
 from edaopt._stored._state import Stored, public_class
 from edaopt._studies._columns import Columns
-from edaopt._studies._grid import Grid
 from edaopt._studies._outcomes import CONSTRAINTS_KEY
-from edaopt._studies._parameters import ParameterSpace, to_param
-from edaopt._studies._proposal import write_proposal
+from edaopt._studies._parameters import Grid, ParameterSpace, to_param
 from edaopt._studies._seeds import Seed
 from edaopt._studies._storage import (
     all_trials,
@@ -31,6 +29,7 @@ from edaopt._studies._storage import (
     is_shared,
     set_system_attr,
     trial_id,
+    write_proposal,
 )
 from edaopt._studies._study_model import StudyModel
 from edaopt._validation import check_integer, warn
@@ -241,21 +240,21 @@ class AlgorithmSampler(Stored, BaseSampler):
         for attempt in range(_MAX_CLAIMS):
             if model.algorithm is None:
                 break
-            parameters, situation = model.parameters, model.situation(trial, decided)
+            parameters, limits = model.parameters, model.limits(trial, decided)
             if attempt:
                 point = parameters.encode([proposal])[0][0]
-                if situation.first_untried(point[None]) is not None:
+                if limits.first_untried(point[None]) is not None:
                     break  # the claim stands
             if attempt < _MODEL_CLAIMS or np.isnan(point).any():
-                point, step_size = model.algorithm.ask_untried(situation, rng)
+                point, step_size = model.algorithm.ask_untried(limits, rng)
             else:
                 # Workers with one model keep wanting the same point; a random neighbour ends that.
-                point, step_size = find_untried(situation, point[None], rng), math.nan
+                point, step_size = find_untried(limits, point[None], rng), math.nan
             model.proposals[trial_id(trial)] = proposal = parameters.decode(point)
             claim = parameters.numbers_by_name(point) if is_shared(study) else None
             if not write_proposal(study, trial, step_size, claim):
                 break
-            if situation.first_untried(point[None]) is None:
+            if limits.first_untried(point[None]) is None:
                 break  # nothing untried remains
             # Of two processes that each write and then read, at least one sees the other.
             model = self._read(study, trial)

@@ -12,14 +12,20 @@ from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from edaopt._studies._columns import Columns
-from edaopt._studies._costs import Cost, WholeCosts, check_cost, check_cost_of_ending
-from edaopt._studies._guidance import UNUSABLE, Guidance, Summary, read_earlier, read_prior
-from edaopt._studies._openings import Openings
+from edaopt._studies._guidance import (
+    UNUSABLE,
+    Guidance,
+    Openings,
+    Summary,
+    read_earlier,
+    read_prior,
+)
+from edaopt._studies._outcomes import Cost, WholeCosts, check_cost, check_cost_of_ending
 from edaopt._studies._storage import all_trials
 from edaopt._studies._study_model import StudyModel
 from edaopt._validation import check_integer
 from edaopt.algorithms.screened._algorithm import ScreenedEDA
-from edaopt.algorithms.screened._options import ScreenedOptions
+from edaopt.algorithms.screened._kernels import ScreenedOptions
 from edaopt.samplers._adapter import AlgorithmSampler, ConstraintsFunc
 
 
@@ -192,9 +198,13 @@ class EDASampler(AlgorithmSampler):
 
     def _build_algorithm(self, columns: Columns) -> ScreenedEDA:
         self._whole_costs = None if self._cost is None else WholeCosts(self._cost)
-        advisers = self._guidance.advisers(columns)
+        prior_models = self._guidance.prior_models(columns)
         return ScreenedEDA(
-            columns.space, self._options, budget=self._budget, seed=self._seed, advisers=advisers
+            columns.space,
+            self._options,
+            budget=self._budget,
+            seed=self._seed,
+            prior_models=prior_models,
         )
 
     def _read(self, study: Study, trial: FrozenTrial | None) -> StudyModel:

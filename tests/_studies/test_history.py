@@ -9,8 +9,8 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution, Int
 from optuna.trial import TrialState, create_trial
 
 import edaopt
-from edaopt._studies._grid import Grid
 from edaopt._studies._history import read_study
+from edaopt._studies._parameters import Grid
 from edaopt.samplers import EMNASampler, OfflineSampler
 
 UNIT = FloatDistribution(0, 1)

@@ -35,7 +35,7 @@ def swap_at_length(search, stored, seed=0):
     state, reach = search.state, 0.6
     state = state if stored else state._replace(pairs=np.empty((2, search.n_total)))
     _kernels.refresh(state, reach, np.empty(search.n_total))
-    record = _kernels.Record(state.x[:0].copy(), np.zeros(1), np.zeros(2, dtype=np.int64))
+    record = _kernels.BestDesign(state.x[:0].copy(), np.zeros(1), np.zeros(2, dtype=np.int64))
     draws = np.random.default_rng(seed).random((1000, 4))
     ranking = search._ranking(np.array([1, -1, 3, -3]))
     _kernels.anneal(state, ranking, record, draws, reach, 0.05, 0.5)

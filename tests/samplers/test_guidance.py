@@ -11,7 +11,7 @@ import pytest
 from optuna.samplers import RandomSampler
 from optuna.trial import TrialState
 
-from edaopt._studies._costs import WholeCosts
+from edaopt._studies._outcomes import WholeCosts
 from edaopt.samplers import EDASampler
 from tests.samplers.studies import column, n_distinct, params_of, run
 

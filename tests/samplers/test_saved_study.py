@@ -8,7 +8,7 @@ import optuna
 import pytest
 from optuna.distributions import FloatDistribution
 
-from edaopt._studies._proposal import read_claim, read_step_size
+from edaopt._studies._storage import read_claim, read_step_size
 from edaopt.samplers import EDASampler, OSSSampler, SelfAdaptiveSampler
 from tests.samplers.studies import bowl, column, eventful, excess, n_distinct, open_storage
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from edaopt._threads import one_blas_thread
 from edaopt.algorithms._polytope import Polytope
-from edaopt.algorithms._untried import Situation, TriedPoints
+from edaopt.algorithms._untried import ProposalLimits, TriedPoints
 from edaopt.space._space import Array, Space
 
 # Relative gains in value: below the first it is rounding, and below the second only polish.
@@ -140,7 +140,7 @@ class KnownOutputs(TriedPoints):
         points, polytope = self.space.sample(_DRAW_SIZE, rng), self._polytope
         if len(new := self._untried(polytope.repair(points) if polytope else points)):
             return new
-        for new in self.remaining(points[0], Situation(self), rng):
+        for new in self.remaining(points[0], ProposalLimits(self), rng):
             if len(new := new[(polytope.excess(new) <= 0).all(axis=1)] if polytope else new):
                 return new[:_DRAW_SIZE]
         self.ending = "Found no untried point that meets the linear constraints."

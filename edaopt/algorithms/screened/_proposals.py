@@ -1,13 +1,16 @@
-"""The distributions that candidates are drawn from."""
+"""The distributions that candidates are drawn from, and a few generations on the surrogate."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from edaopt.algorithms._ranking import rank_weights
+from edaopt.algorithms._untried import ProposalLimits, comparable
+from edaopt.algorithms.screened._kernels import MANY_VARIABLES
 from edaopt.space._space import Array, Space
 
 _N_LATIN = 8
@@ -24,6 +27,14 @@ _LEAST_SHARE_MOVED = 0.03
 _MOST_REDRAWN = 8
 # A wide step keeps up to this share of an elite point's other values.
 _MOST_KEPT = 0.6
+
+# Repairs points, and drops those that are not allowed.
+Admit = Callable[[Array], Array]
+# More candidates do no better: they find the model's errors as often as the objective's optima.
+_FROM_EACH_SOURCE = 32
+_GENERATIONS, _GENERATIONS_IF_MANY_VARIABLES = 3, 5
+# A later generation is modelled on, and moved from, this many of the best candidates.
+_N_SELECTED, _N_MOVED = 10, 3
 
 
 def latin_points(space: Space, taken: Array, size: int, rng: np.random.Generator) -> Array:
@@ -115,3 +126,49 @@ class Proposer:
         kept = self._elite[rng.integers(len(self._elite), size=n)]
         points = np.where(rng.random(points.shape) < share, points, kept)
         return self._space.snap(points)
+
+
+class Shortlist:
+    """Distinct candidates that are not among the ``known`` points, the highest score first."""
+
+    def __init__(
+        self,
+        score: Callable[[Array], Array],
+        limits: ProposalLimits,
+        known: Array,
+        admit: Admit | None,
+    ) -> None:
+        self._score, self._situation, self._admit = score, limits, admit
+        self._seen = set(_keys(known))
+        self.points, self._scores = np.empty((0, known.shape[1])), np.empty(0)
+
+    def add(self, *batches: Array) -> None:
+        points = self._situation.apply_fixed(np.concatenate(batches))
+        if self._admit is not None:
+            points = self._admit(points)
+        if not len(points):
+            return
+        records = self._situation.tried.blank_absent(points)
+        fresh = {key: row for row, key in enumerate(_keys(records)) if key not in self._seen}
+        self._seen.update(fresh)
+        rows = list(fresh.values()) or [0]
+        scores = np.concatenate([self._scores, self._score(records[rows])])
+        order = np.argsort(-scores, kind="stable")
+        self.points = np.concatenate([self.points, points[rows]])[order]
+        self._scores = scores[order]
+
+
+def _keys(points: Array) -> list[bytes]:
+    rows = np.ascontiguousarray(comparable(points))
+    return rows.view(f"V{rows.shape[1] * rows.itemsize}").ravel().tolist()
+
+
+def evolve(
+    shortlist: Shortlist, proposer: Proposer, elite: Array, parents: Array, hints: Array
+) -> None:
+    """Fill a shortlist, starting from the ``elite``, moves of the ``parents``, and the hints."""
+    n, many = _FROM_EACH_SOURCE, elite.shape[1] > MANY_VARIABLES
+    shortlist.add(proposer.from_model(elite, n), proposer.by_moves(parents, n), hints)
+    for _ in range((_GENERATIONS_IF_MANY_VARIABLES if many else _GENERATIONS) - 1):
+        if len(top := shortlist.points[:_N_SELECTED]):
+            shortlist.add(proposer.from_model(top, n), proposer.by_moves(top[:_N_MOVED], n))

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import ndtri
 
-from edaopt.algorithms._ranking import rank_order
 from edaopt.algorithms._untried import comparable
 from edaopt.space._space import Array
 
@@ -56,20 +54,6 @@ class Warp:
             scaled = np.exp(np.minimum(scaled, _LARGEST_LOG)) - self._shift
         with np.errstate(over="ignore"):
             return 2 * (scaled * self._span + self._low)
-
-
-def normal_scores(values: Array, violations: Array | None = None) -> Array:
-    """Ranks as standard normal quantiles, averaged over the objectives. Ties share one."""
-    n, columns = len(values), values.reshape(len(values), -1).T
-    violations = np.zeros(n) if violations is None else violations
-    total = np.zeros(n)
-    for column in columns:
-        order = rank_order(column, violations)
-        keys = np.nan_to_num(np.column_stack([column, violations])[order], nan=np.inf)
-        groups = np.append(0, (keys[1:] != keys[:-1]).any(axis=1).cumsum())
-        ranks = np.bincount(groups, np.arange(n)) / np.bincount(groups)
-        total[order] += ndtri((ranks[groups] + 0.5) / n)
-    return total / len(columns)
 
 
 def count_steps(points: Array, values: Array) -> int:

@@ -6,10 +6,11 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from edaopt import Categorical, Integer, Real
 from edaopt._threads import one_blas_thread
+from edaopt.algorithms._ranking import normal_scores
+from edaopt.algorithms.screened._acquisition import log_expected_excess
+from edaopt.algorithms.screened._acquisition_terms import Belief, TrustedPriors, cost_penalty
 from edaopt.algorithms.screened._algorithm import ScreenedEDA
-from edaopt.algorithms.screened._leanings import Advice, Belief, thrift
-from edaopt.algorithms.screened._screen import log_expected_excess
-from edaopt.algorithms.screened._warp import count_steps, normal_scores
+from edaopt.algorithms.screened._warp import count_steps
 from edaopt.space._space import Space
 
 SPACE = Space([Real(0, 1), Categorical(["a", "b"]), Integer(0, 50)])
@@ -61,15 +62,15 @@ def test_a_batch_holds_only_admitted_points(n_told):
 def test_advice_follows_a_true_belief_and_drops_a_false_one():
     archive = told(30).archive
     true, false = np.array([0.8, 0.25, 0.3]), np.array([0.0, 0.75, 1.0])
-    lean, _ = Advice([Belief(true, SPACE.categorical)]).lean(archive)
+    lean, _ = TrustedPriors([Belief(true, SPACE.categorical)]).lean(archive)
     assert np.subtract(*lean(np.array([true, false]))) > 1
-    assert Advice([Belief(false, SPACE.categorical)]).lean(archive) == (None, [])
+    assert TrustedPriors([Belief(false, SPACE.categorical)]).lean(archive) == (None, [])
 
 
 def test_thrift_learns_a_power_law_and_gives_trifles_no_further_credit():
     points = np.random.default_rng(0).random((30, 2))
     costs = np.append(np.exp(12 * points[:-1, 0]), np.nan)
-    score = thrift(points, costs, np.zeros(2, dtype=bool), best=np.array([0.6, 0.5]))
+    score = cost_penalty(points, costs, np.zeros(2, dtype=bool), best=np.array([0.6, 0.5]))
     dearest, dear, cheap, cheapest = score(np.array([[x, 0.5] for x in (0.9, 0.8, 0.1, 0.0)]))
     assert dear - dearest == pytest.approx(1.2, abs=0.1)
     assert cheapest - cheap == pytest.approx(0, abs=0.05)

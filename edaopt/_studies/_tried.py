@@ -5,24 +5,27 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from optuna.trial import TrialState
 
 from edaopt._studies._columns import Columns
-from edaopt._studies._dead_ends import DeadEnds
-from edaopt._studies._grid import Grid
-from edaopt._studies._history import Record
-from edaopt._studies._range_rules import CurveRule, LinearRule
-from edaopt._studies._ranges import ParameterRange
+from edaopt._studies._history import TrialRecord
+from edaopt._studies._parameters import Grid
+from edaopt._studies._ranges import CurveRule, LinearRule, ParameterRange
 from edaopt._studies._suggest_tree import SuggestTree
-from edaopt.algorithms._untried import Situation, TriedPoints
-from edaopt.space._space import Array
+from edaopt.algorithms._untried import ProposalLimits, TriedPoints
+from edaopt.space._space import Array, Space
 
 _MAX_OPENINGS, _ENDINGS_PER_OPENING = 64, 8
 # Crashes, from a bug that is later mended, must not write off a part of an endless
 # space that is larger than one in this many.
 _FEWEST_COMBINATIONS = 10
+
+_GROWTH_OF_WAIT, _MAX_GROWTHS = 16, 8
+# Rejections in a row that are put down to chance, by (the values have passed, it is doubtful).
+_EXCUSED = {(False, False): 0, (False, True): 1, (True, False): 1, (True, True): 3}
 
 
 class TriedRecords(TriedPoints):
@@ -53,14 +56,14 @@ class TriedRecords(TriedPoints):
         }
         self._tree, self._dead_ends = SuggestTree(), DeadEnds(self.space)
         self._ends: list[Array] = []
-        self._waiting: list[tuple[Record, Array]] = []
+        self._waiting: list[tuple[TrialRecord, Array]] = []
         self._continuous = np.flatnonzero(~self.space.discrete)
         steady = (grid for j, grid in enumerate(self._grids) if j not in self._varying)
         self._endless = any(grid.size == math.inf for grid in steady)
         self._moves = bool(held or self._varying or any(grid.stored_as for grid in self._grids))
         self._has_gaps = self._ends_early = False
 
-    def add_record(self, record: Record, point: Array, told: Array) -> None:
+    def add_record(self, record: TrialRecord, point: Array, told: Array) -> None:
         """Take in a trial's point as it was recorded, and as the algorithm was ``told`` it."""
         has_gaps = math.isnan(sum(point.tolist()))
         ends_early = has_gaps and bool(np.isnan(point[self._continuous]).all())
@@ -74,7 +77,7 @@ class TriedRecords(TriedPoints):
             self.add(told[None], np.array([record.whole]))
             self._ends_early |= ends_early
 
-    def is_doubtful(self, record: Record) -> bool:
+    def is_doubtful(self, record: TrialRecord) -> bool:
         """Whether a trial failed in a study where that happens by chance."""
         return self._accidents and record.trial.state == TrialState.FAIL
 
@@ -90,7 +93,7 @@ class TriedRecords(TriedPoints):
         self._waiting.clear()
         return ended
 
-    def _calls(self, record: Record) -> dict[int, tuple[Grid, float]]:
+    def _calls(self, record: TrialRecord) -> dict[int, tuple[Grid, float]]:
         calls = {}
         for name, number in record.numbers.items():
             distribution = record.trial.distributions[name]
@@ -103,7 +106,9 @@ class TriedRecords(TriedPoints):
                 calls[j] = grid, number
         return calls
 
-    def _may_be_an_accident(self, record: Record, calls: dict[int, tuple[Grid, float]]) -> bool:
+    def _may_be_an_accident(
+        self, record: TrialRecord, calls: dict[int, tuple[Grid, float]]
+    ) -> bool:
         """Whether to leave a failure to the dead ends, which will let it be tried again."""
         if record.trial.state != TrialState.FAIL or not record.rejected:
             return False
@@ -164,17 +169,68 @@ class TriedRecords(TriedPoints):
             ]
 
     def remaining(
-        self, near: Array, situation: Situation, rng: np.random.Generator
+        self, near: Array, limits: ProposalLimits, rng: np.random.Generator
     ) -> Iterator[Array]:
         space = self.space
         self._grow_tree()
-        fixed = space.to_numbers(situation.apply_fixed(np.full(space.dim, np.nan))).tolist()
+        fixed = space.to_numbers(limits.apply_fixed(np.full(space.dim, np.nan))).tolist()
         openings = self._tree.openings(space.to_numbers(near).tolist(), fixed, rng)
         opening = None
         for opening in itertools.islice(openings, _MAX_OPENINGS):
             numbers = space.to_numbers(np.vstack([near, space.sample(_ENDINGS_PER_OPENING, rng)]))
             numbers[:, list(opening)] = list(opening.values())
-            yield situation.apply_fixed(space.to_unit(numbers))
+            yield limits.apply_fixed(space.to_unit(numbers))
         # Running trials may have taken all of those, and yet not every point.
-        if opening is not None and not (self._moves or self._has_gaps) and len(situation.pending):
-            yield from super().remaining(near, situation, rng)
+        if opening is not None and not (self._moves or self._has_gaps) and len(limits.pending):
+            yield from super().remaining(near, limits, rng)
+
+
+@dataclass
+class _Wait:
+    n_rejections: int = 0
+    until: float = 0
+    has_passed: bool = False
+
+
+class DeadEnds:
+    """Keeps away from the discrete values of a rejected trial for a while.
+
+    The cause may have been an accident or one of the trial's continuous values, so nothing is
+    written off. The first wait is as long as random search would take to return, and each
+    further rejection lengthens it.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._waits: dict[tuple[int, ...], dict[bytes, _Wait]] = {}
+        self._passed: list[Array] = []
+        self._clock = 0
+
+    def add(self, point: Array, *, rejected: bool, doubtful: bool) -> None:
+        """Take in a trial. A rejection is ``doubtful`` if trials are known to fail by chance."""
+        self._clock += 1
+        if not rejected:
+            self._passed.append(point)
+            for columns, waits in self._waits.items():
+                waits[point[list(columns)].tobytes()] = _Wait(has_passed=True)
+            return
+        columns = tuple(np.flatnonzero(~np.isnan(point) & self._space.discrete).tolist())
+        if columns not in self._waits:
+            keys = (passed[list(columns)].tobytes() for passed in self._passed)
+            self._waits[columns] = {key: _Wait(has_passed=True) for key in keys}
+        wait = self._waits[columns].setdefault(point[list(columns)].tobytes(), _Wait())
+        if not columns or (wait.has_passed and len(columns) < np.isfinite(point).sum()):
+            return  # a continuous value is to blame
+        wait.n_rejections += 1
+        if (repeats := wait.n_rejections - _EXCUSED[wait.has_passed, doubtful]) > 0:
+            combinations = self._space.n_levels[list(columns)].prod()
+            wait.until = self._clock + combinations * _GROWTH_OF_WAIT ** min(
+                repeats - 1, _MAX_GROWTHS
+            )
+
+    def blocks(self, point: Array) -> bool:
+        for columns, waits in self._waits.items():
+            wait = waits.get(point[list(columns)].tobytes())
+            if wait is not None and self._clock < wait.until:
+                return True
+        return False

@@ -9,9 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from edaopt.algorithms.screened._archive import Archive
-from edaopt.algorithms.screened._options import ScreenedOptions
-from edaopt.algorithms.screened._warp import Warp, count_steps, normal_scores, warp_constraints
+from edaopt.algorithms._base import AlgorithmOptions
+from edaopt.algorithms._ranking import normal_scores
+from edaopt.algorithms.screened._descent import Archive
+from edaopt.algorithms.screened._warp import Warp, count_steps, warp_constraints
 from edaopt.models.kriging._process import (
     InputFrame,
     Kernel,
@@ -47,6 +48,22 @@ _BLUR_IF_FEW = 0.1
 _OUT_OF_REACH = 20.0
 # Failures are 0 or 1, so their model needs noise to stay smooth.
 _FAILURE_NOISE, _LEAST_FAILURE_NOISE = 0.03, 1e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScreenedOptions(AlgorithmOptions):
+    """The switches are not offered to users: a benchmark turns each off to see what it earns."""
+
+    n_startup_trials: int | None = None
+    # Take labels for reagents or materials, whose effects mostly add up, and not for branches.
+    additive_labels: bool = False
+    screen: bool = True
+    trend: bool = True
+    fitted_warp: bool = True
+    ranks_if_stepped: bool = True
+    rotation: bool = True
+    wide_steps: bool = True
+    restarts: bool = True
 
 
 def training_size(dim: int) -> int:
@@ -85,7 +102,7 @@ class ObjectiveKernel:
     by_rank: bool = False
 
 
-class Plan:
+class FittedKernels:
     """A training set and kernels, chosen at one moment and kept for the next few points.
 
     Nothing is computed until it is needed, so replaying a long history fits only once.

@@ -1,4 +1,4 @@
-"""One descent: its best points, how it is faring, and when it is over."""
+"""The points told so far, and the current descent: its best points, and when it is over."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from edaopt.algorithms._base import Population
 from edaopt.algorithms._ranking import rank_key
-from edaopt.algorithms.screened._archive import Archive
 from edaopt.space._space import Array
 
 Key = tuple[bool, float, float]
@@ -27,8 +27,41 @@ _ELITE_LOOSENESS = 1e4
 # It is over, too, when they agree to this share of what they lack to catch up with another run.
 _HOPELESS = 0.003
 
+_MAX_FRONT = 300
+_N_FORMER = 50
 
-class Run:
+
+class Archive:
+    """Rows beyond ``size`` are unused. ``values`` has a column for each objective."""
+
+    def __init__(self, dim: int, n_objectives: int, n_constraints: int) -> None:
+        self.size = 0
+        self.points, self.values = np.empty((0, dim)), np.empty((0, n_objectives))
+        self.constraints, self.violations = np.empty((0, n_constraints)), np.empty(0)
+
+    def extend(self, told: Population, constraints: Array) -> None:
+        if constraints.shape[1] != self.constraints.shape[1]:
+            raise ValueError(
+                f"Got {constraints.shape[1]} constraint values after {self.constraints.shape[1]}; "
+                "give the same number for every point."
+            )
+        end = self.size + told.size
+        new = {
+            "points": told.points,
+            "values": told.values.reshape(told.size, -1),
+            "constraints": constraints,
+            "violations": told.violations,
+        }
+        for name, rows in new.items():
+            stored = getattr(self, name)
+            if end > len(stored):
+                stored = np.concatenate([stored, np.empty((end, *stored.shape[1:]))])
+                setattr(self, name, stored)
+            stored[self.size : end] = rows
+        self.size = end
+
+
+class Descent:
     """The points since the last restart, as rows of the archive.
 
     Parameters
@@ -127,3 +160,45 @@ def _gap(better: Key, worse: Key) -> float:
         return math.inf
     position = 1 if better[1] != worse[1] else 2
     return 0.0 if worse[position] == better[position] else worse[position] - better[position]
+
+
+class ParetoDescent(Descent):
+    """A run that keeps the non-dominated feasible points. It never ends."""
+
+    def __init__(self, dim: int) -> None:
+        super().__init__(dim)
+        self.front = np.empty(0, dtype=int)
+        self._former: deque[int] = deque(maxlen=_N_FORMER)
+
+    def has_converged(self, archive: Archive) -> bool:
+        return False
+
+    def ranked_rows(self, rng: np.random.Generator) -> Array:
+        """The front in random order, the points that last left it, then the rest."""
+        rows = [*rng.permutation(self.front), *reversed(self._former), *super().ranked_rows(rng)]
+        return np.array(list(dict.fromkeys(rows)), dtype=int)
+
+    def pool(self) -> Array:
+        return np.union1d(super().pool(), self.front)
+
+    def add(self, archive: Archive, row: int) -> None:
+        super().add(archive, row)
+        values, front = archive.values[row], archive.values[self.front]
+        if archive.violations[row] > 0 or not np.isfinite(values).all():
+            return
+        if (front <= values).all(axis=1).any():
+            return
+        beaten = (values <= front).all(axis=1)
+        self._former.extend(self.front[beaten].tolist())
+        self.front = np.append(self.front[~beaten], row)
+        if len(self.front) > _MAX_FRONT:
+            self.front = np.delete(self.front, _most_crowded(archive.values[self.front]))
+
+
+def _most_crowded(front: Array) -> int:
+    order = np.argsort(front, axis=0, kind="stable")
+    ordered = np.take_along_axis(front / 2, order, axis=0)
+    gaps = np.full(front.shape, np.inf)
+    between = (ordered[2:] - ordered[:-2]) / (ordered[-1] - ordered[0] + 1e-300)
+    np.put_along_axis(gaps, order[1:-1], between, axis=0)
+    return int(gaps.sum(axis=1).argmin())

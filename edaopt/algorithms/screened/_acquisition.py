@@ -1,4 +1,4 @@
-"""Scoring candidates by the improvement that they are expected to bring."""
+"""The acquisition function: the improvement that a candidate is expected to bring."""
 
 from __future__ import annotations
 
@@ -7,17 +7,17 @@ import math
 import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtr
 
-from edaopt.algorithms.screened._archive import Archive
-from edaopt.algorithms.screened._pareto import HypervolumeGain
-from edaopt.algorithms.screened._plan import (
+from edaopt.algorithms._ranking import normal_scores
+from edaopt.algorithms.screened._descent import Archive
+from edaopt.algorithms.screened._kernels import (
+    FittedKernels,
     ObjectiveKernel,
-    Plan,
     Score,
     failure_signs,
     measured,
     usable,
 )
-from edaopt.algorithms.screened._warp import Warp, normal_scores, warp_constraints
+from edaopt.algorithms.screened._warp import Warp, warp_constraints
 from edaopt.models.kriging._process import Kernel, Kriging
 from edaopt.space._space import Array
 
@@ -29,6 +29,11 @@ _RISK_ALLOWED, _RISK_LEFT_PER_FAILURE, _N_LATEST = 0.2, 0.05, 5
 _WORST_SAFE_SCORE, _RISKY_SCORE = -1e9, -1e10
 _DRAWS_PER_OBJECTIVE = 3
 _EXACT_NOISE = 1e-6
+_N_DIRECTIONS = 24
+# In units of the front's span: where the reference point lies, and the most that a point can gain.
+_REFERENCE, _MOST_ROOM, _LEAST_ROOM = 1.2, 2.0, -1e6
+# The log gain of a point that just misses the front, which is below that of any that reaches it.
+_MISS = -30
 
 
 def log_expected_excess(mean: Array, spread: Array) -> Array:
@@ -38,6 +43,48 @@ def log_expected_excess(mean: Array, spread: Array) -> Array:
     ratio = np.maximum(1 - size * _ROOT_TWO_PI / 2 * erfcx(size / math.sqrt(2)), 1e-13)
     tail = np.log(ratio / _ROOT_TWO_PI) - z * z / 2
     return np.log(spread) + np.where(z > 0, np.log(np.abs(z) + np.exp(tail)), tail)
+
+
+class HypervolumeGain:
+    """Estimates added hypervolume along random rays from a reference point.
+
+    The identity is from Zhang and Golovin, "Random Hypervolume Scalarizations for Provable
+    Multi-Objective Black Box Optimization"; its cost does not grow with the objectives.
+
+    Parameters
+    ----------
+    front, typical : array (n, k)
+        The front, and values of unguided points, which place the reference point.
+    """
+
+    def __init__(self, front: Array, typical: Array, rng: np.random.Generator) -> None:
+        best, worst = front.min(axis=0), front.max(axis=0)
+        ordinary = np.sort(np.where(np.isfinite(typical), typical, worst), axis=0)[
+            len(typical) // 2
+        ]
+        self._best = best
+        self._span = np.maximum(worst / 2 - best / 2, ordinary / 2 - best / 2)
+        self._span = np.where(self._span > 0, self._span, np.abs(best) + 1.0)
+        rays = np.abs(rng.standard_normal((_N_DIRECTIONS, front.shape[1])))
+        self._rays = rays / np.linalg.norm(rays, axis=1, keepdims=True)
+        self._records = self._reach(front).max(axis=0)
+
+    def _reach(self, values: Array) -> Array:
+        """How far along each ray the values dominate; the last axis becomes the rays."""
+        with np.errstate(over="ignore"):
+            room = _REFERENCE - (values / 2 - self._best / 2) / self._span
+        room = np.clip(room, _LEAST_ROOM, _MOST_ROOM)
+        reach = room[..., :1] / self._rays[:, 0]
+        for k in range(1, values.shape[-1]):
+            np.minimum(reach, room[..., k, None] / self._rays[:, k], out=reach)
+        return reach
+
+    def __call__(self, draws: Array) -> Array:
+        """Log of the mean gain over draws of shape (n_draws, n, k); lower for a near miss."""
+        lead = self._reach(draws) - self._records
+        areas = (self._records / self._records.max()) ** (draws.shape[-1] - 1)
+        gain = (np.maximum(lead, 0) @ areas).mean(axis=0)
+        return np.where(gain > 0, np.log(gain + 1e-12), _MISS + lead.max(axis=(0, 2)))
 
 
 class _Objective:
@@ -78,29 +125,31 @@ class _Failures:
         return ndtr(-mean / np.sqrt(spread**2 + noise))[:, 0] + 1e-300
 
 
-class Screen:
+class Acquisition:
     """The surrogates, conditioned on some rows of the archive and on the pending points.
 
     Call `aim_at_best` or `aim_at_front` to say what counts as a gain. With neither, the score
     seeks feasibility alone.
     """
 
-    def __init__(self, archive: Archive, plan: Plan, rows: Array, pending: Array) -> None:
+    def __init__(
+        self, archive: Archive, kernels: FittedKernels, rows: Array, pending: Array
+    ) -> None:
         self._archive, self._valued = archive, usable(archive, rows)
         failed = rows[np.isnan(archive.values[rows]).any(axis=1)]
         unvalued = np.concatenate([archive.points[failed], pending])
         self._objectives = [
             _Objective(fit, archive.points[self._valued], values, unvalued)
-            for fit, values in zip(plan.objectives, archive.values[self._valued].T, strict=True)
+            for fit, values in zip(kernels.objectives, archive.values[self._valued].T, strict=True)
         ]
         self._log_gain: Score | None = None
         self._constraints = self._failures = None
         if archive.constraints.shape[1] and len(known := measured(archive, rows)):
             values = warp_constraints(archive.constraints[known])
-            self._constraints = Kriging(plan.constraints, archive.points[known], values)
+            self._constraints = Kriging(kernels.constraints, archive.points[known], values)
         if len(failed):
             signs = failure_signs(archive, rows)
-            self._failures = _Failures(plan.failures, archive.points[rows], signs)
+            self._failures = _Failures(kernels.failures, archive.points[rows], signs)
 
     @property
     def is_exact(self) -> bool:

@@ -1,4 +1,4 @@
-"""What sways the choice of a point beside this study's values: cost, beliefs and other studies."""
+"""Terms added to the acquisition function: beliefs, other studies, cost and a batch's spacing."""
 
 from __future__ import annotations
 
@@ -7,13 +7,15 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
+from edaopt.algorithms._ranking import normal_scores
 from edaopt.algorithms._untried import comparable
-from edaopt.algorithms.screened._archive import Archive
-from edaopt.algorithms.screened._plan import Score, usual_prior
-from edaopt.algorithms.screened._warp import normal_scores
+from edaopt.algorithms.screened._descent import Archive
+from edaopt.algorithms.screened._kernels import Score, usual_prior
 from edaopt.models.kriging._process import InputFrame, Kernel, Kriging, fit_kernel, prior_kernel
-from edaopt.space._space import Array
+from edaopt.space._space import Array, Space
 
 # An earlier study is summed up by its best points and as many others, evenly spaced in rank.
 _BEST_OF_STUDY = _OTHERS_OF_STUDY = 40
@@ -21,18 +23,29 @@ _HINTS_PER_STUDY = 4
 _FITTING_STEPS = 15
 # A belief is halved in strength at this distance, as a share of each range.
 _BELIEF_WIDTH = 0.2
-# An adviser starts with this correlation with the truth, which is worth this many points.
+# A prior model starts with this correlation with the truth, which is worth this many points.
 _FIRST_TRUST, _POINTS_OF_FIRST_TRUST = 0.6, 4
-_MOST_ADVISERS = 4
-# Advice adds this many nats per standard deviation at first, and half after this many points.
+_MOST_PRIOR_MODELS = 4
+# Priors add this many nats per standard deviation at first, and half after this many points.
 _FIRST_WEIGHT, _HALF_LIFE = 6.0, 5
 _POINTS_OF_ADVICE = 300
 _COSTS_REMEMBERED = 100
 # No point counts as cheaper than this share of the best one, or trifles would fill the study.
 _LEAST_COST = 0.1
 
+# Runs keep this share of the leading factor's range apart, until the results lie closer than that.
+_WIDEST_SPACING, _NEIGHBOURS = 0.05, 5
+# A factor whose length scale is this many times the leading one's makes no two runs different.
+_IRRELEVANT = 8.0
+# Levels further apart than the widest spacing need no help to stay apart.
+_FEW_LEVELS = 1 / _WIDEST_SPACING
+# This close to a finished run, in every range, a run differs from it only by rounding.
+_SAME_RUN = 1e-6
+# Outweighs any expected gain, and still says which way is out.
+_PENALTY = 1e100
 
-class Adviser(Protocol):
+
+class PriorModel(Protocol):
     """A guess at the objective. ``hints`` are its best points, with NaN where it has no view."""
 
     hints: Array
@@ -56,7 +69,7 @@ class Belief:
         return misses.sum(axis=1) / np.sqrt(named.sum())
 
 
-def telling_rows(scores: Array) -> Array:
+def representative_rows(scores: Array) -> Array:
     """The rows that stand for a whole study, best first."""
     order = np.argsort(scores, kind="stable")
     rest = order[_BEST_OF_STUDY:]
@@ -105,23 +118,23 @@ def best_for_all(studies: Sequence[EarlierStudy], candidates: Array, count: int)
     return chosen
 
 
-class Advice:
-    """Advisers, each trusted as far as it has foretold this study's results."""
+class TrustedPriors:
+    """Prior models, each trusted as far as it has foretold this study's results."""
 
-    def __init__(self, advisers: Sequence[Adviser]) -> None:
-        self._advisers = advisers
-        self._guesses = np.empty((len(advisers), 0))
+    def __init__(self, prior_models: Sequence[PriorModel]) -> None:
+        self._models = prior_models
+        self._guesses = np.empty((len(prior_models), 0))
 
     def lean(self, archive: Archive) -> tuple[Score | None, list[Array]]:
         """What to add to the candidates' scores, and points worth scoring."""
         n = archive.size
-        if not self._advisers or n >= _POINTS_OF_ADVICE:
+        if not self._models or n >= _POINTS_OF_ADVICE:
             return None, []
         # One at a time, so that a resumed study gets the same numbers to the last bit.
         for point in archive.points[self._guesses.shape[1] : n]:
-            new = [adviser.guess(point[None]) for adviser in self._advisers]
+            new = [prior_model.guess(point[None]) for prior_model in self._models]
             self._guesses = np.hstack([self._guesses, new])
-        agreement = np.zeros(len(self._advisers))
+        agreement = np.zeros(len(self._models))
         if n > 1:
             scores = normal_scores(archive.values[:n], archive.violations[:n])
             centred = self._guesses - self._guesses.mean(axis=1, keepdims=True)
@@ -129,19 +142,19 @@ class Advice:
             agreement = centred @ scores / np.maximum(sizes, 1e-12)
         first = _POINTS_OF_FIRST_TRUST
         trust = (n * agreement + first * _FIRST_TRUST) / (n + first)
-        best = [k for k in np.argsort(-trust, kind="stable")[:_MOST_ADVISERS] if trust[k] > 0]
+        best = [k for k in np.argsort(-trust, kind="stable")[:_MOST_PRIOR_MODELS] if trust[k] > 0]
         if not best:
             return None, []
         weights = trust[best] ** 3 / (trust[best] ** 2).sum()
         weights *= _FIRST_WEIGHT * _HALF_LIFE / (_HALF_LIFE + n)
 
         def lean(points: Array) -> Array:
-            return -weights @ np.array([self._advisers[k].guess(points) for k in best])
+            return -weights @ np.array([self._models[k].guess(points) for k in best])
 
-        return lean, [self._advisers[k].hints for k in best]
+        return lean, [self._models[k].hints for k in best]
 
 
-def thrift(points: Array, costs: Array, categorical: Array, best: Array) -> Score | None:
+def cost_penalty(points: Array, costs: Array, categorical: Array, best: Array) -> Score | None:
     """What turns a log gain into the log gain per unit of cost. A cost of NaN is unknown."""
     rows = np.flatnonzero(np.isfinite(costs))[-_COSTS_REMEMBERED:]
     if len(rows) < 2 or np.ptp(costs[rows]) == 0:
@@ -154,3 +167,34 @@ def thrift(points: Array, costs: Array, categorical: Array, best: Array) -> Scor
     model = Kriging(kernel, points, logs)
     least = np.log(_LEAST_COST) + model.mean(best[None])[0, 0]
     return lambda candidates: -np.logaddexp(model.mean(candidates)[:, 0], least)
+
+
+class Spacing:
+    """How far apart n runs should be, given each variable's length scale in the unit cube."""
+
+    def __init__(self, space: Space, lengths: Array, told: Array, best: Array, n: int) -> None:
+        self._labelled, self._told = space.categorical, KDTree(told)
+        fine = ~space.categorical & (~space.discrete | (space.n_levels > _FEW_LEVELS))
+        relevance = np.minimum(lengths[fine].min() / lengths, 1.0) if fine.any() else 0 * lengths
+        self._weights = np.where(relevance > 1 / _IRRELEVANT, relevance, 0.0)
+        self.radius = 0.0
+        if fine.any():
+            gaps = np.unique(self._distances(told, best[None]))
+            crowding = gaps[min(_NEIGHBOURS, len(gaps) - 1)] / 2 or np.inf
+            # A large batch must still fit into half of each range.
+            room = n ** (-1 / self._weights[fine].sum()) / 2
+            self.radius = min(_WIDEST_SPACING, crowding, room)
+
+    def _distances(self, a: Array, b: Array) -> Array:
+        weights, ordered = self._weights, ~self._labelled
+        squares = cdist((a * weights)[:, ordered], (b * weights)[:, ordered], "sqeuclidean")
+        for j in np.flatnonzero(self._labelled & (weights > 0)):
+            squares += weights[j] ** 2 * (a[:, j, None] != b[:, j])
+        return np.sqrt(squares)
+
+    def penalty(self, points: Array, taken: Array) -> Array:
+        gaps = self._told.query(points, p=np.inf, distance_upper_bound=_SAME_RUN)[0]
+        overlap = np.isfinite(gaps).astype(float)
+        if self.radius and len(taken):
+            overlap += np.maximum(1 - self._distances(points, taken).min(axis=1) / self.radius, 0.0)
+        return -_PENALTY * overlap

@@ -5,8 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from edaopt.models._complete_runs import Ending, Reading
-from edaopt.models._learning_curve import LearningCurve
+from edaopt.algorithms._pruning import Ending, LearningCurve, ReportScale
 
 
 @pytest.mark.parametrize("power", [-0.5, 0.2, 1.0])
@@ -46,4 +45,4 @@ def test_the_meaning_of_reports_is_recovered(sign, keeps_best, exact):
         value = lowest if keeps_best else lowest + rebound / 2
         reports = dict(enumerate(sign * np.array([3, lowest, lowest + rebound / 2])))
         endings.append(Ending.of(reports, value if exact else math.exp(value)))
-    assert Reading.of(endings) == Reading(sign, keeps_best, exact, 1.0)
+    assert ReportScale.of(endings) == ReportScale(sign, keeps_best, exact, 1.0)
