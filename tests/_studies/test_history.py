@@ -99,7 +99,7 @@ def test_record_of_a_new_proposal_is_foreseen():
 
     study = random_study(objective, 30)
     model = EMNASampler(seed=0)._read(study, None)
-    space, tried = model.parameters.space, model.situation(study.trials[0], {}).tried
+    space, tried = model.parameters.space, model.limits(study.trials[0], {}).tried
     proposed = space.sample(200, np.random.default_rng(0))
     c, k, x, y, z = space.to_numbers(tried.blank_absent(proposed)).T
     np.testing.assert_array_equal(np.isnan(k), c == 1)

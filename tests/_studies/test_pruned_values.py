@@ -86,7 +86,7 @@ def test_a_stop_at_a_step_that_says_little_is_not_held_against_the_settings(firs
     running = study.ask()
     model = StudyModel(study, lambda columns: ScreenedEDA(columns.space, budget=1))
     model.update(all_trials(study), {})
-    pending = model.situation(study.trials[running.number], {}).pending
+    pending = model.limits(study.trials[running.number], {}).pending
     assert pending.ravel().tolist() == [0.8] * first_report_misleads
     assert len(model.told) == 6 - first_report_misleads
 

@@ -36,7 +36,7 @@ def test_random_objective_is_covered_without_a_repeat(seed):
 def test_work_does_not_grow_once_every_point_is_tried(seed, monkeypatch):
     objective, sampler = RandomObjective(seed), LEARNING_SAMPLERS[seed % len(LEARNING_SAMPLERS)]
     study = run(sampler(seed=seed), objective, objective.n_points() + 1, catch=ArithmeticError)
-    tried = type(study.sampler._model.situation(study.trials[0], {}).tried)
+    tried = type(study.sampler._model.limits(study.trials[0], {}).tried)
     holds, checked = tried.holds, []
     monkeypatch.setattr(tried, "holds", lambda *given: checked.append(1) or holds(*given))
     monkeypatch.setattr(SuggestTree, "openings", lambda *_: pytest.fail("searched in vain"))
