@@ -116,6 +116,13 @@ def did_you_mean(value: Any, known: Iterable[Any]) -> str:
     return f" Did you mean {close[0]!r}?" if close else ""
 
 
+def check_rng_or_seed(rng: Any, seed: Any) -> np.random.Generator:
+    """For the calls that also take ``seed``, SciPy's older name for ``rng``."""
+    if rng is not None and seed is not None:
+        raise TypeError("seed is the older name of rng; pass only rng.")
+    return check_rng("rng", rng) if seed is None else check_rng("seed", seed)
+
+
 def check_rng(name: str, value: Any) -> np.random.Generator:
     """A generator from any seed. None gives fresh entropy, not NumPy's global state."""
     if value is np.random or isinstance(value, np.random.RandomState):

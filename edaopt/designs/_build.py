@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from edaopt.designs._annealing import Annealer, move_cost
 from edaopt.designs._options import MAX_SEARCHED_POINTS, Options, check_size
@@ -42,10 +43,8 @@ def build_design(
     lattice_suffices = plain and options.criterion == "wraparound"
     check_size(n + len(fixed), space.dim, searched=not lattice_suffices)
     if restricted:
-        points = _restricted_design(region, n, options, rng, fixed)
-    else:
-        points = _latin_design(space, n, options, rng, fixed)
-    return rng.permutation(points)
+        return rng.permutation(_restricted_design(region, n, options, rng, fixed))
+    return rng.permutation(_latin_design(space, n, options, rng, fixed))
 
 
 def _normal_moves(n: int, n_total: int, d: int) -> int:
@@ -148,11 +147,7 @@ def _is_clustered(lattice: Array, annealed: Array) -> bool:
 
 def _separation(points: Array) -> float:
     """The smallest distance between two points, going round the cube's faces if that is shorter."""
-    squares = np.diag(np.full(len(points), np.inf))
-    for column in points.T:
-        gaps = np.abs(column[:, None] - column)
-        squares += np.minimum(gaps, 1 - gaps) ** 2
-    return float(np.sqrt(squares.min()))
+    return float(KDTree(points, boxsize=1).query(points, k=2)[0][:, 1].min())
 
 
 def _shift(points: Array, space: Space, rng: np.random.Generator) -> Array:

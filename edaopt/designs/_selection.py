@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from edaopt.designs._annealing import CATEGORY_GAP
 from edaopt.space._region import MAX_LISTED, Region
 from edaopt.space._space import Array, Space
 
-# Candidates' coordinates that are looked at in all, while picking and again while exchanging.
-PICKING_WORK = 2 * 10**7
+# Candidates' coordinates that are looked at in all, while picking.
+PICKING_WORK, _LEAST_PICKS = 2 * 10**7, 200
 REPAIR_ROUNDS = 12
 REPAIR_TRIES = 2**13
 _PROBED_SWAPS, _THIN_SHARE = 2**11, 0.05
@@ -36,16 +35,13 @@ _TYPICAL_REACH = 0.75
 _STRETCH = 3.0
 
 
-class Selection(NamedTuple):
-    forced: Array  # new points for which there was no choice
-    free: Array  # the other new points
-    avoid: Array  # what the free points must keep away from
-
-
 def select_points(
     region: Region, n: int, fixed: Array, criterion: str, rng: np.random.Generator
-) -> Selection:
-    """Choose n new points. One repeats only when no allowed point has been used less often."""
+) -> tuple[Array, Array, Array]:
+    """n new points: those left no choice, the free ones, and what the free ones must keep off.
+
+    A point repeats only when no allowed point has been used less often.
+    """
     space, n_total = region.space, n + len(fixed)
     sample = region.listed(max(MAX_LISTED, 4 * n_total))
     on_grid = sample is not None and region.candidates is None
@@ -54,11 +50,11 @@ def select_points(
     else:
         sample = pool = region.sample(n_total, rng)
         if region.mixture is not None and criterion != "wraparound":
-            pool = with_extreme_blends(region, sample)
+            pool = _with_extreme_blends(region, sample)
         forced, pool, avoid = fixed[:0], _unused(pool, fixed, n), fixed
     n -= len(forced)
     if not n:
-        return Selection(forced, pool[:0], avoid)
+        return forced, pool[:0], avoid
     weights = space.cell_widths(sample).prod(axis=1) if on_grid else np.ones(len(sample))
     parts = [] if region.mixture is None else region.mixture.parts.tolist()
     all_tied = region.feasible is not None or region.candidates is not None
@@ -72,12 +68,12 @@ def select_points(
     wanted = [column.allot(n, taken[:, k], rng.random()) for k, column in enumerate(strata)]
     pool = rng.permutation(pool)
     if parts or region.candidates is not None or (not on_grid and _is_thin(region, pool)):
-        free = exchange_points(space, pool, n, taken, criterion == "wraparound")
+        free = _exchange(space, pool, n, taken, criterion == "wraparound")
     else:
         free = _pick(pool, strata, wanted, rng)
     movable = {k: column for k, column in enumerate(strata) if k not in parts}
     _repair(free, avoid, movable, wanted, region, rng)
-    return Selection(forced, free, avoid)
+    return forced, free, avoid
 
 
 def _is_thin(region: Region, pool: Array) -> bool:
@@ -117,34 +113,18 @@ def _unused(sample: Array, fixed: Array, n: int) -> Array:
 def _pick(
     pool: Array, strata: list[Strata], wanted: list[Array], rng: np.random.Generator
 ) -> Array:
-    """Greedily take the candidates that fill the most wanting strata, then exchange poor ones."""
-    n, d = int(wanted[0].sum()), len(strata)
-    starts = np.cumsum([0, *map(len, wanted)])
+    """Greedily take the candidates that fill the most wanting strata."""
+    n, starts = int(wanted[0].sum()), np.cumsum([0, *map(len, wanted)])
     cells = np.column_stack([s.locate(pool[:, k]) + starts[k] for k, s in enumerate(strata)])
-    need = np.concatenate(wanted).astype(float)
-    quota = np.maximum(need, 1)
-    window = min(len(pool) - n + 1, max(32, PICKING_WORK // (max(n, 200) * d)))
-    order = np.arange(len(pool))  # The chosen candidates come first.
-
-    def take(slot: int) -> None:
-        start = rng.integers(slot, len(pool) - window + 1)
-        places = np.append(np.arange(start, start + window), slot)
-        seen = cells[order[places]]
-        best = places[np.argmax((need[seen] / quota[seen]).sum(axis=1))]
-        order[[slot, best]] = order[[best, slot]]
-        need[cells[order[slot]]] -= 1
-
-    for slot in range(n):
-        take(slot)
-    for _ in range(200):
-        surplus = np.flatnonzero((need[cells[order[:n]]] < 0).any(axis=1))
-        if not len(surplus):
-            break
-        slot = rng.choice(surplus)
-        order[[slot, n - 1]] = order[[n - 1, slot]]
-        need[cells[order[n - 1]]] += 1
-        take(n - 1)
-    return pool[order[:n]]
+    need = np.concatenate(wanted)
+    quota, free = np.maximum(need, 1), np.ones(len(pool), dtype=bool)
+    window = max(PICKING_WORK // (max(n, _LEAST_PICKS) * len(strata)), 1)
+    for _ in range(n):
+        rows = np.roll(np.flatnonzero(free), rng.integers(len(pool)))[:window]
+        best = rows[(need[cells[rows]] / quota[cells[rows]]).sum(axis=1).argmax()]
+        free[best] = False
+        need[cells[best]] -= 1
+    return pool[~free]
 
 
 def _repair(
@@ -184,7 +164,7 @@ def _repair(
                     points[i], cells[i] = point, to
 
 
-def exchange_points(space: Space, pool: Array, n: int, fixed: Array, typical: bool) -> Array:
+def _exchange(space: Space, pool: Array, n: int, fixed: Array, typical: bool) -> Array:
     """n points of a shuffled pool that go well with the fixed ones.
 
     ``typical`` points are distributed like the pool: they have a low energy distance to it, as in
@@ -194,11 +174,7 @@ def exchange_points(space: Space, pool: Array, n: int, fixed: Array, typical: bo
     pool = pool[: max(_POOL_SIZE, 2 * n)]
     features = _features(space, np.vstack([pool, fixed]), len(pool))
     places, taken = features[: len(pool)], features[len(pool) :]
-
-    def distances(point: Array) -> Array:
-        return cdist(point[None], places)[0]
-
-    chosen, spacing = _farthest_first(distances, places, taken, n)
+    chosen, spacing = _farthest_first(places, taken, n)
     # With squared distances, the energy distance compares only the means.
     power, weight, reach = (1, _ENERGY_WEIGHT, _TYPICAL_REACH) if typical else (2, _MEAN_WEIGHT, 1)
 
@@ -206,7 +182,7 @@ def exchange_points(space: Space, pool: Array, n: int, fixed: Array, typical: bo
         return weight * (gaps / spacing) ** power
 
     def push(point: Array) -> Array:
-        gaps = distances(point)
+        gaps = cdist(point[None], places)[0]
         return np.maximum(gaps / (reach * spacing), _CLOSEST) ** -_STEEPNESS - attraction(gaps)
 
     references, chunks = places[:_N_REFERENCES], np.array_split(places, 1 + len(places) // 512)
@@ -214,32 +190,26 @@ def exchange_points(space: Space, pool: Array, n: int, fixed: Array, typical: bo
     loads *= n + len(fixed)
     for point in (*taken, *places[chosen]):
         loads += push(point)
-    blocked = np.zeros(len(pool))
-    blocked[chosen] = np.inf
     for _ in range(np.clip(_EXCHANGE_WORK // (n * len(pool)), 1, _MAX_PASSES)):
         before = chosen.copy()
         for slot, row in enumerate(before):
             loads -= push(places[row])
-            blocked[row] = 0.0
-            chosen[slot] = best = (loads + blocked).argmin()
-            loads += push(places[best])
-            blocked[best] = np.inf
+            open_loads = loads.copy()
+            open_loads[np.delete(chosen, slot)] = np.inf
+            chosen[slot] = open_loads.argmin()
+            loads += push(places[chosen[slot]])
         if np.array_equal(chosen, before):
             break
     return pool[chosen]
 
 
-def _farthest_first(
-    distances: Callable[[Array], Array], places: Array, taken: Array, n: int
-) -> tuple[Array, float]:
+def _farthest_first(places: Array, taken: Array, n: int) -> tuple[Array, float]:
     """Rows that are each farthest from all before, and the distance that the last one kept."""
-    nearest, chosen = np.full(len(places), np.inf), np.empty(n, dtype=np.int64)
-    for point in taken:
-        np.minimum(nearest, distances(point), out=nearest)
+    nearest, chosen = KDTree(taken).query(places)[0], np.empty(n, dtype=np.int64)
     for slot in range(n):
         chosen[slot] = row = nearest.argmax()
         spacing = float(nearest[row])
-        np.minimum(nearest, distances(places[row]), out=nearest)
+        np.minimum(nearest, cdist(places[[row]], places)[0], out=nearest)
         nearest[row] = -1.0
     return chosen, spacing if 0 < spacing < np.inf else 1.0
 
@@ -254,7 +224,7 @@ def _features(space: Space, points: Array, n_pool: int) -> Array:
     return np.hstack(blocks)
 
 
-def with_extreme_blends(region: Region, sample: Array) -> Array:
+def _with_extreme_blends(region: Region, sample: Array) -> Array:
     """The sample, and copies pushed out to the faces and corners that it would never hit."""
     parts, pushed = region.mixture.parts, sample.copy()  # type: ignore[union-attr]
     centre = sample[:, parts].mean(axis=0)

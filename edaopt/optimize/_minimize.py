@@ -19,7 +19,7 @@ from edaopt._validation import (
     check_flag,
     check_integer,
     check_number,
-    check_rng,
+    check_rng_or_seed,
     did_you_mean,
     is_number,
     warn,
@@ -196,7 +196,7 @@ def minimize(
         warn("workers overrides vectorized; fun gets one point at a time.")
         vectorized = False
     wants_stop = None if callback is None else read_callback(callback)
-    generator = read_rng(rng, seed)
+    generator = check_rng_or_seed(rng, seed)
 
     state, search_seed = Progress(target, evaluator.present), int(generator.integers(2**63))
     polytope = linear_part(limits, space) if budget <= SMALL_BUDGET else None
@@ -328,12 +328,6 @@ def read_args(args: Any) -> tuple[Any, ...]:
     if args is None:
         return ()
     return tuple(args) if isinstance(args, Iterable) and not isinstance(args, str) else (args,)
-
-
-def read_rng(rng: Any, seed: Any) -> np.random.Generator:
-    if rng is not None and seed is not None:
-        raise TypeError("seed is the older name of rng; pass only one of them.")
-    return check_rng("rng", rng) if seed is None else check_rng("seed", seed)
 
 
 def read_callback(callback: Any) -> Callable[[OptimizeResult], bool]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.stats import qmc
 
 from edaopt._stored._state import Stored, public_class
-from edaopt._validation import check_integer, check_rng
+from edaopt._validation import check_integer, check_rng_or_seed
 from edaopt.designs._build import build_design
 from edaopt.designs._options import Options
 from edaopt.space._space import Array, Space
@@ -83,19 +83,16 @@ class OptimizedStratified(Stored, qmc.QMCEngine):
             raise ValueError(
                 f"optimization must be None, got {optimization!r}; choose a criterion instead."
             )
-        if seed is not None and rng is not None:
-            raise TypeError("seed and rng are two names for one argument; pass only rng.")
         d = check_integer("d", d, 0)
         self._options = Options(criterion, effort, scramble)
-        super().__init__(d, rng=check_rng("rng", rng if seed is None else seed))
+        super().__init__(d, rng=check_rng_or_seed(rng, seed))
         self._space = Space([Real(0, 1)] * d)
         # SciPy reads these two when it builds fresh engines, in `sample` and in `qmc_quad`.
         self.scramble = scramble
         self._init_quad = {"d": d, "criterion": criterion, "scramble": True, "effort": effort}
 
     def _to_plain(self) -> dict[str, Any]:
-        options = {key: getattr(self._options, key) for key in ("criterion", "effort", "scramble")}
-        return {"arguments": {"d": self.d, **options}}
+        return {"arguments": {"d": self.d, **vars(self._options)}}
 
     def _from_plain(self, plain: dict[str, Any]) -> None:
         public_class(type(self)).__init__(self, **plain["arguments"])

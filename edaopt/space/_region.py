@@ -13,8 +13,7 @@ from scipy.spatial.distance import cdist
 
 from edaopt._validation import warn
 from edaopt.space._mixture import Mixture
-from edaopt.space._space import Array, Space
-from edaopt.space._walk import Walk
+from edaopt.space._space import Array, Space, in_cube
 
 # Takes snapped points (m, d) and says which are allowed.
 Feasible: TypeAlias = Callable[[Array], Array]
@@ -25,6 +24,12 @@ _DRAW_SIZE = 2**14
 _USUAL_DRAWS, _FURTHER_DRAWS = 16, 112
 # With fewer hits than this, a separate piece of the region may well have been missed.
 _FEW_SEEDS = 8
+_N_WALKERS = 256
+# A walk is checked after each of these numbers of further steps.
+_STAGES = (60, 120, 240, 480, 960)
+# Walkers have forgotten their starts when no coordinate is more correlated with them than this.
+_FORGOTTEN = 0.3
+_FINEST_STEP = 1e-6
 _BISECTIONS = 7
 _MAX_ANCHORS = 1024
 # A run written down to five digits or so is still the same run.
@@ -147,14 +152,51 @@ class Region:
         count = max(_MIN_SAMPLE, 4 * n)
         if len(seeds) >= count or not len(first):
             return self.space.snap(seeds)
-        walk = Walk(lambda points: self.contains(self.space.snap(points)), first, rng)
+        # Hits that outnumber the runs several times cover the region without the walk's help.
         enough = max(2 * n, _FEW_SEEDS)
-        if _FEW_SEEDS <= len(seeds) < enough:
-            points, mixed = walk.spread(seeds, count)
-            if mixed:
-                return self.space.snap(points)
-        seeds = np.vstack([seeds, self._hits(draws, _FURTHER_DRAWS, enough - len(seeds))])
-        return self.space.snap(_cover(walk, seeds, n, count))
+        seeds = np.vstack([seeds, self._hits(draws, _FURTHER_DRAWS, 2 * enough - len(seeds))])
+        if len(seeds) < enough:
+            seeds = self._spread(seeds, n, first, rng)
+        copies = seeds[np.arange(count) % len(seeds)]
+        return self.space.snap(self._walk(copies, _STAGES[0], first, rng))
+
+    def _spread(self, seeds: Array, n: int, directions: Array, rng: np.random.Generator) -> Array:
+        """Walkers that have filled the gaps between all the points that chance could find."""
+        tried = (_USUAL_DRAWS + _FURTHER_DRAWS) * _DRAW_SIZE
+        found = f"constraint allows only {len(seeds)} of the {tried:,} runs that were tried"
+        homes = np.arange(max(_N_WALKERS, len(seeds))) % len(seeds)
+        points = seeds[homes]
+        for steps in _STAGES:
+            before, points = points, self._walk(points, steps, directions, rng)
+            strayed = np.mean(KDTree(seeds).query(points)[1] != homes)
+            if mixed := strayed > 2 / 3 or _are_unrelated(before, points):
+                break
+        if not mixed and len(seeds) < n:
+            raise ValueError(
+                f"{found}, and the region is too thin to spread {n} runs evenly. {_THIN_ADVICE}"
+            )
+        if len(seeds) < _FEW_SEEDS:
+            warn(f"{found}, so separate pieces of the region may be missed. {_THIN_ADVICE}")
+        return points
+
+    def _walk(
+        self, points: Array, steps: int, directions: Array, rng: np.random.Generator
+    ) -> Array:
+        """Every step is as likely as its reverse, so the walkers tend to a uniform spread.
+
+        ``directions`` holds points whose differences are the directions in which a step can
+        succeed at all: any, or for a mixture those that keep the total.
+        """
+        (count, dim), points = points.shape, points.copy()
+        for step in range(steps):
+            # Differences between walkers follow the region's shape, however thin it is.
+            source, shortest = (points, 1 / (2 * dim)) if step % 3 else (directions, _FINEST_STEP)
+            ends = source[rng.integers(len(source), size=(2, count))]
+            proposed = points + (ends[0] - ends[1]) * shortest ** rng.random((count, 1))
+            inside = np.flatnonzero(in_cube(proposed))
+            accepted = inside[self.contains(self.space.snap(proposed[inside]))]
+            points[accepted] = proposed[accepted]
+        return points
 
     def _draws(self, rng: np.random.Generator) -> Iterator[Array]:
         """Batches of uniform points that obey the mixture, but not yet the constraint."""
@@ -185,17 +227,9 @@ class Region:
         )
 
 
-def _cover(walk: Walk, seeds: Array, n: int, count: int) -> Array:
-    """A sample of a thin region, from all the points of it that chance could find."""
-    if len(seeds) >= max(2 * n, _FEW_SEEDS):
-        return walk.wander(seeds, count)
-    points, mixed = walk.spread(seeds, count)
-    tried = (_USUAL_DRAWS + _FURTHER_DRAWS) * _DRAW_SIZE
-    found = f"constraint allows only {len(seeds)} of the {tried:,} runs that were tried"
-    if not mixed and len(seeds) < n:
-        raise ValueError(
-            f"{found}, and the region is too thin to spread {n} runs evenly. {_THIN_ADVICE}"
-        )
-    if len(seeds) < _FEW_SEEDS:
-        warn(f"{found}, so separate pieces of the region may be missed. {_THIN_ADVICE}")
-    return points
+def _are_unrelated(before: Array, after: Array) -> bool:
+    varied = np.ptp(after, axis=0) > 0
+    if not varied.any() or (np.ptp(before[:, varied], axis=0) == 0).any():
+        return False
+    a, b = (x[:, varied] - x[:, varied].mean(axis=0) for x in (before, after))
+    return bool(((a * b).mean(axis=0) < _FORGOTTEN * a.std(axis=0) * b.std(axis=0)).all())
