@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from edaopt._stored._state import Stored
-from edaopt._validation import check_flag, check_integer, check_number
+from edaopt._validation import check_flag, check_integer, check_number, is_number
 
 
 def _check_range(low: float, high: float, log: bool) -> None:
@@ -157,3 +157,11 @@ def level_key(level: Any) -> Any:
     except TypeError:
         return ("object", repr(level))
     return ("value", level)
+
+
+def amounts_of(variable: Variable) -> tuple[float, ...]:
+    """The ends of a range, or the levels of an Ordinal of numbers. Labels have no amounts."""
+    if isinstance(variable, (Real, Integer)):
+        return variable.low, variable.high
+    is_numeric = isinstance(variable, Ordinal) and all(map(is_number, variable.values))
+    return variable.values if is_numeric else ()

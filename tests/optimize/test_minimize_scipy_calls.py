@@ -42,7 +42,7 @@ def test_seed_makes_a_run_repeatable(make):
 
 def test_seed_and_rng_are_one_argument():
     assert run(seed=1, max_evals=3).fun == run(rng=1, max_evals=3).fun
-    with pytest.raises(TypeError, match="only one"):
+    with pytest.raises(TypeError, match="pass only rng"):
         run(seed=1, rng=1)
 
 

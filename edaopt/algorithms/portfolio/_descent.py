@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from edaopt.algorithms._polytope import Step
 from edaopt.algorithms.portfolio._cma_es import zoom
 from edaopt.algorithms.portfolio._context import CLEAR_GAIN, Batch, Context, Sample, better
 from edaopt.algorithms.portfolio._differences import is_kinked
@@ -87,9 +86,7 @@ class _CellSearch:
         measured = model.measured.best()
         if measured.beats(found or here) and self._is_untried(measured.point):
             return refine(context, measured)
-        if found or effort < _MAX_NEIGHBOURS or not context.continuous.size:
-            return found
-        return self._visit_neighbours(model, here)
+        return found
 
     def _follow(self, model: LocalModel, here: Sample, effort: int) -> Sample | None:
         """Try the cells that the model likes best, in ever smaller regions."""
@@ -112,19 +109,17 @@ class _CellSearch:
             self._radius = (reach / lattice.last)[reach > 1].max() / _SHRINKAGE
 
     def _propose(self, model: LocalModel, here: Sample, box: Array, nodes: int) -> Array:
-        if model.program is None:
-            return np.empty((0, len(here.point)))
-        found = sorted(model.program.cells(box, nodes), key=lambda cell: cell[1].change)
-        self._context.work += nodes * _NODE_WORK * (1 + len(here.point) ** 2 / _SQUARES_PER_NODE)
-        return self._untried_points(here, found)
-
-    def _untried_points(self, here: Sample, cells: list[tuple[Array, Step]]) -> Array:
-        """Each cell's point, with the continuous variables where the model expects them."""
-        columns = self._context.continuous
+        """Untried cells' points, with the continuous variables where the model expects them."""
+        context, cells = (
+            self._context,
+            list(model.program.cells(box, nodes)) if model.program else [],
+        )
         if not cells:
             return np.empty((0, len(here.point)))
-        points = self._lattice.place(here.point, np.array([cell for cell, _ in cells]))
-        points[:, columns] += np.array([step.move[: len(columns)] for _, step in cells])
+        context.work += nodes * _NODE_WORK * (1 + len(here.point) ** 2 / _SQUARES_PER_NODE)
+        levels, steps = zip(*sorted(cells, key=lambda cell: cell[1].change), strict=True)
+        points, columns = self._lattice.place(here.point, np.array(levels)), context.continuous
+        points[:, columns] += np.array([step.move[: len(columns)] for step in steps])
         return np.clip(points[[self._is_untried(point) for point in points]], 0, 1)
 
     def _is_untried(self, point: Array) -> bool:
@@ -141,22 +136,6 @@ class _CellSearch:
             if refined.beats(here):
                 return refined
         return None
-
-    def _visit_neighbours(self, model: LocalModel, here: Sample) -> Sample | None:
-        """Refine the adjacent cells, even those that the model takes for infeasible."""
-        lattice, cells = self._lattice, []
-        moves = np.eye(len(lattice.columns))
-        stay = Step(np.zeros(len(here.point)), np.inf, np.empty(0))
-        adjacent = lattice.levels(here.point) + np.vstack([moves, -moves])
-        adjacent = adjacent[((adjacent >= 0) & (adjacent <= lattice.last)).all(axis=1)]
-        for cell in self._context.rng.permutation(adjacent)[: 2 * _MAX_NEIGHBOURS]:
-            step = model.program.relax(np.array([cell, cell])) if model.program else None
-            cells.append((cell, step or stay))
-        points = self._untried_points(here, sorted(cells, key=lambda cell: cell[1].change))
-        if not len(points):
-            return None
-        batch = self._context.evaluate(points[:_MAX_NEIGHBOURS])
-        return self._first_better(batch, here, _MAX_NEIGHBOURS)
 
     def _switch(self, here: Sample, effort: int) -> Sample | None:
         """Try other categories, one variable at a time."""

@@ -13,7 +13,7 @@ from edaopt.algorithms._polytope import QuadraticProgram, Step
 from edaopt.algorithms.portfolio._context import Batch, Context, Sample
 from edaopt.algorithms.portfolio._differences import changes, either_side, fit_parabolas
 from edaopt.space._space import Array, Space
-from edaopt.space._variables import Ordinal, Variable
+from edaopt.space._variables import Ordinal, Variable, amounts_of
 
 _MAX_SOFT = 200
 _WHOLE = 1e-4  # a level this near to a whole number is one
@@ -75,14 +75,8 @@ class Lattice:
 
 
 def _catalogue_positions(variable: Variable) -> Array | None:
-    if not isinstance(variable, Ordinal):
-        return None
-    if not all(
-        isinstance(level, (int, float, np.integer, np.floating)) for level in variable.values
-    ):
-        return None
-    sizes = np.array(variable.values, dtype=float)
-    if not np.isfinite(sizes).all() or sizes[0] == sizes[-1]:
+    sizes = np.array(amounts_of(variable) if isinstance(variable, Ordinal) else (), dtype=float)
+    if not len(sizes) or not np.isfinite(sizes).all() or sizes[0] == sizes[-1]:
         return None
     positions = (sizes - sizes[0]) / (sizes[-1] - sizes[0])
     gaps = np.diff(positions)

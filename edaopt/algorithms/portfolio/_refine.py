@@ -32,7 +32,6 @@ _REPAIR_EVALUATIONS = 6  # beyond one gradient
 
 _MAX_STEPS, _MAX_RETRIES = 40, 4
 _TINY = 1e-8  # a violation that forward differences are too coarse to remove
-_ROUNDING, _N_DITHERED = 1e-14, 12  # a violation that only other floats can remove, and how many
 # Shares of the violation that a step leaves: so little that the old slopes will do again, little
 # enough to go on, and little enough to be worth an evaluation.
 _FAST, _STEADY, _WORTHWHILE = 0.1, 0.8, 0.98
@@ -211,8 +210,7 @@ def repair(context: Context, start: Sample, slopes: Array | None = None) -> Samp
         else:
             walker.measure(central=tiny)
             fresh = True
-    here = walker.here
-    return better(here, _dither(context, here)) if 0 < here.violation < _ROUNDING else here
+    return walker.here
 
 
 def pull_inside(context: Context, sample: Sample, slopes: Array, room: float) -> Sample:
@@ -282,11 +280,3 @@ class _Walker:
         if (pinched := levels + slopes @ step.move > -0.9 * margins).any():
             return program.solve(-levels - margins * ~pinched, -origin, 1 - origin)
         return step
-
-
-def _dither(context: Context, here: Sample) -> Sample:
-    """The best of some points that differ from this one in the last digit."""
-    columns, points = context.continuous, np.tile(here.point, (_N_DITHERED, 1))
-    last_digits = context.rng.integers(-2, 3, (len(points), len(columns)))
-    points[:, columns] += last_digits * np.spacing(points[:, columns])
-    return context.evaluate(np.clip(points, 0, 1)).best()

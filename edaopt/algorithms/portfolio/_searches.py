@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edaopt.algorithms.portfolio._cma_es import GaussianRun, smallest_population
+from edaopt.algorithms.portfolio._cma_es import EvolutionOptions, GaussianRun, smallest_population
 from edaopt.algorithms.portfolio._context import Batch, Context, Sample, better
 from edaopt.algorithms.portfolio._descent import Descents
 from edaopt.space._space import Array
@@ -66,7 +66,8 @@ class Evolutions:
         for number in itertools.count():
             start = context.rng.uniform(*_GAUSSIAN_STARTS, dim) if number else context.best.point
             size = max(size, smallest_population(dim))
-            run = GaussianRun.everywhere(context, start, size, penalize=number % 2 == 0)
+            options = EvolutionOptions(population_size=size, start=start)
+            run = GaussianRun(context, start, np.arange(dim), options)
             while not run.settled:
                 run.advance()
                 if self._longest is None or run.n_evaluated > self._longest.n_evaluated:
