@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from edaopt._networks._column_states import Bins, Column
-from edaopt._tables._cell_values import as_dates, distinct_labels
+from edaopt._tables._cells import Cells, as_dates
 from edaopt._tables._class_labels import positive_label
 from edaopt._validation import check_names
 from edaopt.estimators._kriging import KrigingRegressor
@@ -129,10 +129,10 @@ def unwrap(model: Any, X: Any = None) -> tuple[Any, Any]:
 def _outcomes(model: Any, pos_label: Any) -> tuple[list[Any], Callable[[Any], np.ndarray]]:
     """What is predicted, and a function that gives a column for each."""
 
-    def table(cells: list[pd.Series]) -> pd.DataFrame:
-        frame = pd.concat([column.reset_index(drop=True) for column in cells], axis=1)
-        frame.columns = pd.Index(getattr(model, "feature_names_in_", range(len(cells))))
-        return frame
+    def table(cells: list[Cells]) -> pd.DataFrame:
+        names = getattr(model, "feature_names_in_", range(len(cells)))
+        columns = [pd.Series(c.source, dtype=c.source.dtype).reset_index(drop=True) for c in cells]
+        return pd.concat(columns, axis=1).set_axis(names, axis=1)
 
     if isinstance(model, KrigingRegressor):
         if pos_label is not None:
@@ -146,10 +146,10 @@ def _outcomes(model: Any, pos_label: Any) -> tuple[list[Any], Callable[[Any], np
     return chosen, lambda cells: model.predict_proba(table(cells))[:, places]
 
 
-def _levels(feature: int, column: Column, cells: pd.Series) -> Iterator[_Level]:
+def _levels(feature: int, column: Column, cells: Cells) -> Iterator[_Level]:
     if column.kind == "ignored":
         return
-    codes, distinct = column.encode(cells, False), distinct_labels(cells)[0]
+    codes, distinct = column.encode(cells, False), cells.positions
     numbers = column.numbers(cells, False) if isinstance(column, Bins) else None
     stateless, blank = codes == GAP, (distinct < 0) | isinstance(column, Bins)
     groups = [(state, codes == code) for code, state in enumerate(column.states)]
@@ -177,7 +177,7 @@ def _spread_rows(predictions: np.ndarray, n_rows: int) -> np.ndarray:
 
 def _mean_predictions(
     predict: Callable[[Any], np.ndarray],
-    cells: list[pd.Series],
+    cells: list[Cells],
     rows: np.ndarray,
     levels: list[_Level],
 ) -> Iterator[np.ndarray]:

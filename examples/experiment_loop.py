@@ -59,7 +59,7 @@ def main() -> None:
         runs = edaopt.suggest(FACTORS, sheet, 4, maximize="yield", **RULES, rng=rng)
         print(
             f"Round {round_number}: best yield so far {sheet['yield'].max()}, "
-            f"leave-one-out score {runs.attrs['cv_score']['yield']:.2f}"
+            f"cross-validated score {runs.attrs['cv_score']['yield']:.2f}"
         )
         print(runs.round(1).to_string(index=False), end="\n\n")
         pd.concat([sheet, runs]).to_csv(SHEET, index=False)

@@ -68,7 +68,7 @@ def why_the_forms_tie(problem, X, y, answers, seed):
         row[f"{form} polished"] = problem.fun(space.to_numbers(polished))
     truth = partial(on_unit_points, lambda points: problem.fun(points.T), space)
     records, rng = space.snap(space.to_unit(X)), np.random.default_rng(seed)
-    found, _ = _search.search(space, truth, records, rng, polish=False)
+    found, _ = _search._evolve(space, truth, records, rng, space.snap)
     return row | {"true function": truth(found[None])[0]}
 
 

@@ -6,8 +6,9 @@ scorecard, and the network's column merges those states, so a table is read only
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,8 @@ from scipy.special import bdtrc
 
 from edaopt._networks._column_states import Bins, Column, Levels, grid_step
 from edaopt._networks._named_models import curve_numbers
-from edaopt._tables._cell_values import as_number, distinct_labels, infinity_error, read_numbers
-from edaopt._tables._column_kinds import MAX_CODES, tally
+from edaopt._tables._kinds import ReadColumn
+from edaopt._tables._labels import MAX_CODES
 from edaopt._tables._number_text import read_number_text
 from edaopt._tables._training_table import TrainingTable
 from edaopt._validation import warn
@@ -35,24 +36,28 @@ _UNORDERED = np.empty(0)
 _GAP_ODDS_ALLOWED, _FALSE_ALARM = 2.0, 1e-3
 
 
-def learn_column(
-    column: pd.Series, weights: np.ndarray, kind: str, n_bins: int, max_categories: int
-) -> Column:
-    """The states of a column of the given kind. A column with no values is ignored."""
-    if kind == "categorical":
-        return _learn_levels(column, weights, max_categories)
-    if kind != "ignored":
-        numbers, unread = read_numbers(column, column.name, dates=kind == "datetime")
-        values, masses = tally(numbers, weights)
-        if len(values):
-            ends = bin_edges(values, bin_ends(masses, n_bins))
-            return Bins(column.name, kind, *ends, grid_step(values, kind), _time_zone(column))
-        if unread:
-            raise ValueError(
-                f"Column {column.name!r} cannot be {kind}: it holds values such as {unread[0]!r}. "
-                "Convert it first, or give it another kind in column_kinds."
-            )
-    return Levels(column.name, [], [])
+def learn_column(read: ReadColumn, weights: np.ndarray, n_bins: int, max_categories: int) -> Column:
+    """The states of a column. One with no values is ignored."""
+    name, kind, reading = read.cells.name, read.kind, read.reading
+    if kind in ("numeric", "datetime") and not np.isnan(read.values).all():
+        positions, values = pd.factorize(read.values, sort=True)
+        ends = bin_edges(values, bin_ends(np.bincount(positions + 1, weights)[1:], n_bins))
+        zone = _time_zone(read.cells.source.dtype)
+        return Bins(name, kind, *ends, grid_step(values, kind), zone, reading=reading)
+    levels, kept = read.levels, np.ones(len(read.levels), bool)
+    if len(levels) > max_categories:
+        masses = np.bincount(read.values + 1, weights, len(levels) + 1)[1:]
+        kept[np.argsort(-masses, kind="stable")[max_categories - 1 :]] = False
+    return Levels(name, [*compress(levels, kept)], [*compress(levels, ~kept)], reading=reading)
+
+
+def training_codes(column: Column, read: ReadColumn) -> np.ndarray:
+    """The state of each row that the column was learned from."""
+    if isinstance(column, Bins):
+        return column.states_of(read.values)
+    if not column.levels:
+        return np.zeros(len(read.values), np.int16)
+    return np.array([*map(column.codes.get, read.levels), GAP], np.int16)[read.values]
 
 
 def bin_ends(weights: np.ndarray, n_bins: int) -> np.ndarray:
@@ -80,41 +85,18 @@ def bin_edges(values: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndar
     return values[np.append(0, last[:-1] + 1)], values[last]
 
 
-def _time_zone(column: pd.Series) -> str | None:
-    zone = getattr(column.dtype, "tz", None)
+def _time_zone(dtype: Any) -> str | None:
+    zone = getattr(dtype, "tz", None)
     return None if zone is None else getattr(zone, "key", None) or getattr(zone, "zone", "UTC")
 
 
-def _learn_levels(column: pd.Series, weights: np.ndarray, max_categories: int) -> Levels:
-    positions, labels = distinct_labels(column)
-    masses = np.bincount(positions + 1, weights, len(labels) + 1)[1:]
-    order = list(range(len(labels)))
-    if not isinstance(column.dtype, pd.CategoricalDtype):
-        order.sort(key=lambda i: _sort_key(labels[i]))
-    if any(isinstance(label, float) and np.isinf(label) for label in labels):
-        raise infinity_error(column.name)
-    n_kept = len(order) if len(order) <= max_categories else max_categories - 1
-    kept = set(sorted(order, key=lambda i: -masses[i])[:n_kept])
-    return Levels(
-        column.name,
-        [labels[i] for i in order if i in kept],
-        [labels[i] for i in order if i not in kept],
-    )
-
-
-def _sort_key(label: Any) -> tuple[float, str]:
-    number = label.left if isinstance(label, pd.Interval) else label
-    number = as_number(number)
-    return np.inf if np.isnan(number) else number, str(label)
-
-
 class _Feature(NamedTuple):
-    """A fine column, the training rows in it, and by resolution a coarse column and its slots."""
+    """A fine column, the training rows in it, and the network's coarse column with its slots."""
 
     column: Column
     codes: np.ndarray
     scale: Scale
-    coarse: dict[int, tuple[Column, np.ndarray]]
+    coarse: tuple[Column, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -126,9 +108,9 @@ class BinnedTable:
     def columns(self) -> list[Column]:
         return [feature.column for feature in self._features]
 
-    def at_resolution(self, n_bins: int) -> tuple[list[Column], list[np.ndarray], np.ndarray]:
+    def for_network(self) -> tuple[list[Column], list[np.ndarray], np.ndarray]:
         """The columns, their state for each fine one, and the rows' codes with the class last."""
-        columns, slots = zip(*(feature.coarse[n_bins] for feature in self._features), strict=True)
+        columns, slots = zip(*(feature.coarse for feature in self._features), strict=True)
         codes = np.empty((len(columns) + 1, len(self.data.outcomes.labels)), dtype=np.int16)
         for j, fine in enumerate(self.data.rows.codes):
             codes[j] = np.append(slots[j], GAP)[fine]
@@ -139,19 +121,16 @@ class BinnedTable:
 def bin_by_response(
     table: TrainingTable,
     labels: np.ndarray,
-    sizes: Collection[int],
+    sizes: tuple[int, int],
     max_categories: int,
     equal: bool,
 ) -> BinnedTable:
-    """States at each of the ``sizes``. If ``equal``, the class has no say in them."""
+    """The ``sizes`` are the coarse and the fine number of bins. If ``equal``, y has no say."""
     most_levels = max_categories if equal else _MOST_LEVELS
-    plain = [
-        replace(learn_column(series, table.weights, kind, 1, most_levels), reading=reading)
-        for series, kind, reading in zip(table.values, table.kinds, table.readings, strict=True)
-    ]
+    plain = [learn_column(read, table.weights, 1, most_levels) for read in table.columns]
     cells = [
-        column.numbers(series, False) if isinstance(column, Bins) else column.encode(series, False)
-        for column, series in zip(plain, table.values, strict=True)
+        read.values if isinstance(column, Bins) else training_codes(column, read)
+        for column, read in zip(plain, table.columns, strict=True)
     ]
     ranks = (pd.factorize(values, sort=True)[0] for values in cells)
     rows, outcomes = split_into_folds(ranks, labels, table.weights)
@@ -166,10 +145,10 @@ def bin_by_response(
             continue
         telling = not equal and gaps_are_telling(values == GAP, outcomes)
         if len(column.states) > max_categories:
-            features.append(_group(column, values, outcomes, sizes, max_categories, telling))
+            features.append(_group(column, values, outcomes, sizes[0], max_categories, telling))
         else:
-            ordered = bool(getattr(table.values[j].dtype, "ordered", False))
-            features.append(_keep_levels(column, values, sizes, telling, ordered))
+            ordered = table.columns[j].cells.is_ordered
+            features.append(_keep_levels(column, values, telling, ordered))
     codes, scales = [f.codes for f in features], [f.scale for f in features]
     return BinnedTable(features, TrainingSet(Rows(codes, numbers), scales, outcomes))
 
@@ -200,7 +179,7 @@ def _with_gap_share(column: Column, cells: np.ndarray, weights: np.ndarray) -> C
 
 
 def _bin_numbers(
-    plain: Bins, numbers: np.ndarray, outcomes: Outcomes, sizes: Collection[int], equal: bool
+    plain: Bins, numbers: np.ndarray, outcomes: Outcomes, sizes: tuple[int, int], equal: bool
 ) -> _Feature:
     positions, values = pd.factorize(numbers, sort=True)
     weights = outcomes.weights if equal else outcomes.balanced_weights
@@ -215,27 +194,22 @@ def _bin_numbers(
         lows, highs = bin_edges(values, last)
         return replace(plain, lows=lows, highs=highs)
 
-    ends = {size: bin_ends(masses, size) for size in sizes}
-    fine = ending_at(np.unique(np.concatenate(list(ends.values()))))
+    ends = [bin_ends(masses, size) for size in sizes]
+    coarse, fine = ending_at(ends[0]), ending_at(np.union1d(*ends))
     examples = np.r_[fine.lows, fine.specials, [np.nan] * fine.gap_state]
-    columns = {size: ending_at(last) for size, last in ends.items()}
-    coarse = {size: (column, column.states_of(examples)) for size, column in columns.items()}
     ranks = np.nan_to_num(examples, nan=-np.inf).argsort().argsort()
-    return _Feature(
-        fine, fine.states_of(numbers), Scale(len(ranks), fine.lows, ranks), dict(coarse)
-    )
+    scale = Scale(len(ranks), fine.lows, ranks)
+    return _Feature(fine, fine.states_of(numbers), scale, (coarse, coarse.states_of(examples)))
 
 
-def _keep_levels(
-    plain: Levels, codes: np.ndarray, sizes: Collection[int], gap_state: bool, ordered: bool
-) -> _Feature:
+def _keep_levels(plain: Levels, codes: np.ndarray, gap_state: bool, ordered: bool) -> _Feature:
     column = replace(plain, gap_state=gap_state)
     n_states, values = len(column.states), _UNORDERED
     if len(column.levels) > 2 and not column.rare:
         values = np.arange(len(column.levels), dtype=float) if ordered else _as_numbers(column)
     codes = np.where(codes == GAP, column.gap_code, codes).astype(np.int16)
     scale = Scale(n_states, values, np.arange(n_states if len(values) else 0))
-    return _Feature(column, codes, scale, dict.fromkeys(sizes, (column, np.arange(n_states))))
+    return _Feature(column, codes, scale, (column, np.arange(n_states)))
 
 
 def _as_numbers(column: Levels) -> np.ndarray:
@@ -250,7 +224,7 @@ def _group(
     plain: Levels,
     levels: np.ndarray,
     outcomes: Outcomes,
-    sizes: Collection[int],
+    n_bins: int,
     max_categories: int,
     gap_state: bool,
 ) -> _Feature:
@@ -266,8 +240,9 @@ def _group(
     fine, states = merged(np.arange(n_groups))
     codes[levels == n_levels], codes[levels == GAP] = n_groups, fine.gap_code
     # With several classes, the groups differ in more than one direction.
-    fewest = {size: min(size * (outcomes.n_classes - 1), n_groups) for size in sizes}
-    coarse = {size: merged(np.arange(n_groups) * n // n_groups) for size, n in fewest.items()}
+    coarse = merged(
+        np.arange(n_groups) * min(n_bins * (outcomes.n_classes - 1), n_groups) // n_groups
+    )
     if outcomes.n_classes > 2:
         return _Feature(fine, codes, Scale(len(states), _UNORDERED, _UNORDERED), coarse)
     return _Feature(fine, codes, Scale(len(states), np.arange(float(n_groups)), states), coarse)

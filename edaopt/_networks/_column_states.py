@@ -16,20 +16,12 @@ import numpy as np
 import pandas as pd
 
 from edaopt._networks._json import pack, read_array, unpack
-from edaopt._tables._cell_rules import as_number, is_gap_word, spelling
-from edaopt._tables._cell_values import (
-    as_dates,
-    as_seconds,
-    distinct_labels,
-    infinity_error,
-    read_numbers,
-    report_unread,
-)
-from edaopt._tables._column_kinds import KINDS
+from edaopt._tables._cells import Cells, as_dates, as_seconds
+from edaopt._tables._kinds import KINDS
+from edaopt._tables._labels import as_number, is_gap_word, spelling, warn_of_merges
 from edaopt._tables._number_text import read_number_text
-from edaopt._tables._reading import Reading
-from edaopt._tables._spellings import warn_of_merges
-from edaopt._validation import check_choice, check_flag, warn
+from edaopt._tables._reading import Reading, infinity_error, read_again, report_unread
+from edaopt._validation import check_choice, check_flag, few_of, warn
 from edaopt.models.discrete._network import GAP
 
 _DAY = 86_400
@@ -85,7 +77,7 @@ class Levels:
             return ["(ignored)"]
         taken = {*self.levels}
         states = [
-            group[0] if len(group) == 1 else _new_name(_group_name(group), taken)
+            group[0] if len(group) == 1 else _new_name(few_of(group, _NAMED_IN_GROUP), taken)
             for group in self.members[: -1 if self.rare else None]
         ]
         extra = ["(other)"] * bool(self.rare) + [_MISSING] * self.gap_state
@@ -117,13 +109,13 @@ class Levels:
     def _codes_by_meaning(self) -> dict[Any, int]:
         return dict(zip(self._meanings(list(self.codes)), self.codes.values(), strict=True))
 
-    def encode(self, column: pd.Series, strict: bool) -> np.ndarray:
+    def encode(self, column: Cells, strict: bool) -> np.ndarray:
         if not self.levels:
             return np.zeros(len(column), dtype=np.int16)
-        positions, labels = distinct_labels(column)
+        positions, labels = column.positions, column.labels
         codes = np.array([*(self.codes.get(v, GAP) for v in labels), self.gap_code], dtype=np.int16)
         if len(new := np.flatnonzero(codes[:-1] == GAP)):
-            n_rows = np.bincount(positions + 1, minlength=len(labels) + 1)[1:]
+            n_rows = column.counts()
             new = new[n_rows[new] > 0]
             codes[new] = self._encode_new(
                 [labels[i] for i in new], n_rows[new], n_rows.sum(), strict
@@ -153,7 +145,7 @@ class Levels:
         if not unseen:
             return codes
         example = max(unseen, key=n_rows.__getitem__)
-        known = ", ".join(map(repr, self.levels[:20])) + ", ..." * (len(self.levels) > 20)
+        known = few_of(map(repr, self.levels), 20)
         if strict:
             raise ValueError(
                 f"Column {self.name!r} has the unknown value {labels[example]!r}; "
@@ -216,11 +208,6 @@ class Levels:
         return _dump(self, "levels", "rare", "groups")
 
 
-def _group_name(group: Sequence[Any]) -> str:
-    more = len(group) - _NAMED_IN_GROUP
-    return ", ".join(map(str, group[:_NAMED_IN_GROUP])) + f" and {more:,} more" * (more > 0)
-
-
 def _new_name(name: str, taken: set[Any]) -> str:
     while name in taken:
         name = f"({name})"
@@ -275,7 +262,7 @@ class Bins:
             for low, high in zip(lows, highs, strict=True)
         ] + [_MISSING] * self.gap_state
 
-    def numbers(self, column: pd.Series, strict: bool) -> np.ndarray:
+    def numbers(self, column: Cells, strict: bool) -> np.ndarray:
         """The column's values, with NaN at gaps and where a cell holds the name of a bin."""
         return self._read(column, strict)[0]
 
@@ -288,16 +275,16 @@ class Bins:
         codes[np.isnan(numbers)] = self.gap_code
         return codes
 
-    def encode(self, column: pd.Series, strict: bool) -> np.ndarray:
+    def encode(self, column: Cells, strict: bool) -> np.ndarray:
         numbers, named = self._read(column, strict)
         codes = self.states_of(numbers)
         for state in named:
-            codes[column.isin([state]).to_numpy()] = self.states.index(state)
+            codes[column.positions == column.labels.index(state)] = self.states.index(state)
         return codes
 
-    def _read(self, column: pd.Series, strict: bool) -> tuple[np.ndarray, list[Any]]:
+    def _read(self, column: Cells, strict: bool) -> tuple[np.ndarray, list[Any]]:
         """The numbers, and the names of bins among the cells, as `discretize` writes them."""
-        numbers, words = read_numbers(column, self.name, self.kind == "datetime", self.reading)
+        numbers, words = read_again(column, self.kind == "datetime", self.reading)
         if unread := [word for word in words if word not in self.states]:
             report_unread(self.name, self.kind, unread[0], strict)
         if self.kind == "numeric" and len(numbers) >= _ENOUGH_ROWS:

@@ -13,17 +13,17 @@ import pandas as pd
 
 from edaopt._networks._column_states import Bins, Column, Levels, restore_column
 from edaopt._networks._json import read_array, read_parents
-from edaopt._tables._cell_values import has_date_dtype, has_number_dtype
+from edaopt._tables._cells import Cells
 from edaopt.models.discrete._inference import posterior
 from edaopt.models.discrete._network import GAP, DiscreteNetwork
 from edaopt.models.scorecard._card import Curve, Question, Rows, Scorecard, Table, Trees
 
 
-def encode(columns: Sequence[Column], values: Sequence[pd.Series], strict: bool) -> np.ndarray:
+def encode(columns: Sequence[Column], values: Sequence[Cells], strict: bool) -> np.ndarray:
     """State codes by column and row. A class column at the end of ``columns`` is passed over."""
     codes = np.empty((len(values), len(values[0])), dtype=np.int16)
-    for j, series in enumerate(values):
-        codes[j] = columns[j].encode(series, strict)
+    for j, cells in enumerate(values):
+        codes[j] = columns[j].encode(cells, strict)
     return codes
 
 
@@ -43,7 +43,7 @@ class NamedNetwork:
     def evidence(self, values: Mapping[int, Any]) -> dict[int, int]:
         """The states of given values. A gap says nothing, and an unknown value is an error."""
         codes = {
-            node: int(self.columns[node].encode(pd.Series([value], dtype=object), True)[0])
+            node: int(self.columns[node].encode(Cells.of(self.names[node], [value]), True)[0])
             for node, value in values.items()
         }
         return {node: code for node, code in codes.items() if code != GAP}
@@ -117,16 +117,16 @@ class NamedScorecard:
     columns: Sequence[Column]
     card: Scorecard
 
-    def read(self, values: Sequence[pd.Series], strict: bool, shown: Sequence[Any]) -> Rows:
+    def read(self, values: Sequence[Cells], strict: bool, shown: Sequence[Any]) -> Rows:
         """``shown`` holds the columns whose states the user sees, and may pass back by name."""
         rows = Rows([], {})
-        for j, (column, series) in enumerate(zip(self.columns, values, strict=True)):
+        for j, (column, cells) in enumerate(zip(self.columns, values, strict=True)):
             if isinstance(column, Bins):
-                numbers = _read_numbers(shown[j], series, strict)
+                numbers = _read_numbers(shown[j], cells, strict)
                 rows.codes.append(column.states_of(numbers))
                 rows.numbers[j] = curve_numbers(column, numbers, rows.codes[j])
             else:
-                rows.codes.append(column.encode(_without_groups(column, shown[j], series), strict))
+                rows.codes.append(column.encode(_without_groups(column, shown[j], cells), strict))
         return rows
 
     def dump(self) -> dict[str, Any]:
@@ -166,32 +166,29 @@ class NamedScorecard:
         return cls(columns, card)
 
 
-def _read_numbers(shown: Bins, series: pd.Series, strict: bool) -> np.ndarray:
+def _read_numbers(shown: Bins, cells: Cells, strict: bool) -> np.ndarray:
     """The name of a bin, as `discretize` writes it, stands for the bin's middle."""
-    numbers = shown.numbers(series, strict)
-    if has_number_dtype(series) or has_date_dtype(series) or not np.isnan(numbers).any():
+    numbers = shown.numbers(cells, strict)
+    if cells.has_numbers or cells.has_dates or not np.isnan(numbers).any():
         return numbers
     middles = [*(shown.lows / 2 + shown.highs / 2), *shown.specials]
     middle_of = dict(zip(shown.states, middles, strict=False))
-    numbers, unread = numbers.copy(), np.flatnonzero(np.isnan(numbers))
-    numbers[unread] = [
-        middle_of.get(cell, np.nan) if isinstance(cell, str) else np.nan
-        for cell in series.iloc[unread]
-    ]
-    return numbers
+    named = cells.by_row([middle_of.get(label, np.nan) for label in cells.labels], np.nan)
+    return np.where(np.isnan(numbers), named, numbers)
 
 
-def _without_groups(fine: Levels, shown: Levels, series: pd.Series) -> pd.Series:
+def _without_groups(fine: Levels, shown: Levels, cells: Cells) -> Cells:
     """The name of a group, as `discretize` writes it, stands for a level of middling response."""
     groups = zip(shown.states, shown.members, strict=False) if fine.groups else ()
     named = {name: levels for name, levels in groups if name not in fine.codes}
-    if not named or not series.isin(list(named)).any():
-        return series
+    if not named or named.keys().isdisjoint(cells.labels):
+        return cells
     middle_of = {
         name: sorted(levels, key=fine.codes.__getitem__)[len(levels) // 2]
         for name, levels in named.items()
     }
-    return series.astype(object).replace(middle_of)
+    labels = np.fromiter((middle_of.get(label, label) for label in cells.labels), object)
+    return Cells(cells.name, cells.by_row(labels, None))
 
 
 def _dump_trees(trees: Trees) -> dict[str, Any]:

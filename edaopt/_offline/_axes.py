@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from edaopt._offline._past_data import MAX_LEVELS, Column, PastData
 from edaopt._sheets._factor_cells import between_levels
-from edaopt._sheets._past_data import MAX_LEVELS, Column, PastData
 from edaopt._validation import is_number
 from edaopt.space._space import Array
-from edaopt.space._variables import Categorical, Integer, Ordinal, Variable, level_key
+from edaopt.space._variables import Categorical, Integer, Ordinal, Variable, amounts_of, level_key
 
 # A column with no more different numbers than this is taken to have had no others to choose from.
 _FEW_LEVELS = 8
@@ -38,7 +38,7 @@ class Axis:
         self.kind = (isinstance(variable, Categorical), self.log)
         self._codes: Array | None = None
         self._levels: Array | None = None
-        if isinstance(variable, Ordinal) and all(map(is_number, variable.values)):
+        if isinstance(variable, Ordinal) and amounts_of(variable):
             self._levels = np.array(variable.values, dtype=float)
         elif isinstance(variable, (Ordinal, Categorical)):
             self._read_levels(name, column.labelled(), variable)

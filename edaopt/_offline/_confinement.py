@@ -44,10 +44,6 @@ class Confinement:
             self.is_listed = listed is not None
             self.allowed = region.sample(1, rng) if listed is None else listed
 
-    @property
-    def restricted(self) -> bool:
-        return self._region.restricted or bool(self.hulls)
-
     def repair(self, points: Array) -> tuple[Array, Array]:
         """The nearest points that keep the rules, and which of them do and are allowed."""
         points, kept = self._space.snap(points), np.ones(len(points), bool)

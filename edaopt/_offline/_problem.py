@@ -10,11 +10,11 @@ import numpy as np
 
 from edaopt._offline._axes import Axis, axes_of
 from edaopt._offline._confinement import Confinement
-from edaopt._sheets._past_data import PastData
+from edaopt._offline._past_data import PastData
 from edaopt._threads import one_blas_thread
 from edaopt.algorithms._ranking import rank_order, total_violation
 from edaopt.algorithms.offline._hull import Hull
-from edaopt.algorithms.offline._search import Score, best_listed, search, search_within
+from edaopt.algorithms.offline._search import Score, best_listed, search
 from edaopt.algorithms.offline._surrogate import OfflineOptions, OfflineScore
 from edaopt.models._branches import Branches
 from edaopt.space._region import Region
@@ -45,7 +45,7 @@ class Found(NamedTuple):
     outside: list[Hashable]
     n_generations: int
     kriging: str
-    skill: float
+    cv_score: float
     beats_luck: bool
 
     def doubt(self) -> str | None:
@@ -145,13 +145,13 @@ class OfflineProblem:
             setting={name: axis.value(number) for (name, axis), number in numbers},
             absent={name for name, x in zip(axes, inputs[0], strict=True) if math.isnan(x)},
             value=self._sign * float(value),
-            spread=float(spread),
+            spread=float(spread) * surrogate.held_out.doubt,
             remoteness=float(landscape.remoteness(inputs)[0]),
             held=[names[j] for j in limits.positions(limits.hulls)],
             outside=[names[j] for j in limits.positions(broken)],
             n_generations=n_generations,
             kriging=surrogate.name,
-            skill=surrogate.skill,
+            cv_score=surrogate.held_out.score,
             beats_luck=surrogate.beats_luck,
         )
 
@@ -167,10 +167,8 @@ class OfflineProblem:
         def best() -> tuple[Array, int] | None:
             if limits.is_listed:
                 return best_listed(score, limits.allowed, limits.within)
-            if not limits.restricted:
-                return search(view.space, score, records, rng, polish=guard)
             starts = records, limits.allowed
-            return search_within(view.space, score, starts, limits.repair, rng, polish=guard)
+            return search(view.space, score, starts, limits.repair, rng, guard=guard)
 
         point, n_generations = cast(tuple[Array, int], best())
         broken = limits.broken_by(point)

@@ -1,51 +1,51 @@
-"""Past evaluations without the rows that would mislead a model: copies and wild cells."""
+"""Past evaluations without the rows that would mislead a model: copies and outliers."""
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from edaopt._offline._axes import axes_of
-from edaopt._sheets._outliers import (
-    Cell,
-    far_cells,
-    find_wild_cells,
-    is_missing_code,
-    most_wild_rows,
-    report_wild_cells,
-)
-from edaopt._sheets._past_data import MIN_ROWS, PastData
-from edaopt._tables._named_columns import check_enough_rows
+from edaopt._offline._past_data import MIN_ROWS, PastData
+from edaopt._sheets._outliers import far_cells, most_outliers, screen_cells
+from edaopt._tables._table import check_enough_rows
 from edaopt._threads import one_blas_thread
-from edaopt.algorithms.offline._strays import VALUE, find_strays
-from edaopt.models.kriging._process import InputFrame
+from edaopt._validation import warn
+from edaopt.algorithms.offline._surrogate import choose_rows
+from edaopt.models.kriging._regression import KrigingFit
 from edaopt.models.kriging._repeats import original_rows
 from edaopt.space._space import Array
-from edaopt.space._variables import Categorical
+from edaopt.space._variables import Categorical, amounts_of
 
-# Each stray costs a fit of the model.
-_MAX_STRAYS = 3
-_MAX_COMPARED = 50
+# Each slip costs a fit of the model, which needs some rows to judge by.
+_MAX_SLIPS, _LEAST_ROWS = 3, 12
+# In standard errors: the surprise that is worth a second fit, and the one that convicts.
+_SUSPECT, _SLIP = 3.0, 6.0
+# A rough function has a tail of large errors, which a slip must stand well clear of.
+_ISOLATION = 2.0
+# A prediction can vouch for a slipped decimal point if it is good to this share of itself.
+_SHARP = 0.25
+_MENDS = np.array([10.0, 0.1, 100.0, 0.01, 1e3, 1e-3, -1.0])
 
 
-def screened(data: PastData, guard: bool) -> PastData:
-    """The records to learn from. A warning names each wild cell; without ``guard`` it stays."""
-    wild = _wild_cells(data)
-    rows = np.setdiff1d(np.arange(len(data.values)), [row for row, _ in wild])
-    if guard and data.direction is None:  # A study's numbers were never typed by hand.
-        with one_blas_thread():
-            wild += [(rows[row], column) for row, column in _strays(data.take(rows))]
+def credible(data: PastData, guard: bool) -> PastData:
+    """The records to learn from. A warning names each outlier; without ``guard`` it stays."""
+    is_typed = data.direction is None  # A study's numbers were never typed by hand.
     names = [*data.columns, data.target]
-    table = _numbers(data)
-    report_wild_cells(
-        "X" if data.direction is None else "the study",
-        [(data.row_name(row), names[j], table[row, j]) for row, j in sorted(wild)],
-        "Correct the cell; or, if it is right, pass guard=False." if guard else "Check the cell.",
-        kept=not guard,
+    checked = [is_typed and column.labels is None for column in data.columns.values()] + [True]
+    wrong = screen_cells(
+        "X" if is_typed else "the study",
+        dict(zip(names, np.where(checked, _numbers(data), np.nan).T, strict=True)),
+        data.row_names,
+        "Correct the cell; or, if it is right, pass guard=False.",
+        stated={k: amounts_of(v) for k, v in data.variables.items() if k not in data.inferred},
+        responses=[data.target],
+        judge=lambda rows: [(row, -1) for row in rows[_misleading(data.take(rows))]],
+        drop=guard,
     )
-    if guard and wild:
-        data = data.take(np.setdiff1d(np.arange(len(data.values)), [row for row, _ in wild]))
-        check_enough_rows("X", len(data.values), MIN_ROWS, "credible rows")
+    data = data.take(np.flatnonzero(~wrong.any(axis=1)))
+    check_enough_rows("X", len(data.values), MIN_ROWS, "credible rows")
     return data.take(_originals(data))
 
 
@@ -58,54 +58,49 @@ def _originals(data: PastData) -> Array:
     return original_rows(np.hstack([_numbers(data)[:, :-1], data.constraints]), data.values)
 
 
-def _wild_cells(data: PastData) -> list[Cell]:
-    table = _numbers(data)
-    if data.direction is not None:
-        return _wild_trials(data)
-    vouched = np.column_stack([*map(data.is_declared, data.columns), np.zeros(len(table), bool)])
-    numeric = np.array([column.labels is None for column in data.columns.values()] + [False])
-    cells = find_wild_cells(table, vouched, numeric)
-    value = table.shape[1] - 1
-    extreme = [row for row, column in cells if column == value]
-    real = _bear_each_other_out(data, extreme)
-    return [(row, column) for row, column in cells if column != value or not real]
+@one_blas_thread()
+def _misleading(data: PastData) -> Array:
+    """Which trials diverged, or which rows hold a value whose decimal point has slipped."""
+    if data.direction is not None:  # A trial that is far better than the rest is a find.
+        return (data.direction * (data.values - np.median(data.values)) > 0) & far_cells(
+            data.values
+        )
+    axes, table = axes_of(data, data.variables).values(), _numbers(data)
+    points, values = np.column_stack([axis.recorded for axis in axes]), data.values
+    categorical = np.array([isinstance(axis.variable, Categorical) for axis in axes])
+    slipped, rows = np.zeros(len(values), bool), _originals(data)
+    if len(rows) < _LEAST_ROWS:
+        return slipped
+    rows = rows[choose_rows(points[rows], values[rows], categorical)]
+    _, worst, surprise = _fit_and_check(points[rows], values[rows], categorical)
+    for _ in range(min(most_outliers(len(rows)), _MAX_SLIPS)):
+        if surprise < _SUSPECT:
+            break
+        suspect, rows = rows[worst], np.delete(rows, worst)
+        fit, worst, surprise = _fit_and_check(points[rows], values[rows], categorical)
+        (mean,), (spread,) = fit.predict(points[[suspect]])
+        spread, value = math.hypot(spread, fit.noise_spread), values[suspect]
+        is_far = abs(value - mean) > max(_SLIP, _ISOLATION * surprise) * spread
+        is_mended = np.abs(value * _MENDS - mean).min() < _SUSPECT * spread
+        if not (is_far and is_mended and spread < _SHARP * abs(mean)):
+            # A new extreme may be the very thing that is sought.
+            if is_far and values[rows].min() < value < values[rows].max():
+                warn(
+                    f"In X, row {data.row_names[suspect]!r} is out of line with the others, which "
+                    f"predict {mean:.3g} and not {value:g} for it. It was used; check its cells."
+                )
+            break
+        slipped |= np.isclose(table, table[suspect], 0, 0, equal_nan=True).all(axis=1)
+    return slipped
 
 
-def _wild_trials(data: PastData) -> list[Cell]:
-    """A trial that is far better than the rest is a find, unless its value is a code."""
-    worse = (data.values - np.median(data.values)) * (data.direction or 1) > 0
-    far = np.flatnonzero(far_cells(data.values)).tolist()
-    rows = [row for row in far if worse[row] or is_missing_code(data.values[row])]
-    return [] if _bear_each_other_out(data, rows) else [(row, VALUE) for row in rows]
-
-
-def _bear_each_other_out(data: PastData, rows: list[int]) -> bool:
-    """Whether extreme values sit side by side, as a narrow peak or a region of failures does."""
-    if len(rows) < 2:
-        return False
-    labelled = np.array([column.labels is not None for column in data.columns.values()])
-    points = _numbers(data)[:, :-1]
-    features = InputFrame(points, labelled).features(points)
-    distances = cdist(features[rows[:_MAX_COMPARED]], features)
-    nearest = np.where(distances > 0, distances, np.inf).argmin(axis=1)
-    side = np.sign(data.values - np.median(data.values))
-    alike = np.isin(nearest, rows) & (side[nearest] == side[rows[:_MAX_COMPARED]])
-    return bool(alike.mean() > 0.5)
-
-
-def _strays(data: PastData) -> list[Cell]:
-    """The rows that a model of the others contradicts, and their copies."""
-    rows, table = _originals(data), _numbers(data)
-    axes = axes_of(data, data.variables).values()
-    strays = find_strays(
-        np.column_stack([axis.recorded[rows] for axis in axes]),
-        data.values[rows],
-        np.array([isinstance(axis.variable, Categorical) for axis in axes]),
-        np.array([axis.log for axis in axes]),
-        min(most_wild_rows(len(rows)), _MAX_STRAYS),
-    )
-    return [
-        (int(copy), column)
-        for row, column in strays
-        for copy in np.flatnonzero((table == table[rows[row]]).all(axis=1))
-    ]
+def _fit_and_check(
+    points: Array, values: Array, categorical: Array
+) -> tuple[KrigingFit, int, float]:
+    """A model, the row that it predicts worst from the others, and by how many standard errors."""
+    # Its lengths stay alike, so this model cannot bend itself around one row.
+    fit = KrigingFit(points, values, categorical, blind=False, polynomial=True)
+    model = fit.model
+    errors = model.leave_one_out_errors()[:, 0]
+    surprises = np.abs(errors) * np.sqrt(np.abs(model.precision().diagonal()) / model.variances)
+    return fit, fit.rows[surprises.argmax()], surprises.max()

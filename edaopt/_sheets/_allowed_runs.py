@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import warnings
-from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from edaopt._sheets._factors import Factors
-from edaopt._validation import check_names, check_number, is_number, warn
+from edaopt._tables._table import read_table
+from edaopt._validation import check_distinct, check_names, check_number, warn
 from edaopt.space._mixture import Mixture
 from edaopt.space._region import Region
 from edaopt.space._space import Array
-from edaopt.space._variables import Integer, Ordinal, Real
+from edaopt.space._variables import amounts_of
 
 _PROBED_RUNS = 1000
 # A table rounds its amounts, so a candidate's parts may miss the total by this share of it.
@@ -53,11 +53,10 @@ def _read_mixture(factors: Factors, mixture: Any, total: Any) -> Mixture | None:
     check_names("mixture", names, factors.names, "a factor")
     if len(names) < 2:
         raise ValueError(f"mixture must name at least two factors, got {names}.")
-    name, count = Counter(names).most_common(1)[0]
-    if count > 1:
-        raise ValueError(f"mixture names {name!r} {count} times; remove the repeat.")
+    check_distinct("mixture", names, "remove the repeat")
     for name in names:
-        if name in factors.distributed or not _holds_amounts(factors.variables[name]):
+        amounts = amounts_of(factors.variables[name])
+        if name in factors.distributed or not amounts or (np.diff(amounts) < 0).any():
             raise ValueError(
                 f"mixture names {name!r}, which must then be a range or a list of amounts."
             )
@@ -76,20 +75,15 @@ def _read_mixture(factors: Factors, mixture: Any, total: Any) -> Mixture | None:
     return blend
 
 
-def _holds_amounts(variable: Any) -> bool:
-    if isinstance(variable, Ordinal):
-        return all(map(is_number, variable.values)) and bool((np.diff(variable.values) > 0).all())
-    return isinstance(variable, (Real, Integer))
-
-
 def _read_candidates(factors: Factors, table: Any, region: Region) -> Array:
     """The distinct candidates that obey the factors, the mixture and the constraint."""
+    table = read_table("candidates", table, factors.names, only=True)
     points = factors.encode(table, "candidates")
     n_rows = len(points)
     if not n_rows:
         raise ValueError("candidates has no rows; list the runs that can be made.")
     fits = points == factors.space.snap(points)
-    factors.pin(table, points, "candidates")
+    factors.pin(table, points)
     where = ", ".join(
         repr(name) for name, ok in zip(factors.names, fits.T, strict=True) if not ok.all()
     )

@@ -12,7 +12,7 @@ from scipy.optimize import Bounds
 from edaopt._sheets._factors import Factors, errors_about, read_factor
 from edaopt._validation import is_number, warn
 from edaopt.space._space import Array, Space
-from edaopt.space._variables import Integer, Ordinal, Real, Variable
+from edaopt.space._variables import Integer, Ordinal, Real, Variable, amounts_of
 
 _FORMS = "a (low, high) pair, or a Real, Integer, Ordinal or Categorical"
 
@@ -35,6 +35,12 @@ def is_range(item: Any) -> bool:
     """Whether an item of bounds is two numbers, of which either may be left open as None."""
     is_sequence = isinstance(item, (tuple, list)) or getattr(item, "shape", None) == (2,)
     return is_sequence and len(item) == 2 and all(end is None or is_number(end) for end in item)
+
+
+def stated_amounts(name: Any, item: Any) -> list[float]:
+    """The finite numbers that an item of bounds names."""
+    ends = item if is_range(item) else amounts_of(read_factor(f"bounds[{name!r}]", item))
+    return [end for end in ends if end is not None and math.isfinite(end)]
 
 
 def read_named_bound(name: str, item: Any, recorded: Array | None = None) -> Variable:
@@ -82,6 +88,12 @@ def read_bounds(bounds: Any, integrality: Any = None) -> Space:
         )
     if isinstance(bounds, Mapping):
         space = Factors(bounds, bounded=True).space
+        for name, item in bounds.items():
+            if isinstance(item, list) and is_range(item) and {*item} != {0, 1}:
+                warn(
+                    f"bounds[{name!r}] is a list, and so gives two levels. To say which you mean, "
+                    f"write Ordinal({item}), or {tuple(item)} for the range."
+                )
     else:
         space = Space([read_variable(f"bounds[{j}]", item) for j, item in enumerate(bounds)])
     variables = list(space.variables)

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from edaopt._sheets._factor_cells import place_cells
-from edaopt._tables._named_columns import named_columns, read_numbers
+from edaopt._tables._cells import Cells
+from edaopt._tables._kinds import read_numbers
+from edaopt._tables._table import Table
 from edaopt._validation import did_you_mean, is_number
 from edaopt.space._space import Array, Space
 from edaopt.space._variables import Categorical, Integer, Ordinal, Real, Variable
@@ -38,6 +40,11 @@ def _as_variable(spec: Any) -> Variable:
         if len(spec) != 2:
             raise ValueError(f"a range is (low, high), got {spec!r}; write levels as a list.")
         return Real(*spec)
+    if isinstance(spec, tuple) and [*map(is_number, spec)] == [True, True, False]:
+        raise ValueError(
+            f"{spec!r} is no range. For a logarithmic one write Real({spec[0]}, {spec[1]}, "
+            "log=True), and write levels as a list."
+        )
     if np.ndim(spec if hasattr(spec, "ndim") else [0]) != 1 or not hasattr(spec, "__iter__"):
         raise TypeError(
             "expected (low, high), a list of levels, an edaopt variable or a scipy.stats "
@@ -58,7 +65,6 @@ class _Bounded:
     """A factor that is one of the four variables."""
 
     def __init__(self, name: Hashable, variable: Variable) -> None:
-        self._name = name
         self.variable = self.bounded = variable
         self._space = Space([variable], [repr(name)])
         listed = isinstance(variable, (Ordinal, Categorical))
@@ -77,8 +83,8 @@ class _Bounded:
             return np.clip(rounded, variable.low, variable.high)
         return values
 
-    def encode(self, column: Any, argument: str) -> Array:
-        return place_cells(argument, self._name, column, self._space)
+    def encode(self, cells: Cells, argument: str) -> Array:
+        return place_cells(argument, cells, self._space)
 
 
 class _Distributed:
@@ -86,8 +92,8 @@ class _Distributed:
 
     variable = Real(0, 1)
 
-    def __init__(self, name: Hashable, distribution: Any) -> None:
-        self._name, self._distribution = name, distribution
+    def __init__(self, distribution: Any) -> None:
+        self._distribution = distribution
         self._quantile = getattr(distribution, "ppf", None) or distribution.icdf
         try:
             median = self._quantile(0.5)
@@ -104,8 +110,8 @@ class _Distributed:
         whole = self._has_atoms and (values == np.rint(values)).all()
         return values.astype(np.int64) if whole else values
 
-    def encode(self, column: Any, argument: str) -> Array:
-        values, (low, high) = read_numbers(self._name, column), self._distribution.support()
+    def encode(self, cells: Cells, argument: str) -> Array:
+        values, (low, high) = read_numbers(cells), self._distribution.support()
         own_mass = self._distribution.pmf(values) if self._has_atoms else 0.0
         unit = np.clip(self._distribution.cdf(values) - own_mass / 2, 0.0, 1.0)
         return np.select([values < low, values > high], [-np.inf, np.inf], unit)
@@ -129,7 +135,7 @@ def errors_about(label: str) -> Iterator[None]:
 
 def _factor(name: Hashable, spec: Any) -> _Bounded | _Distributed:
     if hasattr(spec, "ppf") or hasattr(spec, "icdf"):
-        return _Distributed(name, spec)
+        return _Distributed(spec)
     return _Bounded(name, _as_variable(spec))
 
 
@@ -179,7 +185,7 @@ class Factors:
         rows = zip(*(column.tolist() for column in self.columns(unit).values()), strict=True)
         return [Run(zip(self.names, row, strict=True)) for row in rows]
 
-    def table(self, unit: Array) -> pd.DataFrame:
+    def table(self, unit: Array, blank: Array | None = None) -> pd.DataFrame:
         import pandas as pd
 
         # Left alone, pandas would turn a None among strings into NaN.
@@ -187,7 +193,8 @@ class Factors:
             name: pd.Series(values, dtype=object) if _has_none(values) else values
             for name, values in self.columns(unit).items()
         }
-        return pd.DataFrame(columns, index=pd.RangeIndex(len(unit)))
+        table = pd.DataFrame(columns, index=pd.RangeIndex(len(unit)))
+        return table if blank is None or not blank.any() else table.mask(blank)
 
     def label_order(self) -> dict[str, list[str]]:
         """The levels of each factor whose order the values do not show, all as text."""
@@ -198,30 +205,16 @@ class Factors:
             and not all(map(is_number, variable.values))
         }
 
-    def encode(self, table: Any, argument: str) -> Array:
-        """A unit point for each row, as `place_cells` gives it. Other columns are ignored."""
-        columns = pick_columns(argument, table, self.names)
-        placed = [self._factors[name].encode(column, argument) for name, column in columns.items()]
-        return np.column_stack(placed) if placed else np.empty((len(table), 0))
+    def encode(self, table: Table, argument: str) -> Array:
+        """A unit point for each row, as `place_cells` gives it."""
+        placed = [factor.encode(table.columns[k], argument) for k, factor in self._factors.items()]
+        return np.reshape(placed, (len(placed), len(table.rows))).T.copy()
 
-    def pin(self, table: Any, unit: Array, argument: str) -> None:
+    def pin(self, table: Table, unit: Array) -> None:
         """Decode these unit points to the table's own numbers, free of rounding errors."""
-        columns = pick_columns(argument, table, self.names)
         for j in np.flatnonzero(~self.space.discrete):
             name, (places, rows) = self.names[j], np.unique(unit[:, j], return_index=True)
-            self._pinned[name] = places, read_numbers(name, columns[name])[rows]
-
-
-def pick_columns(argument: str, table: Any, names: list[Any]) -> dict[Any, Any]:
-    """These columns of a table. Whatever is wrong with the others does not matter."""
-    if hasattr(table, "loc") and hasattr(table, "columns"):
-        table = table.loc[:, ~table.columns.duplicated() | table.columns.isin(names)]
-    columns = named_columns(argument, table)
-    for name in names:
-        if name not in columns:
-            hint = did_you_mean(name, [other for other in columns if other not in names])
-            raise ValueError(f"{argument} needs one column {name!r}, and has none.{hint}")
-    return {name: columns[name] for name in names}
+            self._pinned[name] = places, read_numbers(table.columns[name])[rows]
 
 
 def _has_none(values: Array) -> bool:

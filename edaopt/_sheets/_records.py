@@ -3,29 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from edaopt._sheets._bounds import is_range, read_named_bound
-from edaopt._sheets._outliers import find_wild_cells, report_wild_cells
-from edaopt._sheets._past_data import row_names
-from edaopt._tables._named_columns import (
-    check_enough_rows,
-    complete_rows,
-    named_columns,
-    parse_number,
-    read_cells,
-    read_labels,
-    read_numbers,
-    read_value,
-    without_stray_rows,
-)
-from edaopt._validation import check_names, check_number, is_number, warn
+from edaopt._sheets._bounds import is_range, read_named_bound, stated_amounts
+from edaopt._sheets._outliers import screen_cells
+from edaopt._tables._cells import Cells
+from edaopt._tables._kinds import CODES, infer_kind, read_column, read_numbers
+from edaopt._tables._labels import match_labels
+from edaopt._tables._number_text import read_number_text
+from edaopt._tables._table import check_enough_rows, complete_rows, read_table, records_of
+from edaopt._validation import check_distinct, check_names, check_number, is_number, warn
 from edaopt.space._space import Array, Space
-from edaopt.space._variables import Integer, Ordinal, Real, Variable
+from edaopt.space._variables import Ordinal, Real, Variable, amounts_of
 
 MAX_NODES = 100
 _MIN_ROWS = 10
@@ -46,7 +38,7 @@ class RecordTable(NamedTuple):
     rows: Array
 
 
-def read_environment(environment: Any, columns: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+def read_environment(environment: Any) -> dict[Hashable, Any]:
     if environment is None:
         return {}
     if not hasattr(environment, "items") or hasattr(environment, "columns"):
@@ -54,9 +46,7 @@ def read_environment(environment: Any, columns: Mapping[Hashable, Any]) -> dict[
             "environment must be a dict of today's value for each column, such as {'age': 28}; "
             f"got {type(environment).__name__}."
         )
-    today = dict(environment.items())
-    check_names("environment", today, columns, "a column of records")
-    return today
+    return dict(environment.items())
 
 
 def read_decisions(decisions: Any) -> list[Hashable]:
@@ -66,86 +56,90 @@ def read_decisions(decisions: Any) -> list[Hashable]:
     names = decisions.tolist() if isinstance(decisions, np.ndarray) else list(decisions)
     if not names:
         raise ValueError("decisions is empty; name at least one column.")
-    name, count = Counter(names).most_common(1)[0]
-    if count > 1:
-        raise ValueError(f"decisions names {name!r} {count} times; remove the repeat.")
+    check_distinct("decisions", names, "remove the repeat")
     return names
 
 
 def read_records(
-    records: Any, decisions: list[Hashable], environment: Any, total: float | None = None
+    records: Any,
+    decisions: list[Hashable],
+    today: Mapping[Hashable, Any],
+    total: float | None = None,
+    bounds: Mapping[Any, Any] | None = None,
 ) -> RecordTable:
-    columns = named_columns("records", records)
-    check_names("decisions", decisions, columns, "a column of records")
-    today = read_environment(environment, columns)
-    for name in decisions:
-        if name in today:
-            raise ValueError(
-                f"Column {name!r} is both a decision and part of the environment; drop it from "
-                "one of them."
-            )
-    columns, positions = without_stray_rows("records", columns)
-    cells = {name: read_numbers(name, columns[name]) for name in decisions}
-    for name in today:
-        cells[name], today[name] = _read_condition(name, columns[name], today[name])
-    labels = {name: value for name, value in today.items() if cells[name].dtype == object}
-    numeric = [name for name in today if name not in labels]
+    for name in today.keys() & decisions:
+        raise ValueError(
+            f"Column {name!r} is both a decision and part of the environment; drop it from one of "
+            "them."
+        )
+    sheet = records_of("records", read_table("records", records, [*decisions, *today], only=True))
+    numbers = {name: _as_amount(sheet.columns[name], value) for name, value in today.items()}
+    numeric = [name for name in today if numbers[name] is not None]
     if (n_nodes := len(decisions) + len(numeric)) > MAX_NODES:
         raise ValueError(
             f"{n_nodes} decisions and conditions are too many; the limit is {MAX_NODES}."
         )
-
-    usable, needed = complete_rows("records", cells), max(_MIN_ROWS, n_nodes + 3)
+    labels = {name: value for name, value in today.items() if name not in numeric}
+    rows = np.arange(len(sheet.rows))
     for name, label in labels.items():
-        check_names(
-            f"environment[{name!r}]", [label], dict.fromkeys(cells[name][usable]), "recorded"
-        )
-        usable &= cells[name] == label
-    rows = np.flatnonzero(usable)
-    check_enough_rows(
-        "records", len(rows), needed, "complete rows" + f" with {labels}" * bool(labels)
+        rows = np.intersect1d(rows, _rows_with(sheet.columns[name], label))
+    cells = {name: read_numbers(sheet.columns[name]) for name in (*decisions, *numeric)}
+    rows = rows[complete_rows("records", {k: ~np.isfinite(x[rows]) for k, x in cells.items()})]
+    unit = "complete rows" + f" with {labels}" * bool(labels)
+    check_enough_rows("records", len(rows), max(_MIN_ROWS, n_nodes + 3), unit)
+    stated = {k: stated_amounts(k, b) for k, b in (bounds or {}).items() if b is not None}
+    wrong = screen_cells(
+        "records",
+        {name: column[rows] for name, column in cells.items()},
+        sheet.take(rows).row_names,
+        "Correct the cell, or give bounds that include it.",
+        stated=stated | {name: [numbers[name]] for name in numeric},
     )
-    table = np.column_stack([cells[name][rows] for name in (*decisions, *numeric)])
-    rows = positions[rows]
-    credible = _credible(table, [*decisions, *numeric], today, row_names(records, rows))
-    table, rows = table[credible], rows[credible]
+    rows = rows[~wrong.any(axis=1)]
+    table, rows = np.column_stack(list(cells.values()))[rows], sheet.rows[rows]
     for name, largest in zip((*decisions, *numeric), np.abs(table).max(axis=0), strict=True):
         if largest > _LARGEST:
             raise ValueError(f"Column {name!r} has values beyond {_LARGEST:g}; rescale it.")
     amounts, conditions = np.hsplit(table, [len(decisions)])
-    values = [_read_today(k, today[k], c) for k, c in zip(numeric, conditions.T, strict=True)]
+    values = [_read_today(k, numbers[k], c) for k, c in zip(numeric, conditions.T, strict=True)]
     amounts = amounts if total is None else _scale_to(total, amounts, rows)
     return RecordTable(decisions, numeric, amounts, conditions, np.array(values), rows)
 
 
-def _read_condition(name: Hashable, column: Any, today: Any) -> tuple[Array, Any]:
-    """The column and today's value: both numbers, or both labels."""
-    today = read_value(f"environment[{name!r}]", today, column)
-    cells = read_cells(name, column)
-    if not is_number(today):
-        return read_labels(name, column) if cells.dtype == object else cells, today
-    if cells.dtype == object and all(parse_number(cell) is None for cell in cells):
-        raise ValueError(
-            f"environment[{name!r}] is {today!r}, but column {name!r} holds labels such as "
-            f"{cells[0]!r}; give one of those."
-        )
-    return read_numbers(name, cells), today
+def _as_amount(cells: Cells, value: Any) -> Any:
+    """Today's value as a number, or None if it is one of the column's labels."""
+    argument = f"environment[{cells.name!r}]"
+    if is_number(value):
+        if not cells.has_numbers and cells.labels and np.isnan(cells.amounts.values).all():
+            raise ValueError(
+                f"{argument} is {value!r}, but column {cells.name!r} holds labels such as "
+                f"{cells.labels[0]!r}; give one of those."
+            )
+        return check_number(argument, value, -_LARGEST, _LARGEST)
+    # A code such as a store's number stays a label if it is text on both sides.
+    are_codes = infer_kind(cells) == CODES or cells.share(lambda v: str(v).isdecimal()) == 1
+    is_label = (are_codes and value in cells.labels) or infer_kind(cells) not in ("numeric", CODES)
+    if is_label or not isinstance(value, str):
+        return None if is_label or not cells.has_numbers else check_number(argument, value)
+    form = None if cells.has_numbers else cells.amounts.form
+    (number,), _, doubts, units = read_number_text([value], form)
+    if units and not (form and form.unit):
+        doubts.append(f"the column has no unit, so {value!r} is taken for {number:g}")
+    for doubt in doubts:
+        warn(f"In {argument}, {doubt}. Give a number to be sure.")
+    return check_number(argument, value if math.isnan(number) else number, -_LARGEST, _LARGEST)
 
 
-def _credible(table: Array, names: list[Hashable], today: dict[Any, Any], rows: list[Any]) -> Array:
-    """Which rows have no wild cell. A warning names the others."""
-    vouched = np.zeros(table.shape, bool)
-    for j, name in enumerate(names):
-        if is_number(value := today.get(name)):  # An unusual condition may be today's own.
-            vouched[:, j] = abs(table[:, j] - value) < abs(np.median(table[:, j]) - value) / 2
-    wild = find_wild_cells(table, vouched)
-    named = [(rows[row], names[j], table[row, j]) for row, j in wild]
-    report_wild_cells("records", named, "Correct the cell, or drop the row.")
-    return ~np.isin(np.arange(len(table)), [row for row, _ in wild])
+def _rows_with(cells: Cells, label: Any) -> Array:
+    column = read_column(cells)
+    label = (
+        label if label in column.levels else match_labels([label], column.levels).get(label, label)
+    )
+    check_names(f"environment[{cells.name!r}]", [label], column.levels, "recorded")
+    return np.flatnonzero(column.values == column.levels.index(label))
 
 
-def _read_today(name: Hashable, value: Any, recorded: Array) -> float:
-    number = check_number(f"environment[{name!r}]", value, -_LARGEST, _LARGEST)
+def _read_today(name: Hashable, number: float, recorded: Array) -> float:
     if not recorded.min() <= number <= recorded.max():
         warn(
             f"environment[{name!r}] is {number:g}, outside the recorded range {recorded.min():g} "
@@ -169,14 +163,8 @@ def _scale_to(total: float, amounts: Array, rows: Array) -> Array:
     return amounts * (total / sums)[:, None]
 
 
-def read_limits(
-    table: RecordTable, bounds: Any, total: float | None, columns: list[Hashable]
-) -> tuple[Space, dict[int, Array]]:
-    """The decisions' ranges, and by position the levels of those that have a list of them.
-
-    What ``bounds`` leaves open is the recorded range.
-    """
-    names = table.decision_names
+def bounds_by_name(bounds: Any, names: list[Hashable], columns: list[Hashable]) -> dict[Any, Any]:
+    """The item of ``bounds`` for each decision that has one."""
     if isinstance(bounds, Sequence) and not isinstance(bounds, str) and len(bounds) == len(names):
         bounds = {k: tuple(b) if is_range(b) else b for k, b in zip(names, bounds, strict=True)}
     if bounds is not None and not isinstance(bounds, Mapping):
@@ -189,6 +177,17 @@ def read_limits(
         check_names("bounds", bounds, columns, "a column of records")
     else:
         check_names("bounds", bounds, names, "a decision")
+    return {name: bound for name, bound in bounds.items() if name in names}
+
+
+def read_limits(
+    table: RecordTable, bounds: Mapping[Any, Any], total: float | None
+) -> tuple[Space, dict[int, Array]]:
+    """The decisions' ranges, and by position the levels of those that have a list of them.
+
+    What ``bounds`` leaves open is the recorded range.
+    """
+    names = table.decision_names
     variables = [_limit(k, bounds.get(k), x) for k, x in zip(names, table.decisions.T, strict=True)]
     levels = {
         j: np.sort(np.array(variable.values, dtype=float))
@@ -210,8 +209,7 @@ def _limit(name: Hashable, bound: Any, recorded: Array) -> Variable:
         if low is None or high is None:
             pair = min(ends) if low is None else low, max(ends) if high is None else high
     variable = read_named_bound(argument, pair, recorded)
-    numeric_levels = isinstance(variable, Ordinal) and all(map(is_number, variable.values))
-    if not numeric_levels and not isinstance(variable, (Real, Integer)):
+    if not amounts_of(variable):
         raise TypeError(
             f"{argument} must be a (low, high) pair, a Real, an Integer or a list of numbers. "
             "Put a label in environment."

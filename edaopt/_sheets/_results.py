@@ -2,29 +2,43 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from edaopt._sheets._factors import Factors, pick_columns
-from edaopt._sheets._outliers import far_cells, is_missing_code, report_wild_cells
-from edaopt._tables._named_columns import read_numbers, without_stray_rows
-from edaopt._validation import warn
+from edaopt._sheets._factors import Factors
+from edaopt._sheets._outliers import screen_cells
+from edaopt._tables._kinds import read_numbers
+from edaopt._tables._table import Table, absent_cells, read_table, records_of
+from edaopt._validation import check_distinct, few_of, warn
+from edaopt.models._branches import Branches
 from edaopt.models.kriging._repeats import original_rows
-from edaopt.space._space import Array
-
-_LISTED_ROWS = 5
-# Among fewer results, one that stands far out is too common to be worth a warning.
-_RESULTS_TO_JUDGE = 10
+from edaopt.space._space import Array, Space, in_cube
+from edaopt.space._variables import amounts_of
 
 
 class Results(NamedTuple):
-    """A unit point for each run, and a column for each response, with NaN if it is not in yet."""
+    """A unit point for each run, and a column for each response, with NaN if it is not in yet.
+
+    Where a factor is ``absent``, since it does not apply to the run, the point has its middle.
+    """
 
     points: Array
+    absent: Array
     values: Array
+
+    @property
+    def inputs(self) -> Array:
+        return np.where(self.absent, np.nan, self.points)
+
+    def take(self, rows: Any) -> Results:
+        return Results(*(part[rows] for part in self))
+
+    def blank_absent(self, space: Space, points: Array) -> Array:
+        """New points, with NaN for each factor that the runs show not to apply there."""
+        examples = self.take(in_cube(self.points) & ~np.isnan(self.values).all(axis=1)).inputs
+        return Branches(space, examples).blank_absent(points)
 
 
 def read_responses(factors: Factors, maximize: Any, minimize: Any) -> dict[Hashable, int]:
@@ -37,9 +51,8 @@ def read_responses(factors: Factors, maximize: Any, minimize: Any) -> dict[Hasha
             names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
         )
     ]
-    for name, count in Counter(name for name, _ in signed).items():
-        if count > 1:
-            raise ValueError(f"maximize and minimize name {name!r} {count} times; name it once.")
+    check_distinct("maximize or minimize", (name for name, _ in signed), "name it once")
+    for name, _ in signed:
         if name in factors.names:
             raise ValueError(
                 f"{name!r} is both a factor and a response. To maximize or minimize a factor, "
@@ -48,74 +61,62 @@ def read_responses(factors: Factors, maximize: Any, minimize: Any) -> dict[Hasha
     return dict(signed)
 
 
-def read_results(factors: Factors, table: Any, responses: list[Hashable]) -> Results:
+def read_results(factors: Factors, sheet: Any, responses: list[Hashable]) -> Results:
     """The runs that have a place among the factors. A warning names the rows that have none."""
-    if table is None or (hasattr(table, "__len__") and not len(table)):
-        return Results(np.empty((0, factors.space.dim)), np.empty((0, len(responses))))
+    if sheet is None or (hasattr(sheet, "__len__") and not len(sheet)):
+        points = np.empty((0, factors.space.dim))
+        return Results(points, np.isnan(points), np.empty((0, len(responses))))
     if not responses:
         raise TypeError(
             "Name the response's column in maximize or minimize, as in maximize='yield'."
         )
-    columns = pick_columns("results", table, [*factors.names, *responses])
-    columns, rows = without_stray_rows("results", columns)
+    table = read_table("results", sheet, [*factors.names, *responses], only=True)
+    table = records_of("results", table)
     remedy = "Give each finished run a number, and leave the cell empty for the others."
-    values = np.column_stack([read_numbers(name, columns[name], remedy) for name in responses])
-    if len(endless := np.argwhere(np.isinf(values))):
-        row, k = endless[0]
+    values = np.column_stack([read_numbers(table.columns[name], remedy) for name in responses])
+    for row, k in np.argwhere(np.isinf(values)):
         raise ValueError(
-            f"Column {responses[k]!r} holds {values[row, k]} at position {rows[row]}. {remedy}"
+            f"Column {responses[k]!r} holds {values[row, k]} at position {table.rows[row]}. "
+            + remedy
         )
-    points = factors.encode(columns, "results")
-    placed = np.isfinite(points).all(axis=1)
-    empty = np.isnan(points).any(axis=1) & np.isnan(values).all(axis=1)
+    runs = place_runs("results", factors, table, values)
+    placed = np.isfinite(runs.points).all(axis=1)
+    empty = np.isnan(runs.points).any(axis=1) & np.isnan(values).all(axis=1)
     if (lost := ~placed & ~empty).any():
-        _report_lost(factors, points[lost], rows[lost], everything=not placed.any())
-    _blank_missing_codes(values, rows, responses)
-    placed &= ~_wild_settings(factors, columns, points, rows)
-    return _without_copies(points[placed], values[placed])
+        _report_lost(factors, runs.points[lost], table.rows[lost], everything=not placed.any())
+    # Only a setting beyond its factor's range can be a slip.
+    beyond = [k for k, x in zip(factors.names, runs.points.T, strict=True) if not in_cube(x[None])]
+    stated = {k: amounts for k in beyond if (amounts := amounts_of(factors.variables[k]))}
+    columns = dict(zip(responses, values.T, strict=True))
+    columns |= {name: read_numbers(table.columns[name]) for name in stated}
+    remedy = "Correct the value or widen the factor's range, and leave a missing result empty."
+    wrong = screen_cells(
+        "results", columns, table.row_names, remedy, stated=stated, responses=responses
+    )
+    values[wrong[:, : len(responses)]] = np.nan
+    return _without_copies(runs.take(placed & ~wrong[:, len(responses) :].any(axis=1)))
 
 
-def _without_copies(points: Array, values: Array) -> Results:
+def place_runs(argument: str, factors: Factors, table: Table, values: Array) -> Results:
+    """The rows as points, in which NaN is left only where a factor applies and is blank."""
+    points, finished = factors.encode(table, argument), ~np.isnan(values).all(axis=1)
+    absent = np.zeros(points.shape, bool)
+    if np.isnan(points).any():
+        shown = table.take(np.flatnonzero(finished)).columns
+        absent[finished] = np.transpose([*absent_cells(shown[k] for k in factors.names).values()])
+        absent[~finished] = absent.any(axis=0)
+    absent &= np.isnan(points)
+    middle = factors.space.snap(np.full((1, factors.space.dim), 0.5))
+    return Results(np.where(absent, middle, points), absent, values)
+
+
+def _without_copies(runs: Results) -> Results:
     """A row that was pasted twice is no replicate, and would make the noise look like none."""
-    kept = np.array(np.isnan(values).all(axis=1))
-    for column in values.T:
+    kept = np.array(np.isnan(runs.values).all(axis=1))
+    for column in runs.values.T:
         if len(measured := np.flatnonzero(~np.isnan(column))):
-            kept[measured[original_rows(points[measured], column[measured])]] = True
-    return Results(points[kept], values[kept])
-
-
-def _far(column: Array) -> Array:
-    """The rows whose value lies far from the rest. Copies do not bear one another out."""
-    levels = np.unique(column[np.isfinite(column)])
-    return np.flatnonzero(np.isin(column, levels[far_cells(levels)] if len(levels) > 2 else []))
-
-
-def _blank_missing_codes(values: Array, rows: Array, responses: list[Hashable]) -> None:
-    """Any other far result stays, because it may be the discovery that the runs were made for."""
-    codes, others = [], []
-    for name, column in zip(responses, values.T, strict=True):
-        for row in _far(column):
-            cell = int(rows[row]), name, column[row]
-            if is_missing_code(column[row]):
-                codes.append(cell)
-                column[row] = np.nan
-            elif np.isfinite(column).sum() >= _RESULTS_TO_JUDGE:
-                others.append(cell)
-    report_wild_cells("results", codes, "Leave the cell empty for a result that is missing.")
-    report_wild_cells("results", others, "Check that it is no slip.", kept=True)
-
-
-def _wild_settings(factors: Factors, columns: dict[Any, Any], points: Array, rows: Array) -> Array:
-    """Which rows lie far from the others, and more than a whole range away from today's."""
-    wild, cells = np.zeros(len(points), dtype=bool), []
-    for j in np.flatnonzero(~factors.space.categorical):
-        name, remote = factors.names[j], (points[:, j] < -1) | (points[:, j] > 2)
-        if remote.any():
-            for row in np.intersect1d(_far(np.append(points[:, j], [0, 1])), remote.nonzero()):
-                wild[row] = True
-                cells.append((int(rows[row]), name, read_numbers(name, columns[name])[row]))
-    report_wild_cells("results", cells, "Correct the value, or widen the factor's range.")
-    return wild
+            kept[measured[original_rows(runs.points[measured], column[measured])]] = True
+    return runs.take(kept)
 
 
 def _report_lost(factors: Factors, points: Array, rows: Array, *, everything: bool) -> None:
@@ -123,5 +124,4 @@ def _report_lost(factors: Factors, points: Array, rows: Array, *, everything: bo
     cause = f"{', '.join(map(repr, names))} is blank, or has no place on the factor's scale"
     if everything:
         raise ValueError(f"No row of results can be used: {cause}. Fill it in, or drop the factor.")
-    listed = ", ".join(map(str, rows[:_LISTED_ROWS])) + ", ..." * (len(rows) > _LISTED_ROWS)
-    warn(f"Left out {len(rows)} of the rows of results (position {listed}), where {cause}.")
+    warn(f"Left out {len(rows)} of the rows of results (position {few_of(rows)}), where {cause}.")

@@ -9,8 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from edaopt._tables._cell_rules import as_number, is_gap_word
-from edaopt._tables._spellings import find_merges, label_key, match_labels, warn_of_merges
+from edaopt._tables._labels import (
+    as_number,
+    find_merges,
+    is_gap_word,
+    label_key,
+    match_labels,
+    warn_of_merges,
+)
 from edaopt._validation import warn
 
 _YES = {"1", "1.0", "true", "t", "yes", "y", "ja", "oui", "si", "sí", "sì", "sim", "wahr", "vrai"}

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edaopt._tables._cell_rules import visible
+from edaopt._tables._labels import visible
 
 # In English, German, French, Spanish, Italian, Portuguese, Dutch and Scandinavian, without accents.
 _MONTHS = (

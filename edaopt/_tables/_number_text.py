@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edaopt._tables._cell_rules import as_number, visible
+from edaopt._tables._labels import as_number, visible
 from edaopt._tables._units import MULTIPLES, conversion, currency, is_known, unit_name
 
 _PLAIN_MARKS = str.maketrans("\u2212\u2013\u2014\u2019\u066b\u066c\u066a", "---'.,%")

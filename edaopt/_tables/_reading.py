@@ -1,15 +1,18 @@
-"""How a column was read at fit, kept so that later rows are read in the same way."""
+"""How a column was read at fit, and reading later rows in the same way."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from edaopt._tables._cells import Cells, as_seconds, read_dates
 from edaopt._tables._date_text import DateForm
-from edaopt._tables._number_text import NumberForm
+from edaopt._tables._labels import as_number
+from edaopt._tables._number_text import NumberForm, read_number_text
+from edaopt._tables._units import currency
 from edaopt._validation import check_choice, check_flag, check_integer, check_number, warn
 
 
@@ -66,7 +69,64 @@ def are_fractions(numbers: np.ndarray) -> bool:
     return not (np.abs(numbers) > 1).any()
 
 
-def warn_of_doubts(name: Hashable, doubts: Sequence[str], dates: bool = False) -> None:
-    converter = "pandas.to_datetime" if dates else "pandas.to_numeric"
-    for doubt in doubts:
-        warn(f"In column {name!r}, {doubt}. Convert the column, as with {converter}, to be sure.")
+def read_again(cells: Cells, dates: bool, reading: Reading | None) -> tuple[np.ndarray, list[Any]]:
+    """A number or a date's seconds for each row, NaN at gaps; and the labels that have none.
+
+    Without a ``reading``, as in a model of format 1, text counts only in Python's own forms.
+    """
+    if cells.has_dates if dates else cells.has_numbers:
+        numbers, unread = cells.numbers, []
+        cells.warn_of(_doubt_of_bare_numbers(numbers, reading) if reading else [])
+    else:
+        values = _read_dates(cells, reading) if dates else _read_amounts(cells, reading)
+        numbers, unread = cells.by_row(values, np.nan), cells.words(values)
+    if np.isinf(numbers).any():
+        raise infinity_error(cells.name)
+    return numbers, unread
+
+
+def _read_dates(cells: Cells, reading: Reading | None) -> np.ndarray:
+    if reading is None:
+        return as_seconds(cells.labels)
+    seconds, _, doubts = read_dates(cells.labels, reading.date_form)
+    cells.warn_of(doubts, "to_datetime")
+    return seconds
+
+
+def _read_amounts(cells: Cells, reading: Reading | None) -> np.ndarray:
+    if reading is None:
+        return np.array([as_number(label) for label in cells.labels])
+    numbers, form, doubts, units = read_number_text(cells.labels, reading.number_form)
+    if not units:
+        doubts += _doubt_of_bare_numbers(numbers, reading)
+    elif not reading.number_form.unit:
+        if form.unit == "%" and reading.fractions:
+            numbers = np.where(["%" in str(v) for v in cells.labels], numbers / 100, numbers)
+            doubts.append("fit saw no number above 1, so 12% is taken for 0.12")
+        elif form.unit != "%" and not currency(form.unit):
+            doubts.append(
+                f"the numbers that fit saw had no unit, and are taken to be in {form.unit!r}"
+            )
+    cells.warn_of(doubts)
+    return numbers
+
+
+def _doubt_of_bare_numbers(numbers: np.ndarray, reading: Reading) -> list[str]:
+    had_percentages = reading.number_form.unit == "%" and not reading.fractions
+    if had_percentages and are_fractions(numbers) and (np.abs(numbers) > 0).any():
+        return ["fit saw percentages, so 0.12 is taken for 0.12% and not for 12%"]
+    return []
+
+
+def report_unread(name: Hashable, kind: str, example: Any, strict: bool = False) -> None:
+    problem = f"Column {name!r} is {kind}, but holds {example!r}"
+    if strict:
+        raise ValueError(f"{problem}. Correct the value, or leave the cell empty.")
+    warn(f"{problem}; such values count as gaps.")
+
+
+def infinity_error(name: Hashable) -> ValueError:
+    return ValueError(
+        f"Column {name!r} contains infinity. Replace it with a finite number, or with NaN to "
+        "treat it as a gap."
+    )

@@ -2,22 +2,17 @@
 
 from __future__ import annotations
 
-import datetime
 import re
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from edaopt._tables._cell_rules import is_gap_word, spelling
-from edaopt._tables._date_text import looks_like_date
-from edaopt._tables._number_text import looks_like_number, read_number_text
-from edaopt._tables._text_columns import share_of
-from edaopt._validation import warn
-
-# Numbers; or each row's position among the distinct labels, -1 at a gap, and those labels.
-Cells = np.ndarray | tuple[np.ndarray, list[Any]]
+from edaopt._tables._cells import Cells
+from edaopt._tables._labels import is_gap_word, spelling
+from edaopt._tables._number_text import looks_like_number
+from edaopt._validation import few_of, warn
 
 _TOTAL = (
     r"(grand |sub-? ?)?tota(ls?|le|al|ux|les)( g[eé]n[eé]ral| geral)?|(gesamt|zwischen)?summe?"
@@ -52,23 +47,23 @@ class _Column(NamedTuple):
     total: np.ndarray  # any text that speaks of a total
 
 
-def leave_out_stray_rows(argument: str, table: Mapping[Hashable, Cells]) -> np.ndarray:
+def find_records(argument: str, table: Sequence[Cells]) -> np.ndarray:
     """Which rows are records. A warning names the others."""
     notes, totals = find_stray_rows(table)
-    for rows, what in ((notes, "units or headings"), (totals, "totals or averages")):
-        if rows.any():
-            first = int(rows.argmax())
-            where = ", ".join(map(str, np.flatnonzero(rows)[:5])) + ", ..." * bool(rows.sum() > 5)
+    for stray, what in ((notes, "units or headings"), (totals, "totals or averages")):
+        if len(rows := np.flatnonzero(stray)):
+            first = (f"{v!r} in {c.name!r}" for c in table for v in c.take(rows[:1]).labels[:1])
             warn(
-                f"Left out the row{'s' * bool(rows.sum() > 1)} of {argument} at position {where}, "
-                f"for holding {what} ({_show(table, first)}). Drop such rows to avoid this warning."
+                f"Left out the row{'s' * (len(rows) > 1)} of {argument} at position "
+                f"{few_of(rows)}, for holding {what} ({few_of(first, 3)}). Drop such rows to avoid "
+                "this warning."
             )
     return ~(notes | totals)
 
 
-def find_stray_rows(table: Mapping[Hashable, Cells]) -> tuple[np.ndarray, np.ndarray]:
+def find_stray_rows(table: Sequence[Cells]) -> tuple[np.ndarray, np.ndarray]:
     """Which rows hold units or headings, and which hold totals or averages."""
-    columns = [_describe(name, cells) for name, cells in table.items()]
+    columns = [_describe(cells) for cells in table]
     notes = _note_rows(columns)
     totals = _named_summaries(columns, notes)
     totals |= _unnamed_totals(
@@ -83,59 +78,34 @@ def names_a_summary(cell: Any) -> bool:
     return isinstance(cell, str) and bool(_SUMMARY_WORD.fullmatch(cell))
 
 
-def _show(table: Mapping[Hashable, Cells], row: int) -> str:
-    shown = []
-    for name, cells in table.items():
-        if isinstance(cells, tuple) and cells[0][row] >= 0:
-            shown.append(f"{cells[1][cells[0][row]]!r} in {name!r}")
-        elif not isinstance(cells, tuple) and not np.isnan(cells[row]):
-            shown.append(f"{cells[row]:g} in {name!r}")
-    return ", ".join(shown[:3])
-
-
-def _describe(name: Hashable, cells: Cells) -> _Column:
-    if not isinstance(cells, tuple):
-        blank, never = ~np.isfinite(cells), np.broadcast_to(False, len(cells))
-        return _Column(cells, blank, ~blank, never, never, never, never, never)
-    positions, labels = cells
-    own_name = spelling(str(name))
-    counts = np.bincount(positions + 1, minlength=len(labels) + 1)[1:]
-    values, measured = None, np.zeros(len(labels), bool)
-    if share_of(labels, _is_date):
-        measured = np.array([_is_date(label) for label in labels])
-    if 2 * counts[measured].sum() <= counts.sum() and share_of(labels, looks_like_number):
-        values = read_number_text(labels).values
-        measured = np.isfinite(values)
+def _describe(cells: Cells) -> _Column:
+    if cells.has_numbers or cells.has_dates:
+        blank, never = ~np.isfinite(cells.numbers), np.broadcast_to(False, len(cells))
+        numbers = cells.numbers if cells.source.dtype.kind in "iuf" else None
+        return _Column(numbers, blank, ~blank, never, never, never, never, never)
+    labels, counts, values = cells.labels, cells.counts(), cells.amounts.values
+    measured = np.isfinite(values)
+    if not (has_amounts := 2 * counts[measured].sum() > counts.sum()):
+        measured |= np.isfinite(cells.dates.values)
     gap = np.array([is_gap_word(label) for label in labels], bool)
-    if not (is_measure := counts[measured].sum() > counts[~measured & ~gap].sum()):
-        values, measured = None, np.zeros(len(labels), bool)
+    is_measure = counts[measured].sum() > counts[~measured & ~gap].sum()
+    measured &= is_measure
     other = ~measured & ~gap
     if is_measure:  # A number in another unit is still no word.
         other[other] = [not looks_like_number(labels[i]) for i in np.flatnonzero(other)]
-    header, total, summary = np.zeros((3, len(labels)), bool)
+    own_name, (header, total, summary) = spelling(str(cells.name)), np.zeros((3, len(labels)), bool)
     for i in np.flatnonzero(other):
         text = str(labels[i])
         header[i] = spelling(text) == own_name
         if _WORD.search(text):  # This spares most identifiers the slower patterns.
             total[i], summary[i] = bool(_MENTIONS_TOTAL.search(text)), names_a_summary(text)
-
-    def by_row(flags: np.ndarray, at_gap: Any = False) -> np.ndarray:
-        return np.append(flags, at_gap)[positions]
-
+    usual = other & ~header & (counts > _MOST_NOTE_ROWS) & (not is_measure)
+    flags = measured, other & is_measure, usual, header, summary & (counts == 1), total
     return _Column(
-        None if values is None else by_row(values, np.nan),
-        by_row(gap, True),
-        by_row(measured),
-        by_row(other & is_measure),
-        by_row(other & ~header & (counts > _MOST_NOTE_ROWS) & (not is_measure)),
-        by_row(header),
-        by_row(summary & (counts == 1)),
-        by_row(total),
+        cells.by_row(values, np.nan) if has_amounts else None,
+        cells.by_row(gap, True),
+        *(cells.by_row(flag, False) for flag in flags),
     )
-
-
-def _is_date(label: Any) -> bool:
-    return isinstance(label, datetime.date) or looks_like_date(label)
 
 
 def _count(columns: list[_Column], flag: str) -> np.ndarray:

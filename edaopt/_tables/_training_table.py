@@ -1,26 +1,25 @@
-"""A table, its target and its weights, read for an estimator's fit."""
+"""A table, its target and its weights, as an estimator is given them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import column_or_1d
+from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
-from edaopt._tables._cell_rules import is_gap_word
-from edaopt._tables._cell_values import distinct_labels
+from edaopt._tables._cells import Cells
 from edaopt._tables._class_labels import merge_class_spellings, warn_of_false_classes
-from edaopt._tables._column_kinds import EXACT, KINDS, read_training_column
-from edaopt._tables._frames import cells_of, check_width, find_column, read_columns, read_weights
-from edaopt._tables._house_style import HouseStyle, read_house_style, warn_of_misread_file
-from edaopt._tables._reading import Reading
-from edaopt._tables._stray_rows import Cells, leave_out_stray_rows
-from edaopt._validation import check_choice, warn
+from edaopt._tables._kinds import EXACT, KINDS, ReadColumn, kind_in_network, read_column
+from edaopt._tables._labels import is_gap_word
+from edaopt._tables._reading import infinity_error, report_unread
+from edaopt._tables._stray_rows import find_stray_rows, names_a_summary
+from edaopt._tables._table import Table, column_names, read_table, records_of
+from edaopt._validation import check_choice, check_names, did_you_mean, warn
 
 # From this mean on, taking relative weights for repeats makes a model plainly overconfident.
 _LARGE_MEAN_WEIGHT = 3
@@ -29,66 +28,128 @@ _COMBINATIONS_PER_ROW = 20
 
 
 class KeptRows(NamedTuple):
-    """The rows that are records and have weight, as they were typed."""
+    """The rows that are records and have weight. ``rows`` are their positions in X."""
 
-    columns: list[pd.Series]
+    columns: list[Cells]
     weights: np.ndarray
     target: np.ndarray
-    style: HouseStyle
+    rows: np.ndarray
 
 
-@dataclass(frozen=True)
-class TrainingTable:
+class TrainingTable(NamedTuple):
     """The rows that count, with each column read as its kind. Only a classifier has labels."""
 
-    values: list[pd.Series]
-    kinds: list[str]
-    readings: list[Reading]
+    columns: list[ReadColumn]
     weights: np.ndarray
     labels: np.ndarray
     target_name: str
+    rows: np.ndarray
+
+
+def _read_features(estimator: Any, X: Any, reset: bool) -> Table:
+    """Records or checks the names and the number of the columns."""
+    if issparse(X):
+        raise TypeError("Sparse input is not supported; pass X.toarray().")
+    table = read_table("X", X)
+    shape = len(table.rows), len(table.columns)
+    for size, what in zip(shape, ("sample", "feature"), strict=True):
+        if size == 0:
+            raise ValueError(
+                f"Found X with 0 {what}(s) (shape={shape}) while a minimum of 1 is required."
+            )
+    is_named = column_names(X) is not None and all(type(name) is str for name in table.columns)
+    header = pd.DataFrame(np.empty((0, shape[1])), columns=[*table.columns] if is_named else None)
+    validate_data(estimator, header, reset=reset, skip_check_array=True)
+    for name, cells in table.columns.items():
+        if cells.source.dtype.kind == "c":
+            raise ValueError(f"Complex data not supported: column {name!r} is complex.")
+    return table
+
+
+def read_new_rows(estimator: Any, X: Any, names: list[Hashable]) -> list[Cells]:
+    """The columns of ``X`` in the order of ``names``, which fit saw. scikit-learn checks text."""
+    columns = _read_features(estimator, X, reset=False).columns
+    positions = list(range(len(names)))
+    was_named = names != [f"x{j}" for j in positions] and not hasattr(
+        estimator, "feature_names_in_"
+    )
+    if set(columns) == set(names):
+        columns = {name: columns[name] for name in names}
+    elif was_named and names != positions and column_names(X) not in (None, positions):
+        check_names("X", columns, names, "a column that fit saw")
+    _warn_of_totals(list(columns.values()))
+    return list(columns.values())
+
+
+def _warn_of_totals(columns: list[Cells]) -> None:
+    """Each row to be scored gets its answer, but a row of totals would head the ranking."""
+    if len(columns[0]) == 1:
+        return
+    # Text is slow to search, so it counts only when the last row gives cause.
+    last = (cells.source.take([-1]).tolist()[0] for cells in columns if not cells.has_numbers)
+    with_text = any(map(names_a_summary, last))
+    table = [cells for cells in columns if with_text or cells.has_numbers]
+    for row in np.flatnonzero(find_stray_rows(table)[1]) if table else ():
+        warn(f"The row of X at position {row} holds totals or averages; drop its result.")
 
 
 def read_training_table(
     estimator: Any, X: Any, sample_weight: Any, y: Any = None, *, supervised: bool = False
 ) -> TrainingTable:
-    columns, weights, cells, style = read_kept_rows(estimator, X, sample_weight, y, supervised)
+    columns, weights, cells, rows = read_kept_rows(estimator, X, sample_weight, y, supervised)
     names = [column.name for column in columns]
     target = _target_name(y, names)
     chosen = _chosen_kinds(estimator.column_kinds, names, target if supervised else None)
     labels = _read_labels(cells, target, chosen.get(-1) == EXACT) if supervised else cells
-    read = [read_training_column(c, weights, chosen.get(j), style) for j, c in enumerate(columns)]
-    values, kinds, readings = (list(part) for part in zip(*read, strict=True))
-    return TrainingTable(values, kinds, readings, weights, labels, target)
+    read = [
+        _read_feature(column, chosen.get(j) or kind_in_network(column, weights), weights)
+        for j, column in enumerate(columns)
+    ]
+    return TrainingTable(read, weights, labels, target, rows)
+
+
+def _read_feature(cells: Cells, kind: str, weights: np.ndarray) -> ReadColumn:
+    column = read_column(cells, kind, _keep_apart(cells.name), weights)
+    if np.isinf(column.values).any():
+        raise infinity_error(cells.name)
+    if kind in ("numeric", "datetime") and np.isnan(column.values).any():
+        unread = cells.take(np.flatnonzero(np.isnan(column.values))).sample
+        if unread and np.isnan(column.values).all():
+            raise ValueError(
+                f"Column {cells.name!r} cannot be {kind}: it holds values such as {unread[0]!r}. "
+                "Convert it first, or give it another kind in column_kinds."
+            )
+        if unread:
+            report_unread(cells.name, kind, unread[0])
+    return column
+
+
+def _keep_apart(name: Hashable) -> str:
+    return f"To keep them apart, pass column_kinds={{{name!r}: {EXACT!r}}}."
 
 
 def read_kept_rows(
     estimator: Any, X: Any, sample_weight: Any, y: Any = None, supervised: bool = False
 ) -> KeptRows:
-    columns = read_columns(estimator, X, reset=True)
-    check_width(columns)
-    n_rows = len(columns[0])
-    table = {column.name: cells_of(column) for column in columns}
-    style = read_house_style(table)
-    warn_of_misread_file(table, style)
-    cells, kept = np.empty(0), np.ones(n_rows, bool)
+    table = _read_features(estimator, X, reset=True)
+    names, n_rows, target = list(table.columns), len(table.rows), np.empty(0)
+    kept = np.ones(n_rows, bool)
     if supervised:
-        cells = _target_cells(estimator, y, n_rows)
-        target = _as_series(cells)
+        target = _target_cells(estimator, y, n_rows)
+        table = table.with_column(classes := Cells.of(_target_name(y, names), target))
         # A row with no class and nothing else is a spacer. Other gaps in y are refused later.
-        kept = distinct_labels(target)[0] >= 0
-        if not kept.all():
-            kept |= np.any([_is_filled(column) for column in table.values()], axis=0)
-        table[_target_name(y, list(table))] = cells_of(target)
-    kept &= leave_out_stray_rows("X", table)
+        if not (kept := ~classes.blank).all():
+            kept |= np.any([_is_filled(table.columns[name]) for name in names], axis=0)
+    table = records_of("X", table)
+    kept &= np.isin(np.arange(n_rows), table.rows)
     if not kept.any():
         raise ValueError("X and y hold nothing but gaps.")
     weights = read_weights(sample_weight, n_rows, kept)
-    if not (kept := weights > 0).all():
-        columns, weights = [column[kept] for column in columns], weights[kept]
-        cells = cells[kept] if supervised else cells
-    _warn_if_survey_weights(columns, weights)
-    return KeptRows(columns, weights, cells, style)
+    if not (counted := weights[table.rows] > 0).all():
+        table = table.take(np.flatnonzero(counted))
+    columns, rows = [table.columns[name] for name in names], table.rows
+    _warn_if_survey_weights(columns, weights[rows])
+    return KeptRows(columns, weights[rows], target[rows] if supervised else target, rows)
 
 
 def _target_name(y: Any, taken: list[Hashable]) -> str:
@@ -99,14 +160,10 @@ def _target_name(y: Any, taken: list[Hashable]) -> str:
     return name
 
 
-def _as_series(cells: np.ndarray) -> pd.Series:
-    return pd.Series(cells, dtype=object if cells.dtype.kind in "OUS" else None)
-
-
 def _is_filled(cells: Cells) -> np.ndarray:
-    if not isinstance(cells, tuple):
-        return ~np.isnan(cells)
-    return np.array([*(not is_gap_word(label) for label in cells[1]), False])[cells[0]]
+    if cells.has_numbers:
+        return ~cells.blank
+    return cells.by_row(np.array([not is_gap_word(label) for label in cells.labels], bool), False)
 
 
 def _chosen_kinds(chosen: Any, names: list[Hashable], target: str | None) -> dict[int, str]:
@@ -142,7 +199,7 @@ def _target_cells(estimator: Any, y: Any, n_rows: int) -> np.ndarray:
 
 
 def _read_labels(cells: np.ndarray, name: str, exact: bool) -> np.ndarray:
-    if gaps := np.count_nonzero(distinct_labels(_as_series(cells))[0] < 0):
+    if gaps := np.count_nonzero(Cells.of(name, cells).blank):
         raise ValueError(f"Input y contains NaN or other gaps in {gaps:,} rows; drop those rows.")
     if cells.dtype == object:
         kind = pd.api.types.infer_dtype(cells)
@@ -154,16 +211,15 @@ def _read_labels(cells: np.ndarray, name: str, exact: bool) -> np.ndarray:
         raise ValueError("Input y contains infinity; it must hold class labels.")
     check_classification_targets(cells)
     if not exact:
-        remedy = f"To keep them apart, pass column_kinds={{{name!r}: {EXACT!r}}}."
-        cells = merge_class_spellings(cells, "y", remedy)
+        cells = merge_class_spellings(cells, "y", _keep_apart(name))
         warn_of_false_classes("y", cells)
     return cells
 
 
-def _warn_if_survey_weights(columns: list[pd.Series], weights: np.ndarray) -> None:
+def _warn_if_survey_weights(columns: list[Cells], weights: np.ndarray) -> None:
     if weights.mean() < _LARGE_MEAN_WEIGHT or (weights % 1).any():
         return
-    n_rows, sizes = len(weights), [len(distinct_labels(column)[1]) or 1 for column in columns]
+    n_rows, sizes = len(weights), [len(column.labels) or 1 for column in columns]
     # Each combination may stand once for each class, and a column of measurements rules counts out.
     if 2 * max(sizes) <= n_rows <= 2 * math.prod(sizes) <= 2 * _COMBINATIONS_PER_ROW * n_rows:
         return
@@ -171,4 +227,34 @@ def _warn_if_survey_weights(columns: list[pd.Series], weights: np.ndarray) -> No
         f"sample_weight holds whole numbers, which count as repeats: the {n_rows:,} rows are "
         f"taken for {weights.sum():,.0f}. If these are survey or revenue weights and not counts of "
         "identical rows, the model will overfit; pass sample_weight / sample_weight.mean()."
+    )
+
+
+def read_weights(sample_weight: Any, n_rows: int, kept: np.ndarray | None = None) -> np.ndarray:
+    """Whole numbers count rows. Other weights are relative, and are scaled to average 1.
+
+    Rows that are not ``kept`` get weight 0, whatever they hold.
+    """
+    if sample_weight is None or np.isscalar(sample_weight):
+        sample_weight = np.full(n_rows, 1.0 if sample_weight is None else sample_weight)
+    if kept is not None and not kept.all() and np.shape(sample_weight) == kept.shape:
+        sample_weight = np.where(kept, np.asarray(sample_weight, dtype=object), 0)
+    weights = check_array(sample_weight, ensure_2d=False, dtype=float, input_name="sample_weight")
+    if weights.shape != (n_rows,):
+        raise ValueError(f"sample_weight has shape {weights.shape}, expected ({n_rows},).")
+    if weights.min() < 0:
+        raise ValueError(f"sample_weight must not be negative, got {weights.min():g}.")
+    if not weights.any():
+        raise ValueError("sample_weight must contain at least one non-zero weight.")
+    return weights / weights[weights > 0].mean() if (weights % 1).any() else weights
+
+
+def find_column(names: Sequence[Hashable], name: Any, argument: str) -> int:
+    """The position of a column that is given by name, or by position."""
+    if name in names:
+        return names.index(name)
+    if isinstance(name, (int, np.integer)) and 0 <= name < len(names):
+        return int(name)
+    raise ValueError(
+        f"{argument} names {name!r}, which is not a column.{did_you_mean(name, names)}"
     )

@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from edaopt._networks._json import VERSION, pack, read_model, unpack, write_model
 from edaopt._stored._state import Stored, public_class
-from edaopt._tables._frames import find_column, read_weights
+from edaopt._tables._training_table import find_column, read_weights
 from edaopt._validation import check_arcs, check_integer, check_rng
 from edaopt.models._dag import ArcRules, NamedArcs, arcs_of, undirected_arcs
 

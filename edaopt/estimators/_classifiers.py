@@ -9,8 +9,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from edaopt._validation import check_choice, check_flag, check_number, warn
-from edaopt.estimators._discrete import MAX_STATES
-from edaopt.estimators._response import NetworkClassifier, Recipe
+from edaopt.estimators._response import NetworkClassifier
 from edaopt.models.discrete.search._hep import SearchOptions
 from edaopt.models.discrete.search._learn import Learner
 
@@ -43,12 +42,9 @@ class _SingleNetworkClassifier(NetworkClassifier):
             )
         return self._model.to_pgmpy(plain_names)
 
-    def _learner(self) -> Learner:
-        raise NotImplementedError
-
-    def _recipes(self) -> list[Recipe]:
+    def _class_is_parent(self) -> bool:
         structure = check_choice("structure", self.structure, ("augmented", "unrestricted"))
-        return [Recipe(self._learner(), int(self.n_bins), structure == "augmented")]
+        return structure == "augmented"
 
     def _penalty(self) -> float | None:
         penalty = check_number("weight_penalty", self.weight_penalty, 0.0)
@@ -195,20 +191,20 @@ class PolytreeClassifier(_SingleNetworkClassifier):
 
 
 class NetworkBlendClassifier(NetworkClassifier):
-    """The response model that ranks best: three networks, smooth curves and small trees.
+    """The response model that ranks best: a network, smooth curves and small trees.
 
-    The networks are HEP's, a denser one on coarse bins, and naive Bayes on fine bins. The curves
-    follow each feature's own effect, and boosted trees add the interactions that remain. One
-    penalized regression weighs them all, on terms that did not see their own row.
+    The network is HEP's. The curves follow each feature's own effect, and boosted trees add the
+    interactions that remain. One penalized regression weighs them all, on terms that did not see
+    their own row.
 
     Parameters
     ----------
     weight_penalty : float, default=40.0
         The ridge penalty on the weights.
     max_parents : int or None, default=3
-        For the networks, not counting the class.
+        For the network, not counting the class.
     n_bins : int, default=5
-        The networks' middle resolution. The others have half and twice as many bins.
+        For the network. The curves and the trees use finer bins.
     binning, smoothing, max_categories
         As in `HEPClassifier`.
     column_kinds, handle_unknown, n_jobs, verbose, random_state
@@ -219,7 +215,7 @@ class NetworkBlendClassifier(NetworkClassifier):
     classes_, feature_importances_
         As in `HEPClassifier`.
     nodes_, edges_, undirected_edges_, column_kinds_, states_, merged_levels_, score_history_
-        Those of the HEP network on the middle bins.
+        Those of the network.
 
     Examples
     --------
@@ -250,18 +246,11 @@ class NetworkBlendClassifier(NetworkClassifier):
     ) -> None:
         self._store_options(locals())
 
-    def _recipes(self) -> list[Recipe]:
-        middle, workers = int(self.n_bins), self._workers()
-        coarse, fine = max((middle + 1) // 2, 2), min(2 * middle, MAX_STATES)
+    def _learner(self) -> Learner:
         options = SearchOptions(
             population_size=4, max_generations=_GENERATIONS, verbose=bool(self.verbose)
         )
-        limit, quick = self._parent_limit(0), SearchOptions(population_size=2, max_generations=0)
-        return [
-            Recipe(Learner("bic", limit, options, workers), middle),
-            Recipe(Learner("aic", limit, quick, workers), coarse),
-            Recipe(Learner("bic", 0), fine),
-        ]
+        return Learner("bic", self._parent_limit(0), options, self._workers())
 
     def _penalty(self) -> float:
         return check_number("weight_penalty", self.weight_penalty, 0.0)

@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from edaopt._networks._binning import learn_column
 from edaopt._networks._column_states import Column
 from edaopt._networks._named_models import NamedNetwork, encode, state_index
-from edaopt._tables._frames import read_columns
-from edaopt._tables._training_table import TrainingTable
+from edaopt._tables._cells import Cells
+from edaopt._tables._training_table import read_new_rows
 from edaopt._validation import check_choice, check_integer, check_number, warn
 from edaopt.estimators._base import NetworkEstimator
 from edaopt.models._dag import Arc, ArcRules, FamilyLimits, arcs_of, parents_of
@@ -56,11 +55,11 @@ class DiscreteEstimator(NetworkEstimator):
             column.name: pd.Categorical.from_codes(row, state_index(column).rename(None))
             for column, row in zip(self._model.columns, codes, strict=False)
         }
-        return pd.DataFrame(states, index=values[0].index)
+        return pd.DataFrame(states, index=X.index if hasattr(X, "iloc") else None)
 
-    def _read(self, X: Any) -> list[pd.Series]:
+    def _read(self, X: Any) -> list[Cells]:
         check_is_fitted(self)
-        return read_columns(self, X, reset=False)
+        return read_new_rows(self, X, self.nodes_[: self.n_features_in_])
 
     def _is_strict(self) -> bool:
         return check_choice("handle_unknown", self.handle_unknown, ("sum_out", "error")) == "error"
@@ -70,13 +69,6 @@ class DiscreteEstimator(NetworkEstimator):
         check_number("smoothing", self.smoothing, 0.0)
         for name in ("n_bins", "max_categories"):
             check_number(name, check_integer(name, getattr(self, name), 2), high=MAX_STATES)
-
-    def _learn_columns(self, table: TrainingTable, n_bins: int) -> list[Column]:
-        limits = int(n_bins), int(self.max_categories)
-        return [
-            replace(learn_column(series, table.weights, kind, *limits), reading=reading)
-            for series, kind, reading in zip(table.values, table.kinds, table.readings, strict=True)
-        ]
 
     def _learn_network(
         self,

@@ -10,11 +10,10 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from edaopt._networks._json import pack, read_array, read_parents, unpack
-from edaopt._tables._cell_values import read_numbers
-from edaopt._tables._column_kinds import reading_of_numbers
-from edaopt._tables._frames import read_columns
-from edaopt._tables._reading import Reading
-from edaopt._tables._training_table import read_kept_rows
+from edaopt._tables._cells import Cells
+from edaopt._tables._kinds import read_column
+from edaopt._tables._reading import Reading, read_again
+from edaopt._tables._training_table import read_kept_rows, read_new_rows
 from edaopt._validation import check_flag, check_integer, check_number
 from edaopt.estimators._base import DensityNetwork
 from edaopt.models._dag import Arc, Parents
@@ -46,9 +45,9 @@ class _GaussianEstimator(DensityNetwork):
         self
         """
         self._forget()
-        values, weights, _, style = read_kept_rows(self, X, sample_weight)
-        self._readings = [reading_of_numbers(series, style) for series in values]
-        names, points = [series.name for series in values], _to_points(values, self._readings)
+        values, weights, *_ = read_kept_rows(self, X, sample_weight)
+        self._readings = [read_column(cells, "numeric", "").reading for cells in values]
+        names, points = [cells.name for cells in values], _to_points(values, self._readings)
         known = weights @ ~np.isnan(points)
         if not known.all():
             raise ValueError(f"Column {names[known.argmin()]!r} has no values; drop it.")
@@ -71,7 +70,7 @@ class _GaussianEstimator(DensityNetwork):
         ndarray of shape (n_samples,)
         """
         check_is_fitted(self)
-        values = read_columns(self, X, reset=False)
+        values = read_new_rows(self, X, self.nodes_)
         return self._network.marginal_log_density(_to_points(values, self._readings))
 
     def query(
@@ -148,7 +147,7 @@ class _GaussianEstimator(DensityNetwork):
         self._set_graph(names, network.parents)
 
     def _condition(self, values: dict[int, Any]) -> Gaussian:
-        cells = [pd.Series([v], name=self.nodes_[j], dtype=object) for j, v in values.items()]
+        cells = [Cells.of(self.nodes_[j], [v]) for j, v in values.items()]
         numbers = (
             _to_points(cells, [self._readings[j] for j in values])[0] if cells else np.empty(0)
         )
@@ -185,18 +184,18 @@ class _GaussianEstimator(DensityNetwork):
         self._publish(LinearGaussianNetwork(parents, mean, coefficients, variances), names)
 
 
-def _to_points(values: list[pd.Series], readings: Sequence[Reading | None]) -> np.ndarray:
+def _to_points(values: list[Cells], readings: Sequence[Reading | None]) -> np.ndarray:
     points = np.empty((len(values[0]), len(values)), order="F")
-    for j, series in enumerate(values):
-        points[:, j], unread = read_numbers(series, series.name, False, readings[j])
+    for j, cells in enumerate(values):
+        points[:, j], unread = read_again(cells, False, readings[j])
         if unread:
             raise _NotANumberError(
-                f"Column {series.name!r} holds {unread[0]!r}, but each cell of the argument must "
+                f"Column {cells.name!r} holds {unread[0]!r}, but each cell of the argument must "
                 "be a string of digits or a real number. Convert the column, or use HEPNetwork, "
                 "which takes any kind."
             )
         if (np.abs(points[:, j]) > _LARGEST).any():
-            raise ValueError(f"Column {series.name!r} has values beyond {_LARGEST:g}; rescale it.")
+            raise ValueError(f"Column {cells.name!r} has values beyond {_LARGEST:g}; rescale it.")
     return points
 
 

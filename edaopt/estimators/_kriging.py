@@ -3,25 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from sklearn.base import RegressorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
-from edaopt._networks._column_states import Column, Levels, restore_column
-from edaopt._tables._frames import read_columns
-from edaopt._tables._named_columns import read_numbers
-from edaopt._tables._training_table import read_kept_rows
-from edaopt._validation import check_choice, did_you_mean
+from edaopt._networks._binning import bin_edges, bin_ends
+from edaopt._networks._column_states import Bins, Column, Levels, grid_step, restore_column
+from edaopt._tables._cells import Cells
+from edaopt._tables._kinds import CODES, infer_kind, read_column, read_numbers, warn_if_unread
+from edaopt._tables._labels import MAX_CODES
+from edaopt._tables._reading import read_again
+from edaopt._tables._table import absent_cells, forecast_columns
+from edaopt._tables._training_table import find_column, read_kept_rows, read_new_rows
+from edaopt._validation import check_choice, warn
 from edaopt.estimators._base import StoredEstimator
-from edaopt.estimators._kriging_columns import encode_factor, learn_factor, with_ranges
-from edaopt.models.kriging._regression import KrigingFit, held_out_r2
+from edaopt.estimators._gaussian import _NotANumberError
+from edaopt.models.kriging._regression import KrigingFit
 from edaopt.space._space import Array
 
 _TRENDS = ("ordinary", "blind")
+_REMEDY = "list it in categorical_features"
 
 
 class KrigingRegressor(RegressorMixin, StoredEstimator):
@@ -45,9 +50,8 @@ class KrigingRegressor(RegressorMixin, StoredEstimator):
     Attributes
     ----------
     cv_score_ : float
-        The leave-one-out R²: 1 if each run is predicted perfectly from the others, and 0 or less
-        if no better than by their mean. Replicates are left out together. It is computed when
-        first read, by fitting up to 30 more models.
+        The cross-validated R²: 1 if each run is predicted perfectly from the others, and 0 or
+        less if no better than by their mean. Replicates are left out together.
     length_scales_ : ndarray of shape (n_features,)
         In each feature's own units, or seconds for dates; a long length means a weak effect.
     noise_ : float
@@ -84,16 +88,14 @@ class KrigingRegressor(RegressorMixin, StoredEstimator):
         blind = check_choice("trend", self.trend, _TRENDS) == "blind"
         for name in ("_fit", "cv_score_", "_target_name"):
             self.__dict__.pop(name, None)
-        cells, _, targets, style = read_kept_rows(self, X, None, y, supervised=True)
-        values = _read_targets(targets)
-        choices = self._label_choices([column.name for column in cells])
-        self._columns = [learn_factor(*pair, style) for pair in zip(cells, choices, strict=True)]
+        cells, _, targets, _ = read_kept_rows(self, X, None, y, supervised=True)
+        values, names = _read_targets(targets), [column.name for column in cells]
+        self._columns = _learn_columns(cells, self._label_choices(names))
         self._gap_codes = [len(column.states) for column in self._columns]
         fit = KrigingFit(self._encode(cells), values, self._categorical, blind=blind)
 
         kernel = fit.model.kernel
-        self.length_scales_ = kernel.lengths.copy()
-        self.length_scales_[kernel.frame.ordered] *= kernel.frame.spans
+        self.length_scales_ = fit.lengths
         self.length_scales_[[column.kind == "ignored" for column in self._columns]] = np.inf
         self.noise_ = fit.noise_spread
         owners = kernel.frame.owners
@@ -106,24 +108,27 @@ class KrigingRegressor(RegressorMixin, StoredEstimator):
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
         """The mean and, if asked, its standard deviation, which leaves out ``noise_``."""
         check_is_fitted(self)
-        mean, spread = self._fit.predict(self._encode(read_columns(self, X, reset=False)))
+        mean, spread = self._fit.predict(self._encode(self._read(X)))
         return (mean, spread) if return_std else mean
 
     @cached_property
     def cv_score_(self) -> float:
         check_is_fitted(self)
-        return held_out_r2(self._fit, self._categorical, self.trend == "blind")
+        return self._fit.held_out().score
 
     @property
     def _categorical(self) -> Array:
         return np.array([isinstance(column, Levels) for column in self._columns])
 
-    def _features(self, X: Any) -> tuple[list[Column], list[pd.Series]]:
+    def _read(self, X: Any) -> list[Cells]:
+        return read_new_rows(self, X, [column.name for column in self._columns])
+
+    def _features(self, X: Any) -> tuple[list[Column], list[Cells]]:
         """Each column's levels, and its cells in the rows of ``X`` that are runs."""
         check_is_fitted(self)
-        read_columns(self, X, reset=False)
-        cells = read_kept_rows(clone(self), X, None).columns
-        return [with_ranges(*pair) for pair in zip(self._columns, cells, strict=True)], cells
+        rows = read_kept_rows(clone(self), X, None).rows
+        cells = [column.take(rows) for column in self._read(X)]
+        return [_with_ranges(*pair) for pair in zip(self._columns, cells, strict=True)], cells
 
     def _to_plain(self) -> dict[str, Any]:
         if not self.__sklearn_is_fitted__():
@@ -140,33 +145,99 @@ class KrigingRegressor(RegressorMixin, StoredEstimator):
 
     def _label_choices(self, names: list[Hashable]) -> list[bool | None]:
         """For each column, whether the user says that it holds labels."""
-        chosen, mask = self.categorical_features, np.zeros(len(names), dtype=bool)
-        if chosen is None:
+        if (chosen := self.categorical_features) is None:
             return [None] * len(names)
         chosen = [chosen] if np.ndim(chosen) == 0 else list(chosen)
-        if len(chosen) == len(mask) and np.asarray(chosen).dtype == bool:
+        if len(chosen) == len(names) and np.asarray(chosen).dtype == bool:
             return [bool(flag) for flag in chosen]
-        for item in chosen:
-            if isinstance(item, str) and item in names:
-                mask[names.index(item)] = True
-            elif np.asarray(item).dtype.kind in "iu" and 0 <= item < len(mask):
-                mask[item] = True
-            else:
-                raise ValueError(
-                    f"categorical_features holds {item!r}, which is neither the name nor the "
-                    f"position of one of the {len(mask)} columns.{did_you_mean(item, names)}"
-                )
-        return mask.tolist()
+        positions = [find_column(names, item, "categorical_features") for item in chosen]
+        return [j in positions for j in range(len(names))]
 
-    def _encode(self, cells: list[pd.Series]) -> Array:
+    def _encode(self, cells: list[Cells]) -> Array:
         parts = zip(self._columns, self._gap_codes, cells, strict=True)
-        return np.column_stack([encode_factor(*part) for part in parts]).astype(float)
+        return np.column_stack([_encode(*part) for part in parts]).astype(float)
+
+
+def _learn_columns(table: list[Cells], are_labels: list[bool | None]) -> list[Column]:
+    """How to read each column. ``are_labels`` is the user's word, or None to ask the cells."""
+    own = [name for pair in forecast_columns([c.name for c in table]).values() for name in pair]
+    if own:
+        warn(
+            f"Ignored {', '.join(map(repr, own))}, which look like suggest's predictions. To use "
+            "them, rename them."
+        )
+    absent, columns = (
+        absent_cells(cells for cells in table if cells.name not in own),
+        list[Column](),
+    )
+    for cells, is_label in zip(table, are_labels, strict=True):
+        kind = (
+            "ignored"
+            if cells.name in own
+            else "categorical"
+            if is_label
+            else _kind(cells, is_label)
+        )
+        read = read_column(cells, kind, "To keep them apart, rename one.")
+        if kind in ("categorical", "ignored"):
+            used = [read.levels[i] for i in np.unique(read.values[read.values >= 0])]
+            columns.append(Levels(cells.name, used, [], reading=read.reading))
+        else:
+            may_be_blank = bool(cells.blank.any() and absent[cells.name][cells.blank].all())
+            bins = Bins(cells.name, kind, np.zeros(1), np.zeros(1), 0, reading=read.reading)
+            columns.append(replace(bins, gap_state=may_be_blank))
+    return columns
+
+
+def _kind(cells: Cells, is_label: bool | None) -> str:
+    kind = "numeric" if cells.source.dtype.kind == "b" else infer_kind(cells)
+    if is_label is False and kind != "datetime":
+        return "numeric"
+    if kind == "ignored":
+        warn(f"Column {cells.name!r} differs in nearly every row, and is ignored; or {_REMEDY}.")
+    if kind != CODES:
+        return kind if kind == "ignored" else warn_if_unread(cells, kind, _REMEDY)
+    # A factor's few settings are quantities, though a network would take them for codes.
+    if np.isnan(cells.amounts.values).any():
+        return "categorical"
+    warn(f"Column {cells.name!r} is read as numbers. If they are labels, {_REMEDY}.")
+    return "numeric"
+
+
+def _encode(column: Column, gap_code: int, cells: Cells) -> Array:
+    """A blank label takes ``gap_code``, and an unseen one a code that no training row has."""
+    if isinstance(column, Levels):
+        return np.where(cells.blank & bool(column.levels), gap_code, column.encode(cells, False))
+    numbers, unread = read_again(cells, column.kind == "datetime", column.reading)
+    if unread and column.kind == "numeric":
+        raise _NotANumberError(
+            f"Column {column.name!r} holds {unread[0]!r}, but each cell of the argument must be a "
+            f"string of digits or a real number. Correct it, or {_REMEDY}."
+        )
+    if np.isnan(numbers).any() and not column.gap_state:
+        raise ValueError(
+            f"Column {column.name!r} holds NaN or another gap at position "
+            f"{np.isnan(numbers).argmax()}. Fill its gaps, or {_REMEDY}."
+        )
+    return numbers
+
+
+def _with_ranges(column: Column, cells: Cells) -> Column:
+    """A numeric column with a bin for each of a few settings, or else bins of equal size."""
+    if isinstance(column, Levels):
+        return column
+    numbers = _encode(column, 0, cells)
+    values, counts = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
+    lows, highs = bin_edges(values, bin_ends(counts.astype(float), MAX_CODES))
+    return replace(column, lows=lows, highs=highs, step=grid_step(values, column.kind))
 
 
 def _read_targets(cells: Array) -> Array:
     if cells.dtype.kind == "c":
         raise ValueError("Complex data not supported: y is complex.")
-    values = cells.astype(float) if cells.dtype.kind in "biuf" else read_numbers("y", cells)
+    values = (
+        cells.astype(float) if cells.dtype.kind in "biuf" else read_numbers(Cells.of("y", cells))
+    )
     if np.isinf(values).any():
         raise ValueError("Input y contains infinity or a value too large for a float.")
     if gaps := np.count_nonzero(np.isnan(values)):

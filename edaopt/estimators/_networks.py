@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from edaopt._networks._binning import learn_column, training_codes
 from edaopt._networks._column_states import Bins
 from edaopt._networks._json import read_array
 from edaopt._networks._named_models import NamedNetwork, encode
@@ -42,8 +43,9 @@ class _DiscreteNetwork(DensityNetwork, DiscreteEstimator):
         learner, rng = self._learner(), check_rng("random_state", self.random_state)
         self._forget()
         table = read_training_table(self, X, sample_weight)
-        columns = self._learn_columns(table, self.n_bins)
-        codes = encode(columns, table.values, strict=False)
+        limits = int(self.n_bins), int(self.max_categories)
+        columns = [learn_column(read, table.weights, *limits) for read in table.columns]
+        codes = np.array([*map(training_codes, columns, table.columns)])
         rows, inverse = distinct_rows(codes)
         codes, weights = codes.take(rows, axis=1), np.bincount(inverse, table.weights)
         model, self._known_arcs, history = self._learn_network(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,12 +10,7 @@ from scipy.special import log_softmax
 from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from edaopt._networks._binning import (
-    BINNINGS,
-    BinnedTable,
-    bin_by_response,
-    warn_of_new_gaps,
-)
+from edaopt._networks._binning import BINNINGS, bin_by_response, warn_of_new_gaps
 from edaopt._networks._column_states import Levels
 from edaopt._networks._json import read_array
 from edaopt._networks._named_models import NamedNetwork, NamedScorecard, encode
@@ -25,32 +19,22 @@ from edaopt._tables._class_labels import respell_as_classes
 from edaopt._tables._training_table import TrainingTable, read_training_table
 from edaopt._validation import check_choice, check_rng, warn
 from edaopt.estimators._discrete import MAX_STATES, DiscreteEstimator, chunks, warn_if_inexact
-from edaopt.models._dag import Arc
 from edaopt.models.discrete._inference import WeightedNetworks
 from edaopt.models.discrete._network import distinct_rows
 from edaopt.models.discrete.search._learn import Learner
 from edaopt.models.scorecard._fit import Evidence, fit_scorecard, unweighted_importances
 
-# The trees choose their thresholds among the edges of this many bins, and the networks' edges.
+# The trees choose their thresholds among the edges of this many bins, and the network's edges.
 _TREE_BINS = 60
 # About how many working numbers a scorecard needs for each row and class.
 _CELLS_PER_SCORE = 32
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """How one network of a classifier is learned."""
-
-    learner: Learner
-    n_bins: int
-    class_as_parent: bool = True
-
-
 class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
-    """The first of the networks is the one that ``edges_`` and ``states_`` describe.
+    """A model is scored by its ``_scorecard``.
 
-    A model is scored by its ``_scorecard``. Without node weights, or when read from format 1, it
-    has a ``_posterior`` instead, which sums gaps out of the ``_members``.
+    Without node weights, or when read from format 1, it has a ``_posterior`` instead, which sums
+    gaps out of the ``_members``. Only format 1 has several; the first is the one that is shown.
     """
 
     _rebuilt: ClassVar[tuple[str, ...]] = ("_scorecard", "_node_weights")
@@ -75,33 +59,32 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
         self
         """
         self._check_options()
-        recipes, penalty, rng = (
-            self._recipes(),
-            self._penalty(),
-            check_rng("random_state", self.random_state),
-        )
+        learner, penalty, augmented = self._learner(), self._penalty(), self._class_is_parent()
+        rng = check_rng("random_state", self.random_state)
         equal = check_choice("binning", self.binning, BINNINGS) == "equal"
         self._forget()
         training = read_training_table(self, X, sample_weight, y, supervised=True)
         target, labels = self._read_target(training)
-        sizes = {recipe.n_bins for recipe in recipes} | ({_TREE_BINS} if self._has_trees else set())
+        sizes = int(self.n_bins), _TREE_BINS if self._has_trees else int(self.n_bins)
         table = bin_by_response(training, labels, sizes, int(self.max_categories), equal)
-
-        learned = [self._learn_member(table, target, recipe, rng) for recipe in recipes]
-        first, self._known_arcs, history, _ = learned[0]
-        self._members, self.score_history_ = [first], np.array(history)
-        evidence = [member[-1] for member in learned]
+        columns, slots, codes = table.for_network()
+        (rows, inverse), outcomes = distinct_rows(codes), table.data.outcomes
+        counts = codes.take(rows, axis=1), np.bincount(inverse, outcomes.weights)
+        model, self._known_arcs, history = self._learn_network(
+            [*columns, target], *counts, learner, rng, augmented
+        )
+        self._members, self.score_history_ = [model], np.array(history)
+        evidence = Evidence(model.network, slots, codes, outcomes, self.smoothing)
         if penalty is None:
-            weights = np.ones((1, len(first.columns)))
-            importances = unweighted_importances(evidence[0], table.data)
-            offsets = np.zeros(len(self.classes_))
+            weights, offsets = np.ones(len(model.columns)), np.zeros(len(self.classes_))
+            importances = unweighted_importances(evidence, table.data)
             self._scorecard = None
-            self._posterior = WeightedNetworks([first.network], weights, offsets, importances)
+            self._posterior = WeightedNetworks([model.network], weights[None], offsets, importances)
         else:
             fitted = fit_scorecard(evidence, table.data, penalty, rng if self._has_trees else None)
             card, weights, importances = fitted
             self._scorecard, self._posterior = NamedScorecard(table.columns, card), None
-        self._publish_classifier(weights[:1], importances)
+        self._publish_classifier(weights[None], importances)
         if not importances.any():
             warn(
                 f"No predictor was linked to {target.name!r}, so every row gets the base rate. "
@@ -216,28 +199,14 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
         label = scored_class(self.classes_.tolist(), pos_label)
         return write_query(self._scorecard, table, dialect, label, self._is_strict())
 
-    def _recipes(self) -> list[Recipe]:
+    def _learner(self) -> Learner:
         raise NotImplementedError
+
+    def _class_is_parent(self) -> bool:
+        return True
 
     def _penalty(self) -> float | None:
         raise NotImplementedError
-
-    def _learn_member(
-        self, table: BinnedTable, target: Levels, recipe: Recipe, rng: np.random.Generator
-    ) -> tuple[NamedNetwork, list[Arc], list[float], Evidence]:
-        columns, slots, codes = table.at_resolution(recipe.n_bins)
-        rows, inverse = distinct_rows(codes)
-        weights = np.bincount(inverse, table.data.outcomes.weights)
-        member, known_arcs, history = self._learn_network(
-            [*columns, target],
-            codes.take(rows, axis=1),
-            weights,
-            recipe.learner,
-            rng,
-            recipe.class_as_parent,
-        )
-        evidence = Evidence(member.network, slots, codes, table.data.outcomes, self.smoothing)
-        return member, known_arcs, history, evidence
 
     def _contributions(self, X: Any) -> Iterator[np.ndarray]:
         """For each chunk of rows: by class, row and feature, with the baseline last."""
@@ -249,9 +218,7 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
             for chunk in slices:
                 yield _by_class(self._scorecard.card.contributions(rows.take(chunk))).swapaxes(1, 2)
         elif self._posterior is not None:
-            shared = {id(member.columns): member.columns for member in self._members}
-            encoded = {key: encode(columns, values, strict) for key, columns in shared.items()}
-            codes = [encoded[id(member.columns)] for member in self._members]
+            codes = [encode(member.columns, values, strict) for member in self._members]
             warn_of_new_gaps(self._model.columns, codes[0])
             n_inexact = 0
             for chunk in slices:
@@ -296,12 +263,6 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
     def _restore(self, content: dict[str, Any]) -> None:
         n = self.n_features_in_
         self._members = [NamedNetwork.restore(item, n + 1) for item in content["networks"]]
-        saved = [item["columns"] for item in content["networks"]]
-        # Members on the same bins share one list of columns, and so one encoding of a table.
-        self._members = [
-            NamedNetwork(self._members[saved.index(columns)].columns, member.network)
-            for columns, member in zip(saved, self._members, strict=True)
-        ]
         classes = self._members[0].columns[-1].states
         if any(member.columns[-1].states != classes for member in self._members):
             raise ValueError("its networks disagree about the classes")

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from edaopt._offline._factors import factor_columns, spanning
-from edaopt._offline._past_trials import is_study, read_past
 from edaopt._offline._problem import OfflineProblem, Setting
-from edaopt._offline._screening import screened
+from edaopt._offline._reading import factor_names, is_study, read_past, spanning
+from edaopt._offline._screening import credible
 from edaopt._sheets._allowed_runs import read_region
 from edaopt._sheets._factors import Factors
-from edaopt._tables._named_columns import is_named
+from edaopt._tables._table import column_names
 from edaopt._validation import check_rng, is_number, warn
 from edaopt.algorithms.offline._surrogate import OfflineOptions
 
@@ -60,9 +59,9 @@ def minimize_offline(
         The model's trend: a constant, a few selected terms, or a shrunken polynomial. "auto"
         chooses by cross-validation, and also tries the last on the logarithm of ``y``.
     guard : bool, default True
-        Leave out rows with a wild cell, stay near the records and within the rules that they all
-        obey, count uncertainty against a point, and polish the answer. False gives the paper's
-        search.
+        Leave out rows that cannot be right, stay near the records and within the rules that they
+        all obey, count uncertainty against a point, and polish the answer. False gives the
+        paper's search.
     omega : float, optional
         Points are ranked by the prediction less ``omega`` standard deviations. The default is
         -2 with ``guard``, and the paper's 2 without.
@@ -76,9 +75,8 @@ def minimize_offline(
         - ``best_recorded_x``, ``best_recorded_fun``: the best record, inside the bounds or not.
           With a ``constraint``, it is the best that obeys it.
         - ``kriging``: the model used.
-        - ``cv_score``: how well it ranks held-out records; 1 is perfect, and 0 no better than
-          their average.
-        - ``success``, ``message``: False, with a warning, if ``cv_score`` is no better than
+        - ``cv_score``: its cross-validated R²; 1 is perfect, and 0 no better than the average.
+        - ``success``, ``message``: False, with a warning, if the model predicts no better than
           luck, or ``x`` is far from every record or breaks a rule that they all obey.
         - ``nit``: generations. ``nfev`` is 0.
 
@@ -95,8 +93,8 @@ def minimize_offline(
     options = OfflineOptions(kriging=kriging, guard=guard, omega=omega)
     generator = check_rng("rng", rng)
     allowed = {"constraint": constraint, "mixture": mixture, "candidates": candidates}
-    table, ignored = factor_columns(X, y, bounds, **allowed)
-    data = screened(read_past(table, y, bounds), guard)
+    data = credible(read_past(X, y, bounds, factor_names(bounds, **allowed)), guard)
+    ignored = [k for k in column_names(X) or () if k not in (*data.columns, data.target)]
     factors = Factors(spanning(data, candidates))
     region = read_region(factors, total=total, **allowed)
     problem = OfflineProblem(data, options, data.direction or 1)
@@ -112,7 +110,7 @@ def minimize_offline(
         best_recorded_x=_shaped_like(X, record),
         best_recorded_fun=record_value,
         kriging=found.kriging,
-        cv_score=found.skill,
+        cv_score=found.cv_score,
         success=doubt is None,
         message=doubt or _message(found.held, ignored),
         nit=found.n_generations,
@@ -136,7 +134,7 @@ def _shaped_like(X: Any, setting: Setting) -> Any:
     if is_study(X):
         return setting
     values = list(setting.values())
-    if not is_named(X):
+    if column_names(X) is None:
         return np.array(values, dtype=float if all(map(is_number, values)) else object)
     import pandas as pd
 

@@ -7,8 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from edaopt._sheets._records import RecordTable, read_decisions, read_limits, read_records
-from edaopt._tables._named_columns import named_columns
+from edaopt._sheets._records import (
+    RecordTable,
+    bounds_by_name,
+    read_decisions,
+    read_environment,
+    read_limits,
+    read_records,
+)
+from edaopt._tables._table import column_names
 from edaopt._validation import (
     check_arcs,
     check_choice,
@@ -71,7 +78,7 @@ def recommend(
     ----------
     records : table
         What was done: a data frame, a dict of columns or a list of dicts. Rows with gaps in the
-        columns used, or with a wild cell such as 9999, are left out, with a warning.
+        columns used, or with an impossible cell such as 9999, are left out, with a warning.
     cost : dict or callable
         The unit price of each decision, or a function of a Series of the decisions. A function
         may return NaN or infinity to rule a setting out.
@@ -126,10 +133,10 @@ def recommend(
     """
     names = read_decisions(_implied(cost, bounds, environment) if decisions is None else decisions)
     total = None if total is None else check_number("total", total, 0, strict=True)
-    table = read_records(records, names, environment, total)
+    bounds = bounds_by_name(bounds, names, column_names(records) or names)
+    table = read_records(records, names, read_environment(environment), total, bounds)
     price = read_cost(cost, names, check_flag("vectorized", vectorized))
-    columns, nodes = list(named_columns("records", records)), _node_names(table)
-    space, levels = read_limits(table, bounds, total, columns)
+    nodes, (space, levels) = _node_names(table), read_limits(table, bounds, total)
     size = _read_population_size(population_size, len(names))
     rules = Rules(
         alpha=check_number("alpha", alpha, 0, 1),

@@ -58,7 +58,8 @@ def suggest(
     results : table or None
         A row for each run, with a column for each factor and response; other columns are ignored.
         A row whose responses are blank is pending. Runs may be replicated, lie between today's
-        levels, or lie outside today's ranges.
+        levels, or lie outside today's ranges. A factor that is blank in all runs with some level of
+        another does not apply there, and is blank in such new runs too.
     n : int, default 1
         At most 1,000.
     maximize, minimize : str or list of str
@@ -99,14 +100,15 @@ def suggest(
     known = read_results(checked, results, list(signs))
     known = known._replace(points=region.match(known.points))
     with one_blas_thread():
-        forecasts = [_forecast(region, known.points, column) for column in known.values.T]
+        forecasts = [_forecast(region, known.inputs, column) for column in known.values.T]
         points = _next_points(region, known, list(signs.values()), forecasts, n, generator)
-    runs = checked.table(points)
+    inputs = known.blank_absent(checked.space, points)
+    runs = checked.table(points, np.isnan(inputs))
     runs.attrs["cv_score"] = {}
     for name, forecast in zip(signs, forecasts, strict=True):
-        mean, spread = forecast.predict(points) if forecast and n else (np.nan, np.nan)
+        mean, spread = forecast.predict(inputs) if forecast and n else (np.nan, np.nan)
         runs[f"{name}_predicted"], runs[f"{name}_std"] = mean, spread
-        runs.attrs["cv_score"][name] = forecast.score if forecast else np.nan
+        runs.attrs["cv_score"][name] = forecast.held_out.score if forecast else np.nan
     return runs
 
 
@@ -125,7 +127,7 @@ def _check_request(factors: Factors, n: int, responses: list[Hashable]) -> None:
 
 def _forecast(region: Region, points: Array, values: Array) -> Forecast | None:
     measured = ~np.isnan(values)
-    if len(np.unique(points[measured], axis=0)) < MIN_RESULTS:
+    if len(np.unique(np.nan_to_num(points[measured]), axis=0)) < MIN_RESULTS:
         return None
     return Forecast(points[measured], values[measured], region.space.categorical)
 
@@ -168,18 +170,18 @@ def _informed_core(
 ) -> tuple[ScreenedEDA, Array]:
     """The algorithm, told every result, and the pending points."""
     space, pending = region.space, np.isnan(known.values).all(axis=1)
-    points, values = known.points[~pending], known.values[~pending]
+    inputs, (points, _, values) = known.inputs[~pending], known.take(~pending)
     for column, forecast in zip(values.T, forecasts, strict=True):
         if (gaps := np.isnan(column)).any():  # The run still tells about its other responses.
-            column[gaps] = forecast.predict(points[gaps])[0]
+            column[gaps] = forecast.predict(inputs[gaps])[0]
     # Centred, since the algorithm takes differences that are small beside a value for ripples.
     values = signs * (values - np.median(values, axis=0))
     # A restart would forget results, which an experimenter can never afford.
     options = ScreenedOptions(restarts=False, n_startup_trials=MIN_RESULTS, additive_labels=True)
     core = ScreenedEDA(space, options, budget=len(points) + n, seed=int(rng.integers(2**32)))
-    core.tell(points, values if len(signs) > 1 else values[:, 0], _violations(region, points))
+    core.tell(inputs, values if len(signs) > 1 else values[:, 0], _violations(region, points))
     if region.candidates is None or len(region.candidates) > _SHORT_LIST:
-        lengths = np.min([f.lengths / f.lengths.min() for f in forecasts if f.varies], axis=0)
+        lengths = np.min([f.fit.lengths / f.fit.lengths.min() for f in forecasts if f.varies], 0)
         best = points[values[:, 0].argmin()]
         core.spacing = Spacing(space, lengths, points, best, n + int(pending.sum())).penalty
     return core, known.points[pending]

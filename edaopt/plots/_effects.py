@@ -48,7 +48,7 @@ def plot_effects(
     ----------
     model : fitted estimator, or DataFrame
         As in `edaopt.inspection.effects`, or a table from it in place of ``model`` and ``X``.
-        The title of a `KrigingRegressor` gives its leave-one-out quality.
+        The title of a `KrigingRegressor` gives its cross-validated R².
     X, pos_label
         As in `edaopt.inspection.effects`.
     features : list of names, optional
@@ -242,7 +242,7 @@ def _add_titles(ax: Axes, table: pd.DataFrame, shown: list[Any], are_largest: bo
         ax.legend(handles=keys, ncols=min(len(keys), 5), frameon=False, **place)
     if not math.isnan(score := table.attrs.get("cv_score", math.nan)):
         caution = ": do not rely on this" if score <= 0 else ""
-        notes.append(f"Leave-one-out R² is {score:.2f}{caution}.")
+        notes.append(f"The cross-validated R² is {score:.2f}{caution}.")
     ax.set_title(plain_text(title), size=13, pad=18)
     style: Any = {"ha": "center", "va": "bottom", "size": 9, "color": _NOTE_COLOR}
     ax.text(0.5, 1.0, " ".join(notes), transform=ax.transAxes, **style)

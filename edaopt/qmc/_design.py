@@ -9,6 +9,8 @@ import numpy as np
 
 from edaopt._sheets._allowed_runs import read_region
 from edaopt._sheets._factors import Factors
+from edaopt._sheets._results import Results, place_runs
+from edaopt._tables._table import read_table, records_of
 from edaopt._validation import check_integer, check_rng, warn
 from edaopt.designs._build import build_design
 from edaopt.designs._options import Options
@@ -27,7 +29,7 @@ def design(
     mixture: Sequence[Any] | None = None,
     total: float = 1,
     candidates: Any = None,
-    existing: pd.DataFrame | None = None,
+    existing: Any = None,
     scramble: bool = True,
     effort: str | int = "normal",
     rng: Any = None,
@@ -61,7 +63,7 @@ def design(
     total : float, default 1
     candidates : table, optional
         The only runs that can be made, with a column per factor. They are chosen as blends are.
-    existing : pandas.DataFrame, optional
+    existing : table, optional
         Runs already made, with a column per factor. The new runs fill the gaps that they leave.
         They may lie between today's levels, or outside today's ranges.
     scramble : bool, default True
@@ -98,36 +100,38 @@ def design(
     region = read_region(
         checked, constraint=constraint, mixture=mixture, total=total, candidates=candidates
     )
-    if existing is not None and not isinstance(existing, pd.DataFrame):
-        raise TypeError(
-            f"existing must be a pandas DataFrame with a column per factor, got a "
-            f"{type(existing).__name__}."
-        )
-    fixed = np.empty((0, checked.space.dim)) if existing is None else _inside(checked, existing)
+    existing, made = _read_existing(checked, existing)
+    fixed = made.points[in_cube(made.points)]  # The others fill no gap within today's ranges.
     if region.candidates is not None:
         fixed = region.match(fixed)
         region.unused(fixed, n)
     points = build_design(checked.space, n, options, generator, fixed, region)
     if checked.space.dim and checked.space.discrete.all():
         _warn_of_repeats(fixed, points)
-    runs = checked.table(points)
-    if existing is not None and len(existing):
+    runs = checked.table(points, np.isnan(made.blank_absent(checked.space, points)))
+    if len(existing):
         runs = pd.concat([existing, runs] if n else [existing], ignore_index=True)
     if order := checked.label_order():
         runs.attrs["levels"] = order  # For plot_design; a categorical dtype would change the data.
     return runs
 
 
-def _inside(factors: Factors, existing: pd.DataFrame) -> Array:
-    """The existing runs within today's ranges; the others fill no gap there."""
-    points = factors.encode(existing, "existing")
-    if len(gaps := np.argwhere(np.isnan(points))):
-        row, name = gaps[0, 0], factors.names[gaps[0, 1]]
+def _read_existing(factors: Factors, sheet: Any) -> tuple[pd.DataFrame, Results]:
+    """The rows that are runs, with all their columns, and as points."""
+    import pandas as pd
+
+    sheet = dict.fromkeys(factors.names, ()) if sheet is None else sheet
+    table = records_of("existing", read_table("existing", sheet, factors.names, only=True))
+    runs = place_runs("existing", factors, table, np.zeros((len(table.rows), 1)))
+    for row, j in np.argwhere(np.isnan(runs.points)):
         raise ValueError(
-            f"existing holds {existing[name].tolist()[row]!r} for {name!r} at position {row}. "
-            "Fill it in, or drop the row."
+            f"existing is blank for {factors.names[j]!r} at position {table.rows[row]}. Fill it "
+            "in, or drop the row."
         )
-    return points[in_cube(points)]
+    if not isinstance(sheet, pd.DataFrame) or not {*factors.names} <= {*sheet}:
+        columns = read_table("existing", sheet, factors.names).columns
+        sheet = pd.DataFrame({name: cells.source for name, cells in columns.items()})
+    return sheet.iloc[table.rows].infer_objects(), runs
 
 
 def _warn_of_repeats(fixed: Array, points: Array) -> None:

@@ -12,10 +12,10 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from edaopt._offline._past_trials import direction_of, read_past
+from edaopt._offline._past_data import Column, PastData
 from edaopt._offline._problem import OfflineProblem, Setting
-from edaopt._offline._screening import screened
-from edaopt._sheets._past_data import Column, PastData
+from edaopt._offline._reading import direction_of, read_past
+from edaopt._offline._screening import credible
 from edaopt._stored._state import Stored
 from edaopt._studies._parameters import to_variable
 from edaopt._studies._seeds import Seed
@@ -81,7 +81,7 @@ class OfflineSampler(Stored, BaseSampler):
         seed: int | None = None,
     ) -> None:
         options = OfflineOptions(kriging=kriging, guard=guard, omega=omega)
-        self._start(screened(read_past(X, y, None), guard), options, Seed.of(seed))
+        self._start(credible(read_past(X, y, None), guard), options, Seed.of(seed))
 
     def _start(self, data: PastData, options: OfflineOptions, seed: Seed) -> None:
         self._data, self._options, self._seed = data, options, seed

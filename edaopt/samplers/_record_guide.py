@@ -14,7 +14,7 @@ from edaopt._sheets._records import (
     read_environment,
     read_records,
 )
-from edaopt._tables._named_columns import named_columns
+from edaopt._tables._table import read_table
 from edaopt._validation import check_names, check_number
 from edaopt.algorithms.papers._gbn import GBNOptions
 from edaopt.algorithms.recommend._evolution import GuidedGBN, Rules
@@ -34,8 +34,9 @@ class Guide:
     def __init__(
         self, records: Any, environment: Any, alpha: float, decisions: Any, total: float | None
     ) -> None:
-        self._columns = {k: _copy(v) for k, v in named_columns("records", records).items()}
-        self.environment = read_environment(environment, self._columns)
+        table = read_table("records", records, named=True)
+        self._columns = {name: np.array(cells.source) for name, cells in table.columns.items()}
+        self.environment = read_environment(environment)
         self._alpha = check_number("alpha", alpha, 0, 1)
         self.total = None if total is None else check_number("total", total, 0, strict=True)
         if decisions is None and total is not None:
@@ -116,7 +117,3 @@ class Guide:
         return self._whole._replace(
             decision_names=names, decisions=self._whole.decisions[:, columns]
         )
-
-
-def _copy(column: Any) -> Any:
-    return list(column) if isinstance(column, (list, tuple)) else np.array(column, subok=True)

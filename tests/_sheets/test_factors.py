@@ -5,6 +5,7 @@ from scipy import stats
 from edaopt import Categorical, Integer, Ordinal, Real
 from edaopt._sheets._bounds import read_bounds, read_named_bound
 from edaopt._sheets._factors import Factors
+from edaopt._tables._table import read_table
 
 
 def test_a_dict_of_factors_serves_as_bounds():
@@ -34,5 +35,6 @@ def test_two_listed_numbers_are_levels_only_if_the_records_say_so():
 
 def test_values_between_and_beyond_the_levels_keep_their_order():
     factors = Factors({"time": [10, 20, 40], "count": Integer(0, 4, step=2)})
-    unit = factors.encode({"time": [0, 10, 15, 30, 60], "count": [-2, 0, 1, 3, 6]}, "table")
+    table = read_table("table", {"time": [0, 10, 15, 30, 60], "count": [-2, 0, 1, 3, 6]})
+    unit = factors.encode(table, "table")
     np.testing.assert_allclose(3 * unit.T - 0.5, [[-1, 0, 0.5, 1.5, 3]] * 2, atol=1e-12)

@@ -1,7 +1,20 @@
+import re
+import warnings
+
 import numpy as np
 import pytest
 
-from edaopt._sheets._outliers import find_wild_cells
+from edaopt._sheets._outliers import screen_cells
+
+
+def screen(table, **stated):
+    """The cells that are left out, and the rows that any warning names."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        columns = dict(zip("abc", table.T, strict=True))
+        dropped = screen_cells("X", columns, range(len(table)), "", stated=stated)
+    named = re.findall(r"row (\d+) has", " ".join(str(warning.message) for warning in caught))
+    return np.argwhere(dropped).tolist(), sorted(map(int, named))
 
 
 def washes(n=200):
@@ -12,49 +25,54 @@ def washes(n=200):
 
 
 @pytest.mark.parametrize("column", range(3))
-@pytest.mark.parametrize(
-    ("times", "plus"), [(0, 9999), (0, -999), (10, 0), (0.1, 0), (0, 0), (0, 1e300)]
-)
-def test_finds_the_cell(column, times, plus):
+@pytest.mark.parametrize(("times", "plus"), [(0, 9999), (0, -999), (100, 0), (0, 1e300)])
+def test_a_cell_that_cannot_be_right_is_left_out(column, times, plus):
     table = washes()
     table[0, column] = times * table[0, column] + plus
-    assert find_wild_cells(table) == [(0, column)]
+    assert screen(table) == ([[0, column]], [0])
 
 
-def test_finds_a_slip_in_a_long_table():
-    table = washes(20_000)
-    row = int(table[:, 1].argmax())
-    table[row, 1] /= 10
-    assert find_wild_cells(table) == [(row, 1)]
-
-
-def test_wild_cells_do_not_hide_one_another():
+@pytest.mark.parametrize("column", range(3))
+def test_a_cell_that_may_be_right_is_only_named(column):
     table = washes()
-    table[[3, 4, 5, 6], [1, 1, 1, 2]] = 9999, -999, 280, 8.1
-    assert find_wild_cells(table) == [(3, 1), (4, 1), (5, 1), (6, 2)]
+    table[0, column] *= 10
+    assert screen(table) == ([], [0])
 
 
-def test_a_code_is_wild_however_often_and_a_slip_however_often_pasted():
+def test_outliers_do_not_hide_one_another():
+    table = washes()
+    table[[3, 4, 5], 1] = 9999, -999, 280
+    assert screen(table) == ([[3, 1], [4, 1]], [3, 4, 5])
+
+
+def test_a_code_counts_however_often_and_a_slip_however_often_pasted():
     table = washes()
     table[:30, 0] = -999
-    assert find_wild_cells(table) == [(row, 0) for row in range(30)]
+    assert screen(table)[0] == [[row, 0] for row in range(30)]
     table = washes(20)
-    table[2, 1] *= 10
-    assert find_wild_cells(np.tile(table, (3, 1))) == [(2, 1), (22, 1), (42, 1)]
+    table[2, 1] *= 100
+    assert screen(np.tile(table, (3, 1)))[0] == [[2, 1], [22, 1], [42, 1]]
 
 
-def test_a_broken_sum_is_blamed_on_the_part_that_is_off_tenfold():
-    table = np.random.default_rng(0).dirichlet([5] * 4, 40)
-    table[7, 2] /= 10
-    assert find_wild_cells(table) == [(7, 2)]
+@pytest.mark.parametrize("levels", [[499, 599, 999], [99, 199, 999], [999, 1999, 9999]])
+def test_a_price_is_no_code(levels):
+    table = washes(60)
+    table[:, 0] = np.resize(levels, 60)
+    assert screen(table) == ([], [])
 
 
-def test_a_declared_value_and_a_second_way_of_working_are_not_wild():
+@pytest.mark.parametrize("value", [90, 999, 1e5])
+def test_bounds_vouch_for_the_values_within_them(value):
     table = washes()
-    table[0, 0] = 90
-    assert find_wild_cells(table, vouched=table == 90) == []
+    table[0, 0] = value
+    assert screen(table, a=(0, 1e5)) == ([], [])
+    assert screen(table, a=(0, 10)) == ([[0, 0]], [0])
+
+
+def test_a_second_way_of_working_is_no_outlier():
+    table = washes()
     table[:12, 0] = np.arange(90, 102)
-    assert find_wild_cells(table) == []
+    assert screen(table) == ([], [])
 
 
 @pytest.mark.parametrize(
@@ -70,4 +88,6 @@ def test_a_declared_value_and_a_second_way_of_working_are_not_wild():
 )
 def test_long_tails_counts_and_rare_ingredients_seldom_raise_an_alarm(draw):
     rng = np.random.default_rng(0)
-    assert sum(bool(find_wild_cells(draw(rng, (60, 3)))) for _ in range(40)) <= 2
+    dropped, named = zip(*(screen(draw(rng, (60, 3))) for _ in range(40)), strict=True)
+    assert not any(dropped)
+    assert sum(map(bool, named)) <= 2

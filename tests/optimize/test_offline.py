@@ -166,8 +166,9 @@ def test_a_large_table_is_thinned_to_its_promising_rows():
 
 def test_cross_validation_with_one_row_to_a_fold_is_leave_one_out():
     fit = KrigingFit(X, np.sin(X[:, 0]) + X[:, 1], np.zeros(3, bool), blind=False, polynomial=True)
-    errors = np.sin(X[:, 0]) + X[:, 1] - fit.cross_validate(40)[1]
-    np.testing.assert_allclose(errors, fit.leave_one_out_errors(), atol=1e-6)
+    actual, mean, *_ = fit.held_out(40)
+    closed_form = fit.model.leave_one_out_errors()[:, 0] * actual.std()
+    np.testing.assert_allclose(actual - mean, closed_form, atol=1e-6)
     kernel, features = fit.model.kernel, fit.model.features
     whole = kernel.covariance(features, features)
     np.testing.assert_allclose(kernel.own_covariance(features), whole.diagonal())
@@ -189,8 +190,8 @@ def test_cross_validation_with_one_row_to_a_fold_is_leave_one_out():
         ((bakes(), "loss", {"flour": (0, 1)}), "'flour' must be numeric"),
         ((bakes().assign(heat=[*range(59), "hot"]), "loss"), "'heat'.*'hot'"),
         ((bakes().assign(heat=[*map(str, range(59)), "hot"]), "loss"), "'heat'.*'hot'"),
-        ((bakes().assign(day=pd.Timestamp(0)), "loss"), "'day' has type datetime"),
-        ((bakes(300).assign(id=[f"r{i}" for i in range(300)]), "loss"), "'id' has more than"),
+        ((bakes().assign(day=pd.Timestamp(0)), "loss", {"day": (0, 1)}), "'day' has type datetime"),
+        ((bakes(600).assign(id=[f"r{i}" for i in range(300)] * 2), "loss"), "'id' has more than"),
         ((optuna.create_study(),), "0 complete trials"),
         ((optuna.create_study(), Y), "leave y out"),
         ((optuna.create_study(directions=["minimize"] * 2),), "multi-objective"),
@@ -202,10 +203,12 @@ def test_bad_input_is_named(data, message):
 
 
 def test_a_false_pit_between_steep_walls_is_doubted():
-    problem = problems.rosenbrock(10, shift=True, rng=4)
-    points = np.random.default_rng(0).uniform(-2.048, 2.048, (110, 10))
-    data = points, problem.fun(points.T), problem.bounds
-    guarded = minimize(*data, kriging="polynomial")
-    trusting = minimize(*data, kriging="polynomial", guard=False, omega=0)
-    assert trusting.fun < guarded.fun
-    assert problem.fun(guarded.x) < min(problem.fun(trusting.x), guarded.best_recorded_fun)
+    values = []
+    for seed in range(5):
+        problem = problems.rosenbrock(10, shift=True, rng=seed)
+        points = np.random.default_rng(0).uniform(-2.048, 2.048, (110, 10))
+        data = points, problem.fun(points.T), problem.bounds
+        guarded = minimize(*data, kriging="polynomial")
+        trusting = minimize(*data, kriging="polynomial", guard=False, omega=0)
+        values.append([problem.fun(guarded.x), problem.fun(trusting.x), guarded.best_recorded_fun])
+    assert np.log(values).mean(axis=0).argmin() == 0

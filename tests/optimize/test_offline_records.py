@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import edaopt
-from edaopt._offline._screening import screened
-from edaopt._sheets._past_data import read_table
+from edaopt._offline._reading import read_past
+from edaopt._offline._screening import credible
 from edaopt.algorithms.offline._hull import Hull
 from edaopt.qmc import design
 from edaopt.samplers import OfflineSampler
@@ -67,9 +67,16 @@ def test_noise_with_near_copies_is_no_success():
         assert not minimize(pd.concat([noise, noise.round(2)]), "y", kriging="auto").success
 
 
-@pytest.mark.parametrize("column", ["a", "y"])
-@pytest.mark.parametrize(("times", "plus"), [(0, 9999), (0, -999), (10, 0), (0.1, 0)])
-def test_a_wild_cell_is_named_and_moves_nothing(clean, column, times, plus):
+@pytest.mark.parametrize(
+    ("column", "times", "plus"),
+    [
+        *((column, 0, code) for column in "ay" for code in (9999, -999)),
+        ("a", 100, 0),
+        ("y", 10, 0),
+        ("y", 0.1, 0),
+    ],
+)
+def test_an_impossible_cell_is_named_and_moves_nothing(clean, column, times, plus):
     table = noisy_bowl()
     table.loc["r4", column] = times * table.loc["r4", column] + plus
     with pytest.warns(UserWarning, match=f"row 'r4' has '{column}'.*left out") as caught:
@@ -90,7 +97,7 @@ def test_without_the_guard_a_wild_cell_is_named_and_kept():
 def test_the_top_of_a_narrow_peak_is_not_wild():
     table = cube(50, "abcd")
     depth = -np.exp(-20 * ((table - 0.4) ** 2).sum(axis=1))
-    assert screened(read_table(table, depth, None), guard=True).values.min() == depth.min()
+    assert credible(read_past(table, depth, None), guard=True).values.min() == depth.min()
 
 
 def test_a_study_loses_a_failure_code_but_not_a_find():
@@ -105,7 +112,7 @@ def test_a_study_loses_a_failure_code_but_not_a_find():
     for code in (1e9, -999):
         with pytest.warns(UserWarning, match="row 15 has"):
             assert minimize(study_with(code)).x["x"] == pytest.approx(0.3, abs=1e-3)
-    with pytest.warns(UserWarning, match="no better than their average"):
+    with pytest.warns(UserWarning, match="no better than their average|used all the same"):
         assert minimize(study_with(-7.5)).best_recorded_fun == -7.5
 
 

@@ -177,7 +177,7 @@ def test_gaps_are_counted_and_the_table_is_untouched():
 
 
 @pytest.mark.parametrize("column", ["soap", "dirt"])
-@pytest.mark.parametrize(("times", "plus"), [(0, 9999), (0, -999), (100, 0)])
+@pytest.mark.parametrize(("times", "plus"), [(0, 9999), (0, -999), (1000, 0)])
 def test_a_wild_cell_is_named_and_moves_nothing(column, times, plus):
     records = RECORDS[100:600].copy()
     records.loc[105, column] = times * records.loc[105, column] + plus
@@ -228,7 +228,7 @@ def test_bounds_that_force_an_odd_setting_warn():
         ({"environment": {"dirt": "high"}}, r"environment\['dirt'\] must be a number"),
         ({"environment": ["dirt"]}, "environment must be a dict"),
         ({"decisions": "soap"}, "decisions must be a list"),
-        ({"decisions": ["soap", "soap"]}, "'soap' 2 times"),
+        ({"decisions": ["soap", "soap"]}, "'soap' more than once"),
         ({"cost": {"soap": 1}, "decisions": ["soap", "heat"]}, "no price for the decision 'heat'"),
         ({"cost": {"soap": np.nan}}, r"cost\['soap'\] must be a finite"),
         ({"cost": sum}, "decisions is missing"),

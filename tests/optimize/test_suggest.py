@@ -244,7 +244,7 @@ def test_every_kind_of_factor_survives_the_loop():
         ({"minimize": "yy"}, "needs one column 'yy'.*Did you mean 'y'"),
         ({"minimize": None}, "maximize or minimize"),
         ({"minimize": "a"}, "both a factor and a response"),
-        ({"maximize": "y"}, "name 'y' 2 times"),
+        ({"maximize": "y"}, "'y' more than once"),
         ({"results": sheet().drop(columns="b")}, "needs one column 'b'"),
         ({"results": sheet().assign(b=None)}, "No row of results can be used: 'b'"),
         ({"results": sheet(3).assign(y=[1, "failed", 2])}, "'y' must be numeric.*'failed'"),

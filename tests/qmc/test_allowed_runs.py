@@ -122,7 +122,7 @@ def test_levels_survive_a_file():
     [
         (PARTS, {"mixture": "abc"}, "mixture must be a list"),
         (PARTS, {"mixture": ["a"]}, "at least two"),
-        (PARTS, {"mixture": ["a", "a"]}, "names 'a' 2 times"),
+        (PARTS, {"mixture": ["a", "a"]}, "'a' more than once"),
         (PARTS, {"mixture": ["a", "z"]}, "'z', which is not a factor"),
         (PARTS, {"mixture": ["a", "b"], "total": 100}, "between 0 and 2, never to total=100"),
         (PARTS, {"total": 100}, "needs mixture"),

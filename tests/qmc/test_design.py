@@ -206,11 +206,11 @@ def test_a_fault_in_the_constraint_is_not_hidden():
         (SQUARE, {"constraint": lambda r: r.x > 2}, "constraint rejects all"),
         ({"a": [1, 2]}, {"constraint": lambda r: r.a > 2}, "rejects all 2 combinations"),
         (SQUARE, {"constraint": lambda r: r.x < 1, "n": 10**5}, "10,000 points"),
-        (SQUARE, {"existing": [[0, 0]]}, "existing must be a pandas DataFrame"),
+        (SQUARE, {"existing": [[0, 0]]}, "existing must be a table"),
         (SQUARE, {"existing": pd.DataFrame({"x": [0]})}, "needs one column 'y'"),
         (SQUARE, {"existing": pd.DataFrame({"x": [0], "y": ["hot"]})}, "'y' .*holds 'hot'"),
-        ({"a": ["p"]}, {"existing": pd.DataFrame({"a": [" "]})}, "holds ' ' for 'a'"),
-        ({"a": stats.expon()}, {"existing": pd.DataFrame({"a": [np.nan]})}, "holds nan for 'a'"),
+        ({"a": ["p"]}, {"existing": pd.DataFrame({"a": [" "]})}, "is blank for 'a'"),
+        ({"a": stats.expon()}, {"existing": pd.DataFrame({"a": [np.nan]})}, "is blank for 'a'"),
     ],
 )
 def test_bad_input(factors, options, message):

@@ -1,10 +1,10 @@
 import json
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from edaopt._networks._column_states import GAP, Bins, Levels, restore_column
+from edaopt._tables._cells import Cells
 from edaopt._tables._reading import Reading
 
 LEVELS = Levels("a", [*"abc"], ["y", "z"], [0, 1, 0], True, Reading(merged={"A ": "a"}))
@@ -32,9 +32,10 @@ BINS = Bins("a", "numeric", np.r_[0.0, 6], np.r_[4.0, 9], 1, None, [-999.0], Tru
 def test_groups_special_values_and_gaps(column, states, cells, codes):
     for same in (column, restore_column(json.loads(json.dumps(column.dump())))):
         assert same.states == states
-        assert same.encode(pd.Series(cells, dtype=object), False).tolist() == codes
+        assert same.encode(Cells.of("a", cells), False).tolist() == codes
     drawn = np.arange(200) % len(states)
-    assert (column.encode(column.decode(drawn, np.random.default_rng(0)), True) == drawn).all()
+    values = column.decode(drawn, np.random.default_rng(0))
+    assert (column.encode(Cells.of("a", values), True) == drawn).all()
 
 
 def test_damaged_groups_are_refused():

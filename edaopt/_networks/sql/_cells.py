@@ -8,7 +8,7 @@ from typing import Any
 
 from edaopt._networks._column_states import Bins, Column, Levels
 from edaopt._networks.sql._dialects import ROW, Dialect, Steps, count_below, number
-from edaopt._tables._cell_rules import GAP_WORDS
+from edaopt._tables._labels import GAP_WORDS
 from edaopt.models.discrete._network import GAP
 
 # A gap's state is NULL. This one marks a cell that the query cannot read as Python would.

@@ -1,4 +1,4 @@
-"""Searching a surrogate: the paper's EDA over a hybrid database, and a local polish."""
+"""Searching a surrogate: differential evolution and a local polish, or the paper's EDA."""
 
 from __future__ import annotations
 
@@ -19,7 +19,6 @@ Repair = Callable[[Array], tuple[Array, Array]]
 
 _N_OFFSPRING, _N_ELITE = 50, 10
 _MAX_GENERATIONS, _PATIENCE = 120, 20
-_GENERATIONS_BEFORE_POLISH = 40
 _LEVEL_RATE = 0.8
 _MAX_POLISH_ROUNDS = 4
 _MAX_SWEPT_LEVELS = 64
@@ -31,26 +30,18 @@ _SCORED_AT_ONCE = 2048
 
 
 def search(
-    space: Space, score: Score, records: Array, rng: np.random.Generator, *, polish: bool
-) -> tuple[Array, int]:
-    """The best unit point found and the count of generations. ``records`` are snapped points."""
-    limit = _GENERATIONS_BEFORE_POLISH if polish else _MAX_GENERATIONS
-    point, n_generations = _evolve(space, score, records, limit, rng, space.snap)
-    return _polish(space, score, point) if polish else point, n_generations
-
-
-def search_within(
     space: Space,
     score: Score,
     starts: tuple[Array, Array],
     repair: Repair,
     rng: np.random.Generator,
     *,
-    polish: bool,
+    guard: bool,
 ) -> tuple[Array, int] | None:
-    """As `search`, among the points that ``repair`` allows; None if it allows none of the starts.
+    """The best unit point that ``repair`` allows and the count of generations, or None.
 
-    Those are the records and a sample of the allowed region.
+    The ``starts`` are the records and a sample of the allowed region. Without ``guard``, the search
+    is the paper's.
     """
 
     def admit(points: Array) -> Array:
@@ -63,8 +54,8 @@ def search_within(
     best = [part[np.argsort(_in_parts(score, part))[:_N_STARTS]] for part in starts if len(part)]
     if not len(database := admit(np.vstack(best))):
         return None
-    if not polish:
-        return _evolve(space, score, database, _MAX_GENERATIONS, rng, admit)
+    if not guard:
+        return _evolve(space, score, database, rng, admit)
     point, n_generations = _differential_evolution(space, score, database, admit, rng)
     finals = np.vstack([point, admit(_polish(space, repaired_score, point)[None])])
     return finals[score(finals).argmin()], n_generations
@@ -113,14 +104,14 @@ def _differential_evolution(
 
 
 def _evolve(
-    space: Space, score: Score, database: Array, limit: int, rng: np.random.Generator, admit: Score
+    space: Space, score: Score, database: Array, rng: np.random.Generator, admit: Score
 ) -> tuple[Array, int]:
     """Steps 3 to 6: each generation's best offspring joins the records in the hybrid database."""
     listed = np.flatnonzero(space.categorical)
     levels, scores = LevelHistogram(space, listed), score(database)
     count = min(_N_ELITE, len(database))
     n_generations = idle = 0
-    while n_generations < limit and idle < _PATIENCE:
+    while n_generations < _MAX_GENERATIONS and idle < _PATIENCE:
         ranked = database[np.argsort(scores, kind="stable")]
         offspring = Gaussian(*weighted_estimate(ranked, count)).sample(_N_OFFSPRING, rng)
         if listed.size:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -69,16 +68,14 @@ class Surrogate:
         self._unit = float(np.std(targets / largest) * largest) or 1.0
         levels = np.unique(targets)
         self._least, self._tail = levels[0], np.quantile(levels, 0.1, method="higher") - levels[0]
-        actual, mean, spread = fit.cross_validate()
-        # The folds share one kernel, so each freely fitted length flatters them (as in the AIC).
-        n_lengths = 1 if "polynomial" in name else fit.model.kernel.frame.dim
-        n = min(len(actual), fit.n_sites)
-        flattery = math.exp(2 * min(n_lengths / n, 1))
-        self.skill = 1 - _rank_error(targets, actual, mean) * flattery
+        self.held_out = held = fit.held_out()
+        # On ranks, models of different scales compare, and outliers do not pick the winner.
+        ranks = rankdata(targets)[np.unique(targets, return_index=True)[1]]
+        actual, mean = np.interp([held.actual, held.mean], levels, ranks)
+        self.skill = float(np.nan_to_num(held._replace(actual=actual, mean=mean).score))
         luck = _LUCKY_ROWS_OF_POLYNOMIAL if "polynomial" in name else _LUCKY_ROWS
-        self.beats_luck = self.skill > min(luck / n, _MOST_LUCK)
-        surprises = (actual - mean) / np.maximum(spread, 1e-12 * self._unit)
-        self._widening = max(1.0, math.sqrt(np.mean(surprises**2)))
+        self.beats_luck = self.skill > min(luck / held.n_sites, _MOST_LUCK)
+        self._widening = held.overconfidence
 
     def lower_bound(self, points: Array, omega: float, *, doubting: bool) -> Array:
         """Mean less omega deviations (7), in standard deviations of the recorded values."""
@@ -100,14 +97,6 @@ class Surrogate:
         if log := self._log:
             return log.back(mean), (log.back(mean + spread) - log.back(mean - spread)) / 2
         return mean, spread
-
-
-def _rank_error(values: Array, actual: Array, predicted: Array) -> float:
-    """On ranks, models of different scales compare, and outliers do not pick the winner."""
-    levels, first = np.unique(values, return_index=True)
-    ranks = rankdata(values)[first]
-    actual, predicted = np.interp([actual, predicted], levels, ranks)
-    return float(np.mean((actual - predicted) ** 2) / actual.var()) if actual.var() else 1.0
 
 
 def _candidates(points: Array, values: Array, categorical: Array) -> Iterator[Surrogate]:
@@ -207,7 +196,7 @@ class OfflineScore:
         ]
         self._frame = InputFrame(points, categorical)
         self._features = self._frame.features(points)
-        sites = np.unique(find_sites(self._features, values[rows], self._frame.dim))
+        sites = np.unique(find_sites(self._features, self._frame.dim))
         self.distinct_rows = rows[sites]
         self._reach = max(_LEAST_REACH, _REACH_PER_GAP * _wide_gap(self._features[sites]))
 

@@ -193,6 +193,7 @@ class Spacing:
         return np.sqrt(squares)
 
     def penalty(self, points: Array, taken: Array) -> Array:
+        points = np.nan_to_num(points, nan=0.5)
         gaps = self._told.query(points, p=np.inf, distance_upper_bound=_SAME_RUN)[0]
         overlap = np.isfinite(gaps).astype(float)
         if self.radius and len(taken):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
@@ -36,11 +36,6 @@ _COPY_AGREEMENT, _CHANCE_AGREEMENT = 0.5, 0.05
 _POLYNOMIAL_PRIOR = Prior(
     length=1.0, length_spread=0.3, noise=1.0, trends=(3.0, 3.0, 1.0, 30.0, 1.0), trend_spread=4.0
 )
-
-# Beyond this many settings, several are left out at a time.
-_MAX_FOLDS = 30
-# With more rows than this, one row hardly moves the lengths, and they are not fitted again.
-_MAX_REFITTED_ROWS = 300
 
 _MAX_ROWS = 1000
 # Kriging takes its fitted lengths and noise for certain, so that with tens of results only four
@@ -103,6 +98,41 @@ def select_terms(model: Kriging) -> Array:
     return candidates[chosen[: int(np.argmin(scores))]]
 
 
+class HeldOut(NamedTuple):
+    """Values, with the mean and the noisy deviation that the other rows predict for each.
+
+    The folds share one kernel, with ``n_lengths`` lengths that were fitted to all ``n_sites``.
+    """
+
+    actual: Array
+    mean: Array
+    spread: Array
+    n_lengths: int
+    n_sites: int
+
+    @property
+    def score(self) -> float:
+        """R squared: 1 is perfect, and 0 no better than the mean. NaN if the values are equal."""
+        if not (span := np.ptp(self.actual)) or self.n_sites < 2:
+            return math.nan
+        # Each length that has seen the held-out rows flatters them, as in the AIC.
+        flattery = math.exp(2 * min(self.n_lengths / self.n_sites, 1))
+        error = np.mean(((self.actual - self.mean) / span) ** 2)
+        return float(1 - flattery * error / np.var(self.actual / span))
+
+    @property
+    def overconfidence(self) -> float:
+        """By how much the errors exceed the deviations that were predicted for them; at least 1."""
+        least = max(_IDENTICAL * np.ptp(self.actual), np.finfo(float).tiny)
+        surprises = (self.actual - self.mean) / np.maximum(self.spread, least)
+        return max(1.0, math.sqrt(np.mean(surprises**2)))
+
+    @property
+    def doubt(self) -> float:
+        """A factor for the deviation at a point that was chosen for looking good."""
+        return math.sqrt(1 + _DOUBT * (self.n_lengths + 2) / self.n_sites)
+
+
 class KrigingFit:
     """Kriging on raw inputs and values, with a constant trend or, if ``blind``, a chosen one.
 
@@ -140,7 +170,7 @@ class KrigingFit:
         scaled = (values / largest - self._offset / largest) / (spread if self._scale else np.inf)
 
         self._categorical, self._polynomial = categorical, polynomial
-        self._sites = _sites_of(InputFrame(points, categorical), points, scaled)
+        self._sites = _sites_of(InputFrame(points, categorical), points)
         self._averaged_noise = 0.0
         self.model = self._fit_merged(points, scaled) or self._fit(points, scaled)
         if blind:
@@ -168,9 +198,8 @@ class KrigingFit:
             return None
         merged = self._fit(points[firsts], site_means(self._sites, values)[firsts])
         between, within = _noise_of(merged), replicate_spread(self._sites, values)
-        if (
-            within < _IDENTICAL
-        ):  # Noise can also pass for fine detail, and copies would confirm that.
+        # Noise can also pass for fine detail, and copies would confirm that.
+        if within < _IDENTICAL:
             between = max(between, float(merged.leave_one_out_errors().std()))
         freedom = len(points) - len(firsts)
         by_chance = math.sqrt(chdtri(freedom, 1 - _CHANCE_AGREEMENT) / freedom)
@@ -194,7 +223,7 @@ class KrigingFit:
         kernel = Kernel(frame, plain["lengths"], plain["noise"], np.empty(0), plain["terms"])
         fit.model = Kriging(kernel, points, plain["values"])
         fit._offset, fit._scale = plain["offset"], plain["scale"]
-        fit._sites, fit._averaged_noise = _sites_of(frame, points, plain["values"][:, 0]), 0.0
+        fit._sites, fit._averaged_noise = _sites_of(frame, points), 0.0
         return fit
 
     def made_blind(self) -> KrigingFit:
@@ -205,29 +234,32 @@ class KrigingFit:
         return blind
 
     @property
-    def n_sites(self) -> int:
-        return len(np.unique(self._sites))
+    def lengths(self) -> Array:
+        """How far each variable must move to change the result, in the points' units."""
+        lengths, frame = self.model.kernel.lengths.copy(), self.model.kernel.frame
+        lengths[frame.ordered] *= frame.spans
+        return lengths
 
-    def held_together(self, least: int = _N_FOLDS) -> Array:
+    def _held_together(self, least: int) -> Array:
         """A number for each row, shared by the rows that must be left out together.
 
         Those are a site's rows. But a few sites, or a bare list of labels, cannot predict one
         another: there the question is whether real replicates do.
         """
         frame, values = self.model.kernel.frame, self.model.values[:, 0]
-        unrelated = self.n_sites < least or (frame.dim == 1 and not len(frame.ordered))
+        unrelated = len({*self._sites}) < least or (frame.dim == 1 and not len(frame.ordered))
         if unrelated and replicate_spread(self._sites, values) > _SLIGHT_NOISE:
             return np.argsort(np.argsort(self._sites, kind="stable"))
         return self._sites
 
-    def cross_validate(self, n_folds: int = _N_FOLDS) -> tuple[Array, Array, Array]:
-        """Up to 400 values, with the mean and noisy deviation predicted for each without its fold.
+    def held_out(self, n_folds: int = _N_FOLDS) -> HeldOut:
+        """Cross-validation of up to 400 values.
 
         Trend terms are chosen anew in each fold: leave-one-out errors flatter a chosen trend.
         """
         rows, kernel = _fitting_rows(len(self.model.points)), self.model.kernel
         points, values = self.model.points[rows], self.model.values[rows]
-        folds = np.unique(self.held_together(n_folds)[rows], return_inverse=True)[1] % n_folds
+        folds = np.unique(self._held_together(n_folds)[rows], return_inverse=True)[1] % n_folds
         mean, variance = np.zeros(len(rows)), np.ones(len(rows))
         for held in (folds == fold for fold in np.unique(folds) if folds.any()):
             rest = points[~held], values[~held]
@@ -237,7 +269,9 @@ class KrigingFit:
             mean[held], spread = (column[:, 0] for column in model.predict(points[held]))
             variance[held] = spread**2 + kernel.noise * model.variances[0]
         actual, mean = self._offset + self._scale * np.array([values[:, 0], mean])
-        return actual, mean, self._scale * np.sqrt(variance)
+        n_lengths = 1 if isinstance(kernel, _PolynomialKernel) else kernel.frame.dim
+        n_sites = min(len(rows), len({*self._held_together(n_folds)}))
+        return HeldOut(actual, mean, self._scale * np.sqrt(variance), n_lengths, n_sites)
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Mean and standard deviation of the noise-free value."""
@@ -245,10 +279,6 @@ class KrigingFit:
         parts = [self.model.predict(chunk) for chunk in np.array_split(points, n_chunks)]
         mean, spread = (np.concatenate(column)[:, 0] for column in zip(*parts, strict=True))
         return self._offset + self._scale * mean, self._scale * spread
-
-    def leave_one_out_errors(self) -> Array:
-        """Each of `rows`' values, less its prediction from the other sites."""
-        return self._scale * _held_out_errors(self.model, self.held_together())
 
     @property
     def noise_spread(self) -> float:
@@ -260,8 +290,8 @@ def _prior(frame: InputFrame) -> Prior:
     return Prior(length=0.5 * math.sqrt(frame.dim), length_spread=1.5, noise_spread=5.0)
 
 
-def _sites_of(frame: InputFrame, points: Array, values: Array) -> Array:
-    return find_sites(frame.features(points), values, frame.dim)
+def _sites_of(frame: InputFrame, points: Array) -> Array:
+    return find_sites(frame.features(points), frame.dim)
 
 
 def _noise_of(model: Kriging) -> float:
@@ -303,59 +333,20 @@ def _add_trend(ordinary: Kernel, points: Array, values: Array, sites: Array) -> 
     )
 
 
-def held_out_r2(fit: KrigingFit, categorical: Array, blind: bool) -> float:
-    """The share of the values' variance that predictions from the other settings explain.
-
-    The whole model is fitted again without each setting. The closed form of these errors keeps
-    lengths and terms that have seen the run, and so finds skill in a few dozen runs of pure noise.
-    """
-    points, values = fit.model.points, fit.model.values[:, 0]
-    folds = np.unique(fit.held_together(), return_inverse=True)[1] % _MAX_FOLDS
-    if not folds.any() or not values.var():
-        return math.nan
-    if len(values) > _MAX_REFITTED_ROWS:
-        errors = fit.leave_one_out_errors() / fit.dump()["scale"]
-    else:
-        errors = values.copy()
-        for held in (folds == fold for fold in np.unique(folds)):
-            rest = KrigingFit(points[~held], values[~held], categorical, blind=blind)
-            errors[held] -= rest.predict(points[held])[0]
-    return float(1 - np.mean(errors**2) / values.var())
-
-
 class Forecast:
-    """Kriging on measurements, in the order in which they were made.
-
-    Attributes
-    ----------
-    lengths : array (d,)
-        How far each variable must move to change the result, in the points' units.
-    score : float
-        Leave-one-out R squared: 1 is perfect, and 0 no better than the mean. The errors are
-        scaled up as in Akaike's final prediction error, since the kernel has seen every value.
-    """
+    """Kriging on measurements, in the order in which they were made."""
 
     def __init__(self, points: Array, values: Array, categorical: Array) -> None:
         rows = _relevant_rows(len(values))
-        self._fit = fit = KrigingFit(points[rows], values[rows], categorical, blind=False)
-        kernel = fit.model.kernel
-        self.lengths = kernel.lengths.copy()
-        self.lengths[kernel.frame.ordered] *= kernel.frame.spans
-        # A length for each variable, the variance and the noise were all fitted to these rows.
-        self._fitted_share = (points.shape[1] + 2) / fit.n_sites
-        span, self.score = np.ptp(values[rows]), math.nan
-        self.varies = bool(span)
-        if self.varies:
-            error = np.mean((fit.leave_one_out_errors() / span) ** 2) * (1 + self._fitted_share)
-            self.score = float(1 - error / np.var(values[rows][fit.rows] / span))
+        self.fit = KrigingFit(points[rows], values[rows], categorical, blind=False)
+        self.held_out, self.varies = self.fit.held_out(), bool(np.ptp(values[rows]))
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The mean and standard deviation of one more measurement at each point."""
-        mean, spread = self._fit.predict(points)
-        if not self.varies:  # Equal values say nothing of how far another may differ.
-            return mean, np.full(len(points), np.nan)
-        doubt = math.sqrt(1 + _DOUBT * self._fitted_share)
-        return mean, doubt * np.hypot(spread, self._fit.noise_spread)
+        mean, spread = self.fit.predict(points)
+        # Equal values say nothing of how far another may differ.
+        doubt = self.held_out.doubt if self.varies else np.nan
+        return mean, doubt * np.hypot(spread, self.fit.noise_spread)
 
 
 def _relevant_rows(n: int) -> Array:

@@ -45,13 +45,11 @@ def _number_rows(points: Array) -> Array:
     return np.unique(np.nan_to_num(points, nan=np.inf), axis=0, return_inverse=True)[1].ravel()
 
 
-def find_sites(features: Array, values: Array, dim: int) -> Array:
+def find_sites(features: Array, dim: int) -> Array:
     """For each row, the first row of its site. ``features`` are in recorded spans."""
     places = _number_rows(features)
     firsts = np.unique(places, return_index=True)[1]
     sites = _gather(features[firsts], dim)[places]
-    for twins in _twins(features, values):
-        sites[np.isin(sites, sites[twins])] = sites[twins[0]]
     _, firsts, sites = np.unique(sites, return_index=True, return_inverse=True)
     return firsts[sites]
 
@@ -74,22 +72,6 @@ def _gather(places: Array, dim: int) -> Array:
             members = members[free[members]]
             sites[members], free[members] = leader, False
     return sites
-
-
-def _twins(features: Array, values: Array) -> list[Array]:
-    """Copies that differ in a column such as a date or a serial number.
-
-    They agree in most columns, and share a value and an input that no other row has.
-    """
-    order = np.argsort(values, kind="stable")
-    found = []
-    for rows in np.split(order, np.flatnonzero(np.diff(values[order])) + 1):
-        if len(rows) > 1:
-            shared = (features[rows] == features[rows[0]]).all(axis=0)
-            holders = (features[:, shared] == features[rows[0], shared]).sum(axis=0)
-            if shared.mean() >= 0.5 and (holders == len(rows)).any():
-                found.append(rows)
-    return found
 
 
 def site_means(sites: Array, values: Array) -> Array:

@@ -33,26 +33,26 @@ _IMPORTANCE_ROWS = 2_000
 
 
 def fit_scorecard(
-    networks: Sequence[Evidence],
+    network: Evidence,
     data: TrainingSet,
     penalty: float,
     tree_rng: np.random.Generator | None,
 ) -> tuple[Scorecard, np.ndarray, np.ndarray]:
-    """The model, its weights by network and node, and the features' importances.
+    """The model, its weights by node, and the features' importances.
 
     There are trees only with a generator for them. When no feature is linked to the class, the
     weights and importances are all 0.
     """
     outcomes, n_features = data.outcomes, len(data.scales)
-    smooth, held_out = _fit_curves_and_trees(data, networks[0].neighbours, tree_rng)
-    nodes = [(i, node) for i, network in enumerate(networks) for node in network.nodes]
+    smooth, held_out = _fit_curves_and_trees(data, network.neighbours, tree_rng)
+    nodes = network.nodes
     first, shape = len(held_out), (len(held_out) + len(nodes), outcomes.n_classes - 1)
     rows, masses = outcomes.sample(_MAX_TERMS // max(math.prod(shape), 1))
     terms = np.empty((*shape, len(rows)))
     for term, scores in zip(terms, held_out, strict=False):
         term[:] = (scores if len(scores) == 1 else scores[1:] - scores[0])[:, rows]
-    for term, (i, node) in zip(terms[first:], nodes, strict=True):
-        term[:] = networks[i].left_out(node, rows)
+    for term, node in zip(terms[first:], nodes, strict=True):
+        term[:] = network.left_out(node, rows)
     centres = np.append(_USUAL_WEIGHTS[first], np.zeros(len(nodes)))
     regression = WeightRegression(
         terms, outcomes.labels[rows], masses, outcomes.log_prior, penalty, centres
@@ -62,8 +62,8 @@ def fit_scorecard(
         of_curves, of_trees = np.pad(weights[:first], (0, 2 - first))
         card = smooth.weighted(of_curves + _CURVES_UNDER_TREES * of_trees, of_trees)
         tables = list(card.tables)
-        for (i, node), weight in zip(nodes, weights[first:], strict=True):
-            tables += networks[i].tables(node, weight) if weight else ()
+        for node, weight in zip(nodes, weights[first:], strict=True):
+            tables += network.tables(node, weight) if weight else ()
         baseline = outcomes.as_scores(outcomes.log_prior)
         return replace(card, baseline=baseline, tables=merge_tables(tables))
 
@@ -82,9 +82,7 @@ def fit_scorecard(
         Table((j,), (np.zeros(scale.n_states, int),), share * outcomes.as_scores(offsets)[None])
         for j, (scale, share) in enumerate(zip(data.scales, shares, strict=True))
     ]
-    by_node = np.zeros((len(networks), n_features + 1))
-    for place, weight in zip(nodes, weights[first:], strict=True):
-        by_node[place] = weight
+    by_node = np.bincount(np.array(nodes, int), weights[first:], n_features + 1).astype(float)
     return replace(card, tables=merge_tables([*card.tables, *constants])), by_node, shares
 
 
