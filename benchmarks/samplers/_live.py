@@ -1,4 +1,4 @@
-"""Tasks that fit a real model in each trial and score it by its error rate, which often ties."""
+"""Tasks that fit a real model in each trial and score it by error rate or by log loss."""
 
 from __future__ import annotations
 
@@ -37,15 +37,17 @@ def _table(package: str, name: str, target: str) -> tuple[np.ndarray, np.ndarray
     return (features - features.mean(axis=0)) / (features.std(axis=0) + 1e-9), labels
 
 
-def _objective(table: tuple[str, ...], fit: Callable[..., Any], seed: int) -> Objective:
+def _objective(table: tuple[str, ...], fit: Callable[..., Any], loss: str, seed: int) -> Objective:
     """The seed picks the training and held-out rows."""
     features, labels = _table(*table)
     rows = np.random.default_rng(seed).permutation(len(labels))
     train, test = rows[:_TRAINING_ROWS], rows[_TRAINING_ROWS:][:_HELD_OUT_ROWS]
 
     def objective(trial: Any) -> float:
-        predicted = fit(trial, features[train], labels[train]).predict(features[test]) > 0.5
-        return float(np.mean(predicted != labels[test]))
+        predicted = fit(trial, features[train], labels[train]).predict(features[test])
+        if loss == "error rate":
+            return float(np.mean((predicted > 0.5) != labels[test]))
+        return float(-np.mean(np.log(np.abs(1 - labels[test] - predicted).clip(1e-15))))
 
     return objective
 
@@ -87,11 +89,15 @@ def _support_vectors(trial: Any, features: np.ndarray, labels: np.ndarray) -> An
     ).fit(features, labels)
 
 
-MODELS = {"LightGBM": _boosting, "SVM": _support_vectors}
+MODELS = {
+    "LightGBM": (_boosting, "error rate"),
+    "LightGBM by log loss": (_boosting, "log loss"),
+    "SVM": (_support_vectors, "error rate"),
+}
 
 
 def live_tasks(model: str, half: Literal["development", "report"] = "report") -> list[Task]:
     return [
-        Task(f"{model}/{table[1]}", partial(_objective, table, MODELS[model]))
+        Task(f"{model}/{table[1]}", partial(_objective, table, *MODELS[model]))
         for table in _TABLES[half == "report" :: 2]
     ]
