@@ -10,7 +10,7 @@ from edaopt._stored._state import publish
 from edaopt.space import Categorical, Integer, Ordinal, Real
 
 if TYPE_CHECKING:
-    from edaopt.optimize import minimize, minimize_offline, recommend, suggest
+    from edaopt.optimize import minimize, minimize_offline, recommend, review, review_study, suggest
 
 __version__ = "0.2.0"
 __all__ = [
@@ -21,6 +21,8 @@ __all__ = [
     "minimize",
     "minimize_offline",
     "recommend",
+    "review",
+    "review_study",
     "suggest",
 ]
 
@@ -29,6 +31,7 @@ _SUBMODULES = (
     "estimators",
     "inspection",
     "metrics",
+    "model_selection",
     "optimize",
     "plots",
     "problems",

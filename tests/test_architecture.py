@@ -17,7 +17,17 @@ SOURCES = {
 }
 CORE = ["space", "problems", "models", "designs", "algorithms"]
 READERS = ["_tables", "_sheets", "_studies", "_offline", "_networks"]
-HOSTS = ["metrics", "estimators", "inspection", "qmc", "optimize", "samplers", "pruners", "plots"]
+HOSTS = [
+    "metrics",
+    "estimators",
+    "inspection",
+    "qmc",
+    "optimize",
+    "samplers",
+    "pruners",
+    "model_selection",
+    "plots",
+]
 LAYERS = [*CORE, *READERS, *HOSTS, ""]
 HOST_LIBRARIES = {"optuna", "sklearn", "pandas", "pgmpy", "matplotlib"}
 PUBLIC = ["edaopt", *sorted({f"edaopt.{name}" for name in ("problems", *HOSTS)} & SOURCES.keys())]

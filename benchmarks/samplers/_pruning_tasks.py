@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import optuna
@@ -13,6 +14,8 @@ from optuna.distributions import FloatDistribution, IntDistribution
 from benchmarks.samplers._tuning import Parameter
 
 N_REPORTS, ROUNDS_PER_REPORT = 25, 4
+# Under early stopping: the most reports, and how many without a record end the fit.
+MOST_REPORTS, PATIENCE = 250, 5
 N_TRAINING_ROWS, N_VALIDATION_ROWS, N_COLUMNS = 500, 500, 12
 PARAMETERS = [
     Parameter("learning_rate", FloatDistribution(0.005, 1, log=True)),
@@ -68,7 +71,7 @@ class BoostingTask:
         loss, training, validation = self._data
         booster = lightgbm.Booster({**_FIXED, **settings, "objective": loss}, training)
         booster.add_valid(validation, "validation")
-        for _ in range(N_REPORTS):
+        while True:
             for _ in range(ROUNDS_PER_REPORT):
                 booster.update()
             yield booster.eval_valid()[0][2]
@@ -76,13 +79,37 @@ class BoostingTask:
     def objective(self, trial: optuna.Trial, reports: bool = True) -> float:
         """Sets the attribute ``steps``, the number of reports made."""
         settings = {parameter.name: parameter.suggest(trial) for parameter in PARAMETERS}
-        for step, loss in enumerate(self.losses(settings), 1):
+        for step, loss in enumerate(islice(self.losses(settings), N_REPORTS), 1):
             trial.report(loss, step)
             if reports and step < N_REPORTS and trial.should_prune():
                 trial.set_user_attr("steps", step)
                 raise optuna.TrialPruned
         trial.set_user_attr("steps", N_REPORTS)
         return loss
+
+
+@dataclass(frozen=True)
+class EarlyStoppingTask:
+    """The same fit, which stops once its validation loss no longer falls, and returns the best."""
+
+    task: BoostingTask
+
+    @property
+    def name(self) -> str:
+        return f"{self.task.name} with early stopping"
+
+    def objective(self, trial: optuna.Trial, reports: bool = True) -> float:
+        settings = {parameter.name: parameter.suggest(trial) for parameter in PARAMETERS}
+        best, pruned = (float("inf"), 0), False
+        for step, loss in enumerate(islice(self.task.losses(settings), MOST_REPORTS), 1):
+            trial.report(loss, step)
+            best = min(best, (loss, step))
+            if step - best[1] >= PATIENCE or (pruned := reports and trial.should_prune()):
+                break
+        trial.set_user_attr("steps", step)
+        if pruned:
+            raise optuna.TrialPruned
+        return best[0]
 
 
 BOOSTING_TASKS = {

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
+from unittest.mock import patch
 
 from benchmarks._harness import Settings, share_with_interval, share_won, table
 from benchmarks.samplers import _tasks as tasks
@@ -11,19 +11,25 @@ from benchmarks.samplers._comparison import Pairs, own_run, with_seeds
 from benchmarks.samplers._runs import run_study
 from benchmarks.samplers._tuning import TABLES, smooth_pairs
 from benchmarks.samplers.tuning import pairs_of
+from edaopt.algorithms.screened import _acquisition, _algorithm, _kernels
 from edaopt.samplers import EDASampler
 
 TITLE = "What each part of EDASampler earns"
 NEEDS_DATA = True
 PRECISION = 1e-8
+_usual_prior = _kernels.usual_prior
+# Each part, and the patch that takes it away.
 PARTS = {
-    "screen": "Kriging screen",
-    "wide_steps": "Wide steps",
-    "ranks_if_stepped": "Ranks, when good values tie",
-    "trend": "Fitted quadratic trend",
-    "fitted_warp": "Fitted warp",
-    "rotation": "Rotated kernel",
-    "restarts": "Restarts",
+    "Gaussian process": patch.object(
+        _acquisition.Acquisition, "__call__", lambda _, x: 0 * x[:, 0]
+    ),
+    "Wide steps": patch.object(_algorithm.ScreenedEDA, "_steps_wide", lambda *_, **__: False),
+    "Quadratic trend": patch.object(
+        _kernels, "usual_prior", lambda d, trend: _usual_prior(d, trend=False)
+    ),
+    "Fitted warp": patch.object(_kernels, "_WARP_QUANTILES", _kernels._WARP_QUANTILES[:1]),
+    "Rotated kernel": patch.object(_kernels, "_ROTATION", float("inf")),
+    "Trust region": patch.object(_kernels, "_OUT_OF_REACH", 0.0),
 }
 
 
@@ -31,9 +37,8 @@ def gains_from(part: str, pairs: Pairs, n_trials: int) -> list[float]:
     """How much lower each run ends with the part than without."""
     gains = []
     for task, seed in pairs:
-        sampler = EDASampler(seed=seed)
-        sampler._options = replace(sampler._options, **{part: False})
-        without = run_study(sampler, task, seed, n_trials)[str(n_trials)][1]
+        with PARTS[part]:
+            without = run_study(EDASampler(seed=seed), task, seed, n_trials)[str(n_trials)][1]
         gains.append(without - own_run(task, seed, n_trials)[str(n_trials)][1])
     return gains
 
@@ -44,13 +49,12 @@ def run(settings: Settings) -> list[Any]:
     stepped = [pair for family in TABLES for pair in pairs_of(settings, family)[:36]]
     bowls = with_seeds([plain[f - 1] for f in (1, 2, 10, 11)], 10)
     cases = [
-        ("screen", "smooth tuning tasks", smooth, 30),
-        ("wide_steps", "tables of recorded runs", stepped, 100),
-        ("ranks_if_stepped", "taskset", pairs_of(settings, "taskset"), 100),
-        ("trend", "bowls: bbob f1, f2, f10, f11", bowls, 100),
-        ("fitted_warp", "bowls: bbob f1, f2, f10, f11", bowls, 100),
-        ("rotation", "valleys: bbob f10-f14", with_seeds(plain[9:14], 10), 100),
-        ("restarts", "many optima: bbob f15-f24", with_seeds(plain[14:], 2), 1000),
+        ("Gaussian process", "smooth tuning tasks", smooth, 30),
+        ("Wide steps", "tables of recorded runs", stepped, 100),
+        ("Quadratic trend", "bowls: bbob f1, f2, f10, f11", bowls, 100),
+        ("Fitted warp", "bowls: bbob f1, f2, f10, f11", bowls, 100),
+        ("Rotated kernel", "valleys: bbob f10-f14", with_seeds(plain[9:14], 10), 100),
+        ("Trust region", "bbob, 5-D", with_seeds(plain, 1), 400),
     ]
     if settings.quick:
         cases = [(part, family, pairs[:1], 20) for part, family, pairs, _ in cases]
@@ -62,7 +66,7 @@ def report(rows: list[Any]) -> str:
     for part, family, size, gains in rows:
         won = share_with_interval(share_won([0] * len(gains), gains), len(gains))
         clear = f"{sum(g > PRECISION for g in gains)} / {sum(g < -PRECISION for g in gains)}"
-        lines.append([PARTS[part], family, size, len(gains), won, clear])
+        lines.append([part, family, size, len(gains), won, clear])
     header = ["Part", "Tasks", "Trials", "Pairs", "Share won", f"Won / lost by over {PRECISION}"]
     return (
         "The share of paired runs that the whole sampler wins against itself without one part, on "

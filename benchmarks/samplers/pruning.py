@@ -13,14 +13,14 @@ from optuna import pruners
 from optuna.samplers import RandomSampler, TPESampler
 
 from benchmarks._harness import Settings, share_with_interval, share_won, table
-from benchmarks.samplers._pruning_tasks import BOOSTING_TASKS
+from benchmarks.samplers._pruning_tasks import BOOSTING_TASKS, EarlyStoppingTask
 from benchmarks.samplers._tuning import seeded, tuning_tasks
 from edaopt.pruners import CurvePruner
 from edaopt.samplers import EDASampler
 
 TITLE = "Pruning"
 NEEDS_DATA = True
-FAMILIES = ("lcbench", "taskset", "boosting")
+FAMILIES = ("lcbench", "taskset", "boosting", "early stopping")
 BUDGETS = (10, 30)  # in whole runs
 N_PAIRS, N_PAIRS_UNDER_OTHERS, N_RANDOM = 100, 30, 100
 OURS, UNPRUNED = ("EDASampler", "CurvePruner"), ("EDASampler", "no pruner")
@@ -46,6 +46,8 @@ _RANDOM_RUNS: dict[str, dict[str, Any]] = {}
 def family_tasks(settings: Settings, family: str, half: Any = "report") -> list[Any]:
     if family == "boosting":
         return BOOSTING_TASKS[half]
+    if family == "early stopping":
+        return list(map(EarlyStoppingTask, BOOSTING_TASKS[half]))
     return tuning_tasks(settings.data, family, half)
 
 
@@ -59,7 +61,9 @@ def random_runs(task: Any) -> dict[str, Any]:
         _RANDOM_RUNS[task.name] = {
             "median": float(np.median([trial.value for trial in trials])),
             "best": study.best_value,
-            "length": trials[0].user_attrs["steps"],
+            "length": trials[0].user_attrs["steps"]
+            if not isinstance(task, EarlyStoppingTask)
+            else round(np.mean([trial.user_attrs["steps"] for trial in trials])),
         }
     return _RANDOM_RUNS[task.name]
 

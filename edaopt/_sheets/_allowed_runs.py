@@ -10,7 +10,7 @@ import numpy as np
 
 from edaopt._sheets._factors import Factors
 from edaopt._tables._table import read_table
-from edaopt._validation import check_distinct, check_names, check_number, warn
+from edaopt._validation import check_distinct, check_integer, check_names, check_number, warn
 from edaopt.space._mixture import Mixture
 from edaopt.space._region import Region
 from edaopt.space._space import Array
@@ -28,10 +28,11 @@ def read_region(
     mixture: Any = None,
     total: Any = 1,
     candidates: Any = None,
+    max_parts: Any = None,
 ) -> Region:
     """The allowed runs. From then on, ``factors`` gives each candidate's values digit for digit."""
     feasible = None if constraint is None else _Constraint(constraint, factors)
-    region = Region(factors.space, feasible, _read_mixture(factors, mixture, total))
+    region = Region(factors.space, feasible, _read_mixture(factors, mixture, total, max_parts))
     if candidates is None:
         return region
     return Region(
@@ -39,11 +40,13 @@ def read_region(
     )
 
 
-def _read_mixture(factors: Factors, mixture: Any, total: Any) -> Mixture | None:
+def _read_mixture(factors: Factors, mixture: Any, total: Any, max_parts: Any) -> Mixture | None:
     total = check_number("total", total)
     if mixture is None:
         if total != 1:
             raise ValueError(f"total={total:g} needs mixture, the factors that sum to it.")
+        if max_parts is not None:
+            raise ValueError("max_parts needs mixture, the factors that are the parts of a blend.")
         return None
     if isinstance(mixture, str) or not isinstance(mixture, Iterable):
         raise TypeError(
@@ -60,7 +63,13 @@ def _read_mixture(factors: Factors, mixture: Any, total: Any) -> Mixture | None:
             raise ValueError(
                 f"mixture names {name!r}, which must then be a range or a list of amounts."
             )
-    blend = Mixture(factors.space, sorted(map(factors.names.index, names)), total)
+    max_parts = None if max_parts is None else check_integer("max_parts", max_parts, 1)
+    blend = Mixture(factors.space, sorted(map(factors.names.index, names)), total, max_parts)
+    if (needed := np.count_nonzero(blend.low > 0)) > blend.max_parts:
+        raise ValueError(
+            f"max_parts is {max_parts}, but the ranges of {needed} parts do not reach down to 0. "
+            "Raise max_parts, or start those ranges at 0."
+        )
     least, most = blend.low.sum(), blend.high.sum()
     if not least - blend.tolerance <= total <= most + blend.tolerance:
         raise ValueError(
@@ -94,6 +103,8 @@ def _read_candidates(factors: Factors, table: Any, region: Region) -> Array:
         misses = np.abs(mixture.amounts(points).sum(axis=1) - mixture.total)
         reach = misses <= max(_ROUNDED_TOTAL * abs(mixture.total), mixture.tolerance)
         points = _keep(points, reach, f"do not sum to total={mixture.total:g}", n_rows)
+        few_enough = np.count_nonzero(mixture.amounts(points), axis=1) <= mixture.max_parts
+        points = _keep(points, few_enough, f"have over max_parts={mixture.max_parts} parts", n_rows)
     if region.feasible is not None:
         points = points[region.feasible(points)]
         if not len(points):

@@ -12,8 +12,8 @@ import numpy as np
 from edaopt._sheets._factor_cells import place_cells
 from edaopt._tables._cells import Cells
 from edaopt._tables._kinds import read_numbers
-from edaopt._tables._table import Table
-from edaopt._validation import did_you_mean, is_number
+from edaopt._tables._table import Table, read_table
+from edaopt._validation import did_you_mean, few_of, is_number, warn
 from edaopt.space._space import Array, Space
 from edaopt.space._variables import Categorical, Integer, Ordinal, Real, Variable
 
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 # A search needs bounds, so it leaves out this much of each endless tail of a distribution.
 _TAIL = 0.001
+# Each descriptor or component costs the model one more length scale to learn.
+_MAX_PLAIN_DESCRIPTORS, _MAX_COMPONENTS, _LABELS_PER_COMPONENT = 6, 4, 3
 
 
 class Run(dict[Any, Any]):
@@ -145,11 +147,34 @@ def read_factor(label: str, spec: Any) -> Variable:
         return _factor(label, spec).bounded
 
 
+def _read_descriptors(table: Any) -> Array:
+    """The descriptors themselves if they are few, and otherwise their principal components."""
+    columns = read_table("its table", table).columns
+    numeric = [cells.numbers for cells in columns.values() if cells.has_numbers]
+    if not numeric:
+        raise ValueError("its table needs the labels as its index, and numeric descriptors.")
+    if words := [name for name, cells in columns.items() if not cells.has_numbers]:
+        warn(
+            f"The descriptors {few_of(map(repr, words))} are not numeric, so they are not used. "
+            "If one holds the labels, make it the index with set_index."
+        )
+    numbers = np.column_stack(numeric)
+    known = np.ma.masked_invalid(numbers)
+    scores = ((known - known.mean(axis=0)) / known.std(axis=0)).filled(0.0)
+    scores = scores[:, np.ptp(scores, axis=0) > 0]
+    if scores.shape[1] > _MAX_PLAIN_DESCRIPTORS:
+        scores = np.linalg.svd(scores, full_matrices=False)[0][
+            :, : min(len(scores) // _LABELS_PER_COMPONENT, _MAX_COMPONENTS)
+        ]
+    return (scores - scores.min(axis=0)) / np.ptp(scores, axis=0)
+
+
 class Factors:
     """A user's dict of factors, checked.
 
     With ``bounded``, as a search needs, a distribution stands for the range that it covers.
-    Otherwise its unit coordinate is a probability, and its name is in ``distributed``.
+    Otherwise its unit coordinate is a probability, and its name is in ``distributed``. For a factor
+    that is a table, ``descriptors`` has a few columns from 0 to 1, with a row for each label.
     """
 
     def __init__(self, factors: Mapping[Any, Any], *, bounded: bool = False) -> None:
@@ -159,8 +184,14 @@ class Factors:
                 f"got {factors!r}."
             )
         self._factors: dict[Any, _Bounded | _Distributed] = {}
+        self.descriptors: dict[Any, Array] = {}
         for name, spec in factors.items():
             with errors_about(f"Factor {name!r}"):
+                if hasattr(spec, "columns") and hasattr(spec, "index"):
+                    self.descriptors[name], spec = (
+                        _read_descriptors(spec),
+                        Categorical(spec.index.tolist()),
+                    )
                 factor = _factor(name, spec)
                 self._factors[name] = _Bounded(name, factor.bounded) if bounded else factor
         self.names = list(self._factors)
@@ -180,6 +211,29 @@ class Factors:
         places, exact = self._pinned[name]
         index = np.minimum(np.searchsorted(places, unit), len(places) - 1)
         return np.where(places[index] == unit, exact[index], values).astype(values.dtype)
+
+    def described(self, unit: Array) -> Array:
+        """Unit points, with their labels' descriptors as further columns."""
+        blocks = [unit]
+        for name, table in self.descriptors.items():
+            place = np.nan_to_num(unit[:, self.names.index(name)], nan=np.inf)
+            # A label that is not in the table, or no label, counts as an average one.
+            rows = np.where((place >= 0) & (place <= 1), place * len(table), len(table))
+            blocks.append(np.vstack([table, table.mean(axis=0)])[rows.astype(int)])
+        return np.hstack(blocks)
+
+    def unlike_labels(self, n: int, rng: np.random.Generator) -> dict[Any, Categorical]:
+        """For each factor with more labels than n, as many whose descriptors lie far apart."""
+        chosen = {}
+        for name, table in self.descriptors.items():
+            rows = [int(rng.integers(len(table)))]
+            while len(rows) < n < len(table):
+                gaps = np.linalg.norm(table[:, None] - table[rows], axis=2).min(axis=1)
+                gaps[rows] = -1
+                rows.append(int(gaps.argmax()))
+            if n < len(table):
+                chosen[name] = Categorical([self.variables[name].values[k] for k in sorted(rows)])  # type: ignore[union-attr]
+        return chosen
 
     def runs(self, unit: Array) -> list[Run]:
         rows = zip(*(column.tolist() for column in self.columns(unit).values()), strict=True)

@@ -2,31 +2,61 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from edaopt._sheets._factor_cells import match_levels
 from edaopt._sheets._factors import Factors
 from edaopt._sheets._outliers import screen_cells
+from edaopt._tables._cells import Cells
 from edaopt._tables._kinds import read_numbers
 from edaopt._tables._table import Table, absent_cells, read_table, records_of
-from edaopt._validation import check_distinct, few_of, warn
+from edaopt._validation import few_of, is_number, warn
 from edaopt.models._branches import Branches
 from edaopt.models.kriging._repeats import original_rows
 from edaopt.space._space import Array, Space, in_cube
 from edaopt.space._variables import amounts_of
+
+_FAILED = ("failed", "fail", "failure")
+_UNCLEAR = ("-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "na", "n.a.")
+_SIDES = {"<": -1, "≤": -1, ">": 1, "≥": 1}
+_REMEDY = (
+    "A result is a number, a bound such as '<0.1' or '>99', the word 'failed', or an empty cell "
+    "for a run that is still to come."
+)
 
 
 class Results(NamedTuple):
     """A unit point for each run, and a column for each response, with NaN if it is not in yet.
 
     Where a factor is ``absent``, since it does not apply to the run, the point has its middle.
+    A value is only a bound where ``sides`` has -1 (below it) or +1 (above it). ``conditions``
+    has a column for each given one, in which today's value is 0.
     """
 
     points: Array
     absent: Array
     values: Array
+    sides: Array
+    failed: Array
+    conditions: Array
+
+    @classmethod
+    def of(cls, points: Array, absent: Array, values: Array) -> Results:
+        return cls(
+            points,
+            absent,
+            values,
+            np.zeros(values.shape),
+            np.zeros(len(points), bool),
+            points[:, :0],
+        )
+
+    @property
+    def pending(self) -> Array:
+        return np.isnan(self.values).all(axis=1) & ~self.failed
 
     @property
     def inputs(self) -> Array:
@@ -41,45 +71,58 @@ class Results(NamedTuple):
         return Branches(space, examples).blank_absent(points)
 
 
-def read_responses(factors: Factors, maximize: Any, minimize: Any) -> dict[Hashable, int]:
-    """Each response's name, and the sign that makes it something to minimize."""
-    signed = [
-        (name, sign)
-        for names, sign in ((maximize, -1), (minimize, 1))
-        if names is not None
-        for name in (
-            names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+def _read_response(cells: Cells, table: Table) -> tuple[Array, Array, Array]:
+    """A response's numbers, the side of each that is only a bound, and which runs failed."""
+    raw = np.asarray(cells.source, dtype=object).copy()
+    words = np.array([cell.strip().lower() if isinstance(cell, str) else "" for cell in raw], str)
+    failed, sides = np.isin(words, _FAILED), np.array([_SIDES.get(word[:1], 0) for word in words])
+    if (unclear := np.isin(words, _UNCLEAR)).any():
+        warn(
+            f"Column {cells.name!r} has {raw[unclear][0]!r} at position {few_of(table.rows[unclear])}, "
+            "which is read as a result still to come. If the run went wrong, write 'failed'."
         )
-    ]
-    check_distinct("maximize or minimize", (name for name, _ in signed), "name it once")
-    for name, _ in signed:
-        if name in factors.names:
-            raise ValueError(
-                f"{name!r} is both a factor and a response. To maximize or minimize a factor, "
-                "copy its column under another name."
-            )
-    return dict(signed)
+    if failed.any() or sides.any():
+        raw[failed], raw[sides != 0] = (
+            None,
+            [cell.strip().lstrip("<>≤≥= ") for cell in raw[sides != 0]],
+        )
+        cells = read_table("results", {cells.name: raw}).columns[cells.name]
+    values = read_numbers(cells, _REMEDY)
+    for row in np.flatnonzero(np.isinf(values)):
+        raise ValueError(
+            f"Column {cells.name!r} holds {values[row]} at position {table.rows[row]}. {_REMEDY}"
+        )
+    return values, sides, failed
 
 
-def read_results(factors: Factors, sheet: Any, responses: list[Hashable]) -> Results:
+def _read_condition(cells: Cells, today: Any) -> Array:
+    """Numbers as their distance from today's, and labels by number. A blank is NaN."""
+    if not is_number(today):
+        return match_levels(cells, [today])[0]
+    return read_numbers(cells, f"If it holds labels, give given[{cells.name!r}] as text.") - today
+
+
+def read_results(
+    factors: Factors, sheet: Any, responses: list[Hashable], given: Mapping[Hashable, Any]
+) -> Results:
     """The runs that have a place among the factors. A warning names the rows that have none."""
     if sheet is None or (hasattr(sheet, "__len__") and not len(sheet)):
         points = np.empty((0, factors.space.dim))
-        return Results(points, np.isnan(points), np.empty((0, len(responses))))
+        return Results.of(points, np.isnan(points), np.empty((0, len(responses))))
     if not responses:
         raise TypeError(
-            "Name the response's column in maximize or minimize, as in maximize='yield'."
+            "Name the response's column in maximize, minimize, limits or targets, as in "
+            "maximize='yield'."
         )
-    table = read_table("results", sheet, [*factors.names, *responses], only=True)
+    table = read_table("results", sheet, [*factors.names, *responses, *given], only=True)
     table = records_of("results", table)
-    remedy = "Give each finished run a number, and leave the cell empty for the others."
-    values = np.column_stack([read_numbers(table.columns[name], remedy) for name in responses])
-    for row, k in np.argwhere(np.isinf(values)):
-        raise ValueError(
-            f"Column {responses[k]!r} holds {values[row, k]} at position {table.rows[row]}. "
-            + remedy
-        )
-    runs = place_runs("results", factors, table, values)
+    read = [_read_response(table.columns[name], table) for name in responses]
+    values, sides, failed = map(np.column_stack, zip(*read, strict=True))
+    runs = place_runs("results", factors, table, values)._replace(
+        sides=sides, failed=failed.any(axis=1)
+    )
+    conditions = [_read_condition(table.columns[name], today) for name, today in given.items()]
+    runs = runs._replace(conditions=np.reshape(conditions, (len(given), len(values))).T)
     placed = np.isfinite(runs.points).all(axis=1)
     empty = np.isnan(runs.points).any(axis=1) & np.isnan(values).all(axis=1)
     if (lost := ~placed & ~empty).any():
@@ -107,7 +150,7 @@ def place_runs(argument: str, factors: Factors, table: Table, values: Array) -> 
         absent[~finished] = absent.any(axis=0)
     absent &= np.isnan(points)
     middle = factors.space.snap(np.full((1, factors.space.dim), 0.5))
-    return Results(np.where(absent, middle, points), absent, values)
+    return Results.of(np.where(absent, middle, points), absent, values)
 
 
 def _without_copies(runs: Results) -> Results:
@@ -115,7 +158,13 @@ def _without_copies(runs: Results) -> Results:
     kept = np.array(np.isnan(runs.values).all(axis=1))
     for column in runs.values.T:
         if len(measured := np.flatnonzero(~np.isnan(column))):
-            kept[measured[original_rows(runs.points[measured], column[measured])]] = True
+            kept[
+                measured[
+                    original_rows(
+                        np.hstack([runs.points, runs.conditions])[measured], column[measured]
+                    )
+                ]
+            ] = True
     return runs.take(kept)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from optuna.distributions import BaseDistribution
 
 from edaopt._studies._history import History, TrialRecord
-from edaopt._studies._parameters import Grid, ParameterSpace, to_number, to_param
+from edaopt._studies._parameters import Grid, ParameterSpace, is_plain, to_number, to_param
 from edaopt._studies._ranges import TRIALS_TO_SETTLE, BranchRule
 from edaopt.algorithms._ranking import total_violation
 
@@ -26,7 +26,7 @@ class Columns(ParameterSpace):
     Attributes
     ----------
     joint : dict
-        The parameters that have exactly one variable, and their distributions.
+        The parameters that have exactly one variable and a distribution that Optuna can be handed.
     """
 
     def __init__(
@@ -45,7 +45,9 @@ class Columns(ParameterSpace):
                 variables[name] = known[name]
         super().__init__({label: d for label, d in variables.items() if not d.single()})
         self.joint = {
-            n: d for n, d in self.distributions.items() if n in known and n not in branches
+            n: d
+            for n, d in self.distributions.items()
+            if n in known and n not in branches and is_plain(d)
         }
         self.index = {label: j for j, label in enumerate(self.distributions)}
 

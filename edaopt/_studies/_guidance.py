@@ -37,6 +37,7 @@ Setting = Mapping[str, Any]
 # The study opens with at most this many settings, chosen among each earlier study's best few.
 _N_OPENINGS, _CANDIDATES_PER_STUDY = 4, 10
 UNUSABLE = object()
+_ROUNDING = 1e-9
 
 
 class Summary(NamedTuple):
@@ -48,12 +49,18 @@ class Summary(NamedTuple):
     scores: list[float]
 
     def to_plain(self) -> dict[str, Any]:
-        written = {name: distribution_to_json(d) for name, d in self.distributions.items()}
+        written = {
+            name: getattr(d, "choices", None) or distribution_to_json(d)
+            for name, d in self.distributions.items()
+        }
         return self._asdict() | {"distributions": written}
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> Summary:
-        read = {name: json_to_distribution(text) for name, text in plain["distributions"].items()}
+        read = {
+            name: json_to_distribution(d) if isinstance(d, str) else CategoricalDistribution(d)
+            for name, d in plain["distributions"].items()
+        }
         return cls(**{**plain, "distributions": read})
 
 
@@ -106,11 +113,11 @@ def nearest_allowed(distribution: BaseDistribution, value: Any) -> Any:
         return float(inside)
     steps = round((inside - ranged.low) / ranged.step)
     on_grid = min(ranged.low + steps * ranged.step, ranged.high)
-    return type(ranged.low)(inside if math.isclose(inside, on_grid) else on_grid)
+    return type(ranged.low)(inside if abs(inside - on_grid) < _ROUNDING * ranged.step else on_grid)
 
 
-def _same(a: Any, b: Any) -> bool:
-    return a is b or (math.isclose(a, b) if is_number(a) and is_number(b) else bool(a == b))
+def _same(distribution: BaseDistribution, a: Any, b: Any) -> bool:
+    return math.isclose(to_number(distribution, a), to_number(distribution, b))
 
 
 class Guidance:
@@ -141,12 +148,16 @@ class Guidance:
             return UNUSABLE
         value = nearest_allowed(distribution, opening[name])
         # An earlier study had other ranges, but a prior beyond the range is probably a mistake.
-        return UNUSABLE if opening is self.prior and not _same(value, opening[name]) else value
+        moved = is_number(value) and is_number(opening[name]) and abs(value - opening[name]) > 0
+        return UNUSABLE if moved and opening is self.prior else value
 
     def was_tried(self, opening: Setting, trial: Any) -> bool:
         """Whether a trial has had all of an opening's values that it could take."""
-        wanted = {n: self.value_for(opening, n, d) for n, d in trial.distributions.items()}
-        return all(v is UNUSABLE or _same(v, trial.params[name]) for name, v in wanted.items())
+        return all(self.had(opening, name, trial) for name in trial.distributions)
+
+    def had(self, opening: Setting, name: str, trial: FrozenTrial) -> bool:
+        value = self.value_for(opening, name, asked := trial.distributions[name])
+        return value is UNUSABLE or _same(asked, value, trial.params[name])
 
     def prior_models(self, columns: Columns) -> list[PriorModel]:
         prior_models: list[PriorModel] = [*self._earlier_studies(columns)]
@@ -203,13 +214,26 @@ def _fitted(setting: Setting, parameters: ParameterSpace) -> Setting:
 
 
 class Openings:
-    """Which trial of one study runs which opening. It can be rebuilt from the trials."""
+    """Which trial of one study runs which opening. It can be rebuilt from the trials.
 
-    def __init__(self, guidance: Guidance) -> None:
+    Attributes
+    ----------
+    unasked : set of str
+        The parameters of the first opening that no trial has had at its value, since they lie in
+        another branch or were added later. The next trial to ask for one gets that value.
+    """
+
+    def __init__(self, guidance: Guidance, trials: list[FrozenTrial]) -> None:
         self._guidance = guidance
         self._left = list(guidance.openings)
         self._given: dict[int, Setting] = {}
         self._checked = False
+        self._first = first = self._left[0] if self._left else {}
+        self.unasked = {
+            name
+            for name in first
+            if not any(name in t.params and guidance.had(first, name, t) for t in trials)
+        }
 
     @property
     def done(self) -> bool:
@@ -217,6 +241,15 @@ class Openings:
 
     def of(self, trial: FrozenTrial) -> Setting | None:
         return self._given.get(trial_id(trial))
+
+    def answer(self, trial: FrozenTrial, name: str, distribution: BaseDistribution) -> Any:
+        """What an opening has to say to a suggest call, or `UNUSABLE`."""
+        opening = self.of(trial)
+        if opening is None and not self._left and name in self.unasked:
+            opening = self._first
+        if opening is self._first:
+            self.unasked.discard(name)
+        return self._guidance.value_for(opening or {}, name, distribution)
 
     def assign(self, trial: FrozenTrial, trials: list[FrozenTrial]) -> None:
         """Give a new trial the first opening that no other has run, unless it was enqueued."""
@@ -231,9 +264,11 @@ class Openings:
             for opening in self._left
             if not any(self._guidance.was_tried(opening, other) for other in shown)
         ]
-        # Another worker's trial that has not asked for anything yet is about to take the next.
+        # Another worker's trial that has not asked for anything yet is about to take the next,
+        # unless a later trial has finished: then that worker may be dead.
+        latest = max((other.number for other in trials if other.state.is_finished()), default=-1)
         position = sum(
-            other.number < trial.number
+            latest < other.number < trial.number
             and other.state == TrialState.RUNNING
             and not (other.params or "fixed_params" in other.system_attrs)
             and self.of(other) is None

@@ -12,12 +12,13 @@ from optuna.trial import FrozenTrial, TrialState
 
 from edaopt._studies._outcomes import Outcomes
 from edaopt._studies._parameters import to_number
-from edaopt._studies._presence import Presence
-from edaopt._studies._ranges import Numbers, ParameterRange
-from edaopt._studies._storage import all_trials
+from edaopt._studies._ranges import TRIALS_TO_SETTLE, Numbers, ParameterRange
+from edaopt._studies._storage import all_trials, in_order_of_asking
 from edaopt.space._space import Array
 
 _Calls = tuple[tuple[str, float], ...]
+# Trials in a row that must have had, or lacked, a parameter before a change in that is news.
+_ESTABLISHED = 8
 
 
 class TrialRecord(NamedTuple):
@@ -47,11 +48,12 @@ class History:
         self.records: list[TrialRecord] = []
         self.ranges: dict[str, ParameterRange] = {}
         self._categorical: set[str] = set()
-        self.presence = Presence(self._categorical)
+        self.presence = Presence()
         self.early_stops = EarlyStops(directions[0])
 
     def add(self, trial: FrozenTrial) -> bool:
         """Take in a trial; say whether that changed the space, or how earlier trials read."""
+        trial = in_order_of_asking(trial)
         changed = self.outcomes.add(trial)
         shown = trial.distributions
         numbers = {name: to_number(shown[name], value) for name, value in trial.params.items()}
@@ -66,7 +68,8 @@ class History:
         accidents = self.early_stops.by_accident
         record = TrialRecord(trial, numbers, self.early_stops.observe(trial, numbers))
         changed |= self.early_stops.by_accident != accidents
-        changed |= self.presence.observe(len(self.records), numbers, whole=record.whole)
+        if record.whole:
+            changed |= self.presence.observe(len(self.records), numbers)
         self.records.append(record)
         return changed
 
@@ -124,6 +127,44 @@ def goes_on_from(trial: FrozenTrial, names: tuple[str, ...]) -> bool:
     return len(trial.params) > len(names) and tuple(trial.params)[: len(names)] == names
 
 
+class Presence:
+    """Tells a parameter that the user has removed or added from one that is conditional.
+
+    Such a parameter is in every trial up to the change and in none after it, or the reverse.
+
+    Attributes
+    ----------
+    removed : set of str
+    last_addition : int
+        The place, among the finished trials, of the first one with the latest added parameter.
+    """
+
+    def __init__(self) -> None:
+        self._places: list[int] = []
+        # For each parameter, which of the whole trials had it; None once it has come back.
+        self._runs: dict[str, range | None] = {}
+        self.removed: set[str] = set()
+        self.last_addition = 0
+
+    def observe(self, place: int, numbers: Numbers) -> bool:
+        """Take in a trial that ran to its end; say whether an attribute changed."""
+        before, n = (self.removed, self.last_addition), len(self._places)
+        self._places.append(place)
+        for name in numbers:
+            run = self._runs.get(name, range(n, n))
+            self._runs[name] = run = (
+                range(run.start, n + 1) if run is not None and run.stop == n else None
+            )
+            if run and len(run) == _ESTABLISHED <= run.start:
+                self.last_addition = self._places[run.start]
+        self.removed = {
+            name
+            for name, run in self._runs.items()
+            if run and run.start == 0 and _ESTABLISHED <= run.stop <= n + 1 - TRIALS_TO_SETTLE
+        }
+        return (self.removed, self.last_addition) != before
+
+
 class EarlyStops:
     """A trial is rejected if it stops where another went on, with no value or with a penalty.
 
@@ -137,10 +178,8 @@ class EarlyStops:
         self._sign = -1 if direction == StudyDirection.MAXIMIZE else 1
         self._best, self._worst = math.inf, -math.inf
         self._latest: dict[tuple[str, ...], FrozenTrial] = {}
-        self._all: list[Numbers] = []
-        # For each count of calls after which a trial failed: the values that failed or went on.
-        self._failed: dict[int, set[_Calls]] = {}
-        self._went_on: dict[int, set[_Calls]] = {}
+        self._failed: set[_Calls] = set()
+        self._went_on: set[_Calls] = set()
         self.by_accident = False
 
     def observe(self, trial: FrozenTrial, numbers: Numbers) -> FrozenTrial | None:
@@ -153,7 +192,7 @@ class EarlyStops:
             self._latest.pop(names, None)
             self._latest[names] = trial
         if not self.by_accident:
-            self._look_for_accident(numbers, failed=trial.state == TrialState.FAIL)
+            self._look_for_accident(trial, tuple(numbers.items()))
         return longer
 
     def _is_penalty(self, trial: FrozenTrial) -> bool:
@@ -165,20 +204,13 @@ class EarlyStops:
         self._best, self._worst = min(self._best, value), max(self._worst, value)
         return penalty
 
-    def _look_for_accident(self, numbers: Numbers, *, failed: bool) -> None:
-        self._all.append(numbers)
-        if not (failed or self._failed):
-            return
-        calls = tuple(numbers.items())
-        if failed and calls:
-            if (count := len(calls)) not in self._failed:
-                self._failed[count] = set()
-                self._went_on[count] = {
-                    tuple(n.items())[:count] for n in self._all if len(n) > count
-                }
-            self._failed[count].add(calls)
-            self.by_accident = calls in self._went_on[count]
-        for count, went_on in self._went_on.items():
-            if count < len(calls):
-                went_on.add(calls[:count])
-                self.by_accident |= calls[:count] in self._failed[count]
+    def _look_for_accident(self, trial: FrozenTrial, calls: _Calls) -> None:
+        if trial.state == TrialState.FAIL:
+            self._failed.add(calls)
+            self.by_accident = calls in self._went_on
+        for count, (name, _) in enumerate(calls[:-1], 1):
+            # Trials do not meet again past a continuous value.
+            if getattr(trial.distributions[name], "step", 1) is None:
+                break
+            self._went_on.add(calls[:count])
+            self.by_accident |= calls[:count] in self._failed

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import datetime
 import math
@@ -11,7 +12,7 @@ from typing import Any, Literal
 
 import numpy as np
 from optuna.study import StudyDirection
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial, TrialState, create_trial
 
 from edaopt._validation import is_number, warn
 from edaopt.algorithms._pruning import (
@@ -22,6 +23,7 @@ from edaopt.algorithms._pruning import (
     gini_correlation,
     should_stop,
 )
+from edaopt.algorithms._racing import FoldScores
 from edaopt.space._space import Array
 
 CONSTRAINTS_KEY = "constraints"
@@ -55,7 +57,7 @@ class Outcomes:
 
     def __init__(self, directions: Sequence[StudyDirection]) -> None:
         self._signs = [-1.0 if d == StudyDirection.MAXIMIZE else 1.0 for d in directions]
-        self._estimator = FinalValueEstimator()
+        self._estimator, self._folds = FinalValueEstimator(), FoldScores()
         self._basis: object = None  # that of the estimates made so far
         self._constraint_names: dict[str, None] = {}
         self._values: list[list[float]] = []
@@ -71,10 +73,11 @@ class Outcomes:
         if trial.state == TrialState.COMPLETE and len(self._signs) == 1:
             value = self._signs[0] * trial.values[0]
             self._estimator.observe(len(self.trials), self._reports(trial), value)
-            if self._basis is not None and self._basis != self._estimator.basis:
+            self._folds.add(len(self.trials), trial.intermediate_values, value)
+            if self._basis not in (None, (self._estimator.basis, self._folds.are_folds)):
                 self._values = [self._read_values(earlier) for earlier in self.trials]
                 changed = True
-        elif self._was_stopped(trial) and self._estimator.is_undecided(self._reports(trial)):
+        elif self._was_stopped(trial) and self._is_undecided(trial):
             place = len(self.trials)
             # Some must count, or a search that is always stopped would never move on.
             if not self.undecided.issuperset(range(place - _MAX_UNDECIDED_IN_A_ROW, place)):
@@ -84,16 +87,26 @@ class Outcomes:
         return changed
 
     def _read_values(self, trial: FrozenTrial) -> list[float]:
+        if self._was_stopped(trial):
+            self._basis = self._estimator.basis, self._folds.are_folds
+            if self._folds.are_folds:
+                return [self._folds.estimate(trial.intermediate_values)]
+            return [self._estimator.estimate(self._reports(trial))]
         if trial.state == TrialState.COMPLETE:
             return [sign * value for sign, value in zip(self._signs, trial.values, strict=True)]
-        if self._was_stopped(trial):
-            self._basis = self._estimator.basis
-            return [self._estimator.estimate(self._reports(trial))]
         return [math.nan] * len(self._signs)
 
     def _was_stopped(self, trial: FrozenTrial) -> bool:
-        reported = bool(trial.intermediate_values) and len(self._signs) == 1
-        return reported and trial.state == TrialState.PRUNED
+        if not (reports := trial.intermediate_values) or len(self._signs) > 1:
+            return False
+        # An objective may answer a pruner by returning the mean of its folds so far.
+        cut_short = self._folds.are_folds and len(reports) < self._folds.n_folds
+        return trial.state == TrialState.PRUNED or (
+            trial.state == TrialState.COMPLETE and cut_short
+        )
+
+    def _is_undecided(self, trial: FrozenTrial) -> bool:
+        return not self._folds.are_folds and self._estimator.is_undecided(self._reports(trial))
 
     def _reports(self, trial: FrozenTrial) -> dict[int, float]:
         return {step: self._signs[0] * value for step, value in trial.intermediate_values.items()}
@@ -229,7 +242,8 @@ class WholeCosts:
         else:
             return math.nan
         try:
-            return stretch * _measure(self._cost, trial)
+            amount = _measure(self._cost, trial)
+            return amount if stretch == 1 or self._follows_from_params(trial) else stretch * amount
         except Exception as error:
             # A pruned trial often stops before it sets what the function reads.
             if trial.state == TrialState.COMPLETE and not self._has_warned:
@@ -239,3 +253,10 @@ class WholeCosts:
                     "inform the search, but not the model of costs."
                 )
             return math.nan
+
+    def _follows_from_params(self, trial: FrozenTrial) -> bool:
+        """Whether the cost is the same for a trial that has these values and did no work."""
+        idle = create_trial(params=trial.params, distributions=trial.distributions, value=0.0)
+        with contextlib.suppress(Exception):
+            return _measure(self._cost, idle) == _measure(self._cost, trial)
+        return False

@@ -54,7 +54,19 @@ def to_number(distribution: BaseDistribution, value: Any) -> float:
     try:
         return float(distribution.to_internal_repr(value))
     except ValueError:
-        return math.inf
+        # A choice that is no plain value comes back from a storage or a pickle as a mere likeness.
+        likenesses = [_likeness(choice) for choice in getattr(distribution, "choices", ())]
+        return likenesses.index(key) if (key := _likeness(value)) in likenesses else math.inf
+
+
+def _likeness(value: Any) -> Any:
+    return list(map(_likeness, value)) if isinstance(value, (tuple, list)) else repr(value)
+
+
+def is_plain(distribution: BaseDistribution) -> bool:
+    """Whether a distribution comes back from any storage as it went in."""
+    choices = getattr(distribution, "choices", ())
+    return all(choice is None or isinstance(choice, (int, float, str)) for choice in choices)
 
 
 def to_param(distribution: Any, number: float) -> Any:

@@ -75,23 +75,7 @@ class LinearRule:
         return np.where(ranges[:, 2:] > 0, ranges.round(_DIGITS), ranges)
 
 
-@dataclass(frozen=True, eq=False)
-class CurveRule:
-    """The ranges ``seen`` at the sorted ``places`` of one numeric parameter."""
-
-    parents: tuple[str]
-    places: Array
-    seen: Array
-
-    def ranges(self, values: Array) -> Array:
-        """As `LinearRule.ranges`. Between places they are interpolated, and beyond them NaN."""
-        place = values[:, 0]
-        low, high, step = (np.interp(place, self.places, y, np.nan, np.nan) for y in self.seen.T)
-        hit = self.places.take(self.places.searchsorted(place), mode="clip") == place
-        return np.column_stack([low, high, step * hit])
-
-
-RangeRule: TypeAlias = BranchRule | LinearRule | CurveRule
+RangeRule: TypeAlias = BranchRule | LinearRule
 
 
 def foresees(rule: RangeRule, example: Example) -> bool:
@@ -112,11 +96,9 @@ def find_rule(examples: Sequence[Example], categorical: Collection[str]) -> Rang
         for name in varied
         if name not in categorical and all(name in e.earlier for e in examples)
     ]
-    ranges = np.array([example.grid[:3] for example in examples], dtype=float)
     return (
         _branch_rule(examples, choices, 1)
-        or _linear_rule(examples, numeric, ranges)
-        or _curve_rule(examples, numeric, ranges)
+        or _linear_rule(examples, numeric)
         or _branch_rule(examples, choices[-_MAX_PAIRED_CHOICES:], 2)
     )
 
@@ -132,7 +114,8 @@ def _branch_rule(examples: Sequence[Example], names: list[str], count: int) -> B
     return None
 
 
-def _linear_rule(examples: Sequence[Example], names: list[str], ranges: Array) -> LinearRule | None:
+def _linear_rule(examples: Sequence[Example], names: list[str]) -> LinearRule | None:
+    ranges = np.array([example.grid[:3] for example in examples], dtype=float)
     inputs = np.array([[1.0, *(e.earlier[name] for name in names)] for e in examples])
     if not names or len(np.unique(inputs, axis=0)) < inputs.shape[1] + _SPARE_EQUATIONS:
         return None
@@ -143,23 +126,6 @@ def _linear_rule(examples: Sequence[Example], names: list[str], ranges: Array) -
     weights[np.abs(weights) <= slack] = 0
     used = np.flatnonzero(weights[1:].any(axis=1))
     return LinearRule(tuple(names[j] for j in used), (weights / scales[:, None])[[0, *(used + 1)]])
-
-
-def _curve_rule(examples: Sequence[Example], names: list[str], ranges: Array) -> CurveRule | None:
-    """Of the parameters, the one along which the ranges change least, if no more than in time."""
-    best, least = None, _total_change(ranges)
-    for name in names:
-        grids: dict[float, Grid] = {}
-        if all(grids.setdefault(e.earlier[name], e.grid) == e.grid for e in examples):
-            places = sorted(grids)
-            seen = np.array([grids[place][:3] for place in places], dtype=float)
-            if (change := _total_change(seen)) <= least:
-                best, least = CurveRule((name,), np.array(places), seen), change
-    return best
-
-
-def _total_change(ranges: Array) -> float:
-    return float(np.abs(np.diff(ranges, axis=0)).sum())
 
 
 class ParameterRange:

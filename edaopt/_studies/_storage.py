@@ -4,10 +4,14 @@ A sampler writes one system attribute on a trial, ``edaopt:proposal``. Format 1 
 ``{"version": 1, "note": float, "claim": {name: number}}``, with both of the last two optional.
 ``note`` is the step size of the self-adaptive search. ``claim`` shows other processes the point
 that the trial is about to suggest, with categorical values as indices.
+
+On a storage that may not keep the parameters in the order of asking, it also writes that order as
+``edaopt:order``. Format 1 is ``{"version": 1, "names": [name, ...]}``.
 """
 
 from __future__ import annotations
 
+import copy
 import json
 import math
 from collections import OrderedDict
@@ -17,11 +21,11 @@ from typing import Any
 
 from optuna.distributions import BaseDistribution
 from optuna.samplers import PartialFixedSampler
-from optuna.storages import InMemoryStorage
+from optuna.storages import InMemoryStorage, JournalStorage, RDBStorage, _CachedStorage
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
-_KEY = "edaopt:proposal"
+_KEY, _ORDER_KEY = "edaopt:proposal", "edaopt:order"
 _VERSION = 1
 _MAX_CLAIM_CHARACTERS = 1900
 
@@ -85,9 +89,26 @@ def write_proposal(
     return "claim" in record
 
 
-def _read(trial: FrozenTrial) -> Mapping[str, Any]:
-    # Both fields are hints, so a format from a later release is safely passed over.
-    record = trial.system_attrs.get(_KEY)
+def keeps_order(study: Study) -> bool:
+    """Whether the storage is known to return a trial's parameters in the order of asking."""
+    return type(study._storage) in (InMemoryStorage, JournalStorage, RDBStorage, _CachedStorage)
+
+
+def write_order(study: Study, trial: FrozenTrial, names: list[str]) -> None:
+    if len(json.dumps(names)) <= _MAX_CLAIM_CHARACTERS:
+        set_system_attr(study, trial, _ORDER_KEY, {"version": _VERSION, "names": names})
+
+
+def in_order_of_asking(trial: FrozenTrial) -> FrozenTrial:
+    if names := _read(trial, _ORDER_KEY).get("names"):
+        trial = copy.copy(trial)
+        trial.params = {n: trial.params[n] for n in names if n in trial.params} | trial.params
+    return trial
+
+
+def _read(trial: FrozenTrial, key: str = _KEY) -> Mapping[str, Any]:
+    # All fields are hints, so a format from a later release is safely passed over.
+    record = trial.system_attrs.get(key)
     return record if isinstance(record, dict) and record.get("version") == _VERSION else {}
 
 

@@ -13,7 +13,7 @@ from optuna.trial import TrialState
 from edaopt._studies._columns import Columns
 from edaopt._studies._history import TrialRecord
 from edaopt._studies._parameters import Grid
-from edaopt._studies._ranges import CurveRule, LinearRule, ParameterRange
+from edaopt._studies._ranges import LinearRule, ParameterRange
 from edaopt._studies._suggest_tree import SuggestTree
 from edaopt.algorithms._untried import ProposalLimits, TriedPoints
 from edaopt.space._space import Array, Space
@@ -154,7 +154,7 @@ class TriedRecords(TriedPoints):
         index = self._columns.index
         for j, known in self._varying.items():
             rule, modelled = known.rule, self._grids[j]
-            if not isinstance(rule, (LinearRule, CurveRule)) or not index.keys() >= {*rule.parents}:
+            if not isinstance(rule, LinearRule) or not index.keys() >= {*rule.parents}:
                 continue
             ranges = rule.ranges(numbers[:, [index[name] for name in rule.parents]])
             ranges[:, 0] = np.maximum(ranges[:, 0], modelled.low if modelled.log else -np.inf)

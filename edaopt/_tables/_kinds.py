@@ -257,11 +257,12 @@ def read_numbers(cells: Cells, remedy: str = "Correct it, or leave it empty.") -
         )
     if not cells.has_numbers:
         values, form, _, units = cells.amounts
-        for word in cells.words(values):
+        if words := list(cells.words(values)):
             others = f" in {form.unit!r} like the rest" * bool(form.unit)
+            places = (np.argmax(cells.positions == cells.labels.index(word)) for word in words[:50])
+            listed = few_of(f"{w!r} at position {k}" for w, k in zip(words, places, strict=False))
             raise ValueError(
-                f"Column {cells.name!r} must be numeric{others}, but holds {word!r} at position "
-                f"{np.argmax(cells.positions == cells.labels.index(word))}. {remedy}"
+                f"Column {cells.name!r} must be numeric{others}, but holds {listed}. {remedy}"
             )
         if len(units) > 1:
             warn(f"Column {cells.name!r} mixes units; its values and results are in {form.unit!r}.")

@@ -235,11 +235,12 @@ def check_enough_rows(argument: str, count: int, needed: int, unit: str = "compl
         )
 
 
-def forecast_columns(names: Collection[Any]) -> dict[str, tuple[str, str]]:
-    """The pairs of columns that `suggest` adds to a sheet, by the response that they predict."""
+def forecast_columns(names: Collection[Any]) -> dict[str, tuple[str, ...]]:
+    """The columns that `suggest` adds to a sheet, by the response that they predict."""
     responses = [str(name).removesuffix("_predicted") for name in names]
     pairs = {y: (f"{y}_predicted", f"{y}_std") for y in responses}
-    return {y: pair for y, pair in pairs.items() if all(name in names for name in pair)}
+    chance = ("chance",) * ("chance" in names)
+    return {y: pair + chance for y, pair in pairs.items() if all(name in names for name in pair)}
 
 
 def absent_cells(columns: Iterable[Cells]) -> dict[Hashable, Array]:

@@ -19,9 +19,11 @@ N_OPENING_REPORTS = 3
 _N_LEADERS, _N_EARLIEST = 3, 64
 _LEAST_AGREEMENT = 0.5
 
-# More runs must finish first if their lengths differ, or their reports are not the objective.
+# More runs must finish first if their reports are not the objective.
 _FEWEST_RUNS, _FEWEST_UNLIKE_RUNS = 2, 5
 _SURPRISE_MARGIN = 1.5
+# Where lengths differ, a run must catch up within this many times the length of the best.
+_OVERTIME = 1.5
 # A run is safe for some reports and for a share of its length: more, while it has not moved.
 _SAFE_REPORTS, _SAFE_SHARE, _SAFE_SHARE_UNMOVED = 2, 0.02, 0.2
 _PATIENT_EVERY, _PATIENCE_FACTOR = 5, 3
@@ -267,16 +269,17 @@ def can_judge(runs: CompleteRuns) -> bool:
     """Whether there is a feasible best, and enough runs to show what their reports mean."""
     if not runs.leaders or not runs.scale.reliable:
         return False
-    alike = runs.scale.exact and runs.shortest == runs.longest
-    return runs.count >= (_FEWEST_RUNS if alike else _FEWEST_UNLIKE_RUNS)
+    return runs.count >= (_FEWEST_RUNS if runs.scale.exact else _FEWEST_UNLIKE_RUNS)
 
 
 def _expected_end(runs: CompleteRuns, step: int) -> float:
-    """The last step that a run may have. It errs on the long side."""
-    if step > runs.longest:
-        return 2.0 * step
-    spread = (runs.longest + 1) / (runs.shortest + 1)
-    return runs.longest * spread ** (1 / (runs.count - 1))
+    """The last step that is worth waiting for.
+
+    Where runs stop of their own accord, the longest are those that learn too slowly to win.
+    """
+    if step <= runs.shortest == runs.longest:
+        return runs.longest
+    return _OVERTIME * max(step, runs.leaders[0].steps[-1])
 
 
 def _has_broken_down(curve: LearningCurve, reports: Reports, best: LearningCurve) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import pickle
 from collections.abc import Callable, Iterable, Iterator
@@ -34,6 +35,11 @@ def as_floats(source: str, returned: Any) -> Array:
     raise TypeError(f"{source} must return real numbers, but returned {returned!r}.")
 
 
+# Unless the user says otherwise, an equality may be off by the first, or by the second as a share
+# of its quantities if that is less.
+_EQUALITY_TOLERANCE, _RELATIVE_TOLERANCE, _N_PROBES = 1e-4, 1e-3, 5
+
+
 class SignedConstraint:
     """One SciPy constraint.
 
@@ -43,7 +49,8 @@ class SignedConstraint:
         Whether the objective must not be called where this is broken (``keep_feasible``).
     """
 
-    def __init__(self, name: str, constraint: Any, dim: int, tolerance: float) -> None:
+    def __init__(self, name: str, constraint: Any, space: Space, tolerance: Any) -> None:
+        dim = space.dim
         if not isinstance(constraint, _CONSTRAINT_TYPES):
             raise TypeError(
                 f"{name} must be a scipy.optimize NonlinearConstraint, LinearConstraint or "
@@ -69,13 +76,27 @@ class SignedConstraint:
             self._involved = abs(constraint.A).sum(axis=0) != 0
         else:
             self._involved = (np.isfinite(low) | np.isfinite(high))[:, 0]
-        slack = np.where(low == high, tolerance, 0.0)
+        if tolerance is None and (low == high).any():
+            low, high, sizes = np.broadcast_arrays(low, high, self._sizes(space, high))
+            tolerance = np.minimum(_EQUALITY_TOLERANCE, _RELATIVE_TOLERANCE * sizes)
+        slack = np.where(low == high, 0.0 if tolerance is None else tolerance, 0.0)
         self._sides = [
             (is_upper, rows, limit[rows], slack[rows])
             for is_upper, limit in ((True, high), (False, low))
             if (finite := np.isfinite(limit[:, 0])).any()
             for rows in [slice(None) if finite.all() else finite]
         ]
+
+    def _sizes(self, space: Space, limits: Array) -> Array:
+        """How large each equality's quantities are: its limit, or if that is 0 its usual value."""
+        sizes = np.abs(limits)
+        if not sizes.all():
+            points = space.to_values(space.sample(_N_PROBES, np.random.default_rng(0)))
+            # A constraint that cannot be probed shows its fault in the search.
+            with contextlib.suppress(Exception):
+                usual = np.median([np.abs(self._measure(x)).ravel() for x in points], axis=0)
+                sizes = np.where(sizes > 0, sizes, usual[:, None])
+        return np.where(sizes > 0, sizes, np.inf)
 
     def _measure(self, x: Any) -> Array:
         if not self.is_linear:
@@ -122,12 +143,14 @@ class SignedConstraint:
         ]
 
 
-def read_scipy_constraints(constraints: Any, dim: int, tolerance: float) -> list[SignedConstraint]:
+def read_scipy_constraints(
+    constraints: Any, space: Space, tolerance: float | None
+) -> list[SignedConstraint]:
     """The constraints, the linear ones first."""
     if not isinstance(constraints, (list, tuple, set, np.ndarray)):
         constraints = [] if constraints is None else [constraints]
     read = [
-        SignedConstraint(f"constraints[{i}]", constraint, dim, tolerance)
+        SignedConstraint(f"constraints[{i}]", constraint, space, tolerance)
         for i, constraint in enumerate(constraints)
     ]
     return sorted(read, key=lambda constraint: not constraint.is_linear)
@@ -197,6 +220,17 @@ class Evaluator:
         # The other constraints come after the objective, whose results they may reuse.
         blocks = [b for c in self._constraints for b in measured.get(c) or self._measure(c, x)]
         return values, np.concatenate(blocks).T if blocks else np.empty((n, 0))
+
+    def _sizes(self, space: Space, limits: Array) -> Array:
+        """How large each equality's quantities are: its limit, or if that is 0 its usual value."""
+        sizes = np.abs(limits)
+        if not sizes.all():
+            points = space.to_values(space.sample(_N_PROBES, np.random.default_rng(0)))
+            # A constraint that cannot be probed shows its fault in the search.
+            with contextlib.suppress(Exception):
+                usual = np.median([np.abs(self._measure(x)).ravel() for x in points], axis=0)
+                sizes = np.where(sizes > 0, sizes, usual[:, None])
+        return np.where(sizes > 0, sizes, np.inf)
 
     def _measure(self, constraint: SignedConstraint, x: Array) -> list[Array]:
         argument = x if constraint.is_linear else self._argument(x)

@@ -142,7 +142,8 @@ def minimize(
     rng, seed : int or numpy.random.Generator, optional
         Makes the run repeatable. ``seed`` is SciPy's older name for ``rng``.
     options : dict, optional
-        ``equality_tolerance`` (default 1e-4) is how far an equality may be off. A paper's
+        ``equality_tolerance`` is how far an equality may be off: by default 1e-4, or a thousandth
+        of its quantities if that is less. A paper's
         method also takes the options of its sampler in `edaopt.samplers`.
 
     Returns
@@ -184,7 +185,7 @@ def minimize(
     if names:
         space, x0 = Space(space.variables, list(map(str, names))), _in_order(x0, names)
     algorithm_type, settings, tolerance = read_method(method, options)
-    limits = read_scipy_constraints(constraints, space.dim, tolerance)
+    limits = read_scipy_constraints(constraints, space, tolerance)
     evaluator = Evaluator(fun, limits, space, read_args(args), names)
     starts = read_starts(x0, space)
     if max_evals is None:
@@ -291,7 +292,7 @@ def _attach_result(error: Exception, state: Progress, noisy: bool) -> None:
 
 def read_method(
     method: Any, options: Any
-) -> tuple[type[Algorithm] | None, AlgorithmOptions, float]:
+) -> tuple[type[Algorithm] | None, AlgorithmOptions, float | None]:
     """The paper's algorithm (None for "auto"), its options, and the tolerance on equalities."""
     algorithm = METHODS.get(check_choice("method", method, ["auto", *METHODS]))
     options_type = AlgorithmOptions if algorithm is None else algorithm.options_type
@@ -305,7 +306,8 @@ def read_method(
                 f"Unknown option {name!r} for method={method!r}.{did_you_mean(name, known)} "
                 f"Its options are: {', '.join(known)}."
             )
-    tolerance = check_number("equality_tolerance", given.pop("equality_tolerance", 1e-4), 0)
+    if (tolerance := given.pop("equality_tolerance", None)) is not None:
+        tolerance = check_number("equality_tolerance", tolerance, 0)
     return algorithm, options_type(**given), tolerance
 
 

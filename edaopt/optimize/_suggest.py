@@ -3,30 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from edaopt._sheets._allowed_runs import read_region
 from edaopt._sheets._factors import Factors
-from edaopt._sheets._results import Results, read_responses, read_results
+from edaopt._sheets._goals import read_goals
 from edaopt._threads import one_blas_thread
 from edaopt._validation import check_integer, check_rng
 from edaopt.algorithms.screened._acquisition_terms import Spacing
 from edaopt.algorithms.screened._algorithm import ScreenedEDA
-from edaopt.algorithms.screened._kernels import ScreenedOptions
+from edaopt.algorithms.screened._kernels import Score, ScreenedOptions
 from edaopt.designs._options import Options
-from edaopt.models.kriging._regression import Forecast
+from edaopt.optimize._campaign import MIN_RESULTS, Campaign
 from edaopt.space._region import Region
-from edaopt.space._space import Array, in_cube
+from edaopt.space._space import Array, Space, in_cube
+from edaopt.space._variables import Real
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# A response is modelled once it has been measured at this many different settings.
-MIN_RESULTS = 5
-MAX_FACTORS = 200
 MAX_RUNS = 1000
 # In a list this short, even close candidates were put there as different things to try.
 _SHORT_LIST = 1000
@@ -39,9 +36,13 @@ def suggest(
     *,
     maximize: Hashable | Sequence[Hashable] | None = None,
     minimize: Hashable | Sequence[Hashable] | None = None,
+    limits: Mapping[Any, tuple[float | None, float | None]] | None = None,
+    targets: Mapping[Any, float] | None = None,
+    given: Mapping[Any, Any] | None = None,
     constraint: Callable[[Any], Any] | None = None,
     mixture: Sequence[Any] | None = None,
     total: float = 1,
+    max_parts: int | None = None,
     candidates: Any = None,
     rng: Any = None,
 ) -> pd.DataFrame:
@@ -57,14 +58,23 @@ def suggest(
         As in `edaopt.qmc.design`. A distribution stands for the range that it covers.
     results : table or None
         A row for each run, with a column for each factor and response; other columns are ignored.
-        A row whose responses are blank is pending. Runs may be replicated, lie between today's
+        A result is a number, a bound such as "<0.1", or the word "failed". A row whose responses
+        are blank is pending. Runs may be replicated, lie between today's
         levels, or lie outside today's ranges. A factor that is blank in all runs with some level of
         another does not apply there, and is blank in such new runs too.
     n : int, default 1
         At most 1,000.
     maximize, minimize : str or list of str
         The columns that hold the responses. With several, the runs lie along the trade-off.
-    constraint, mixture, total, candidates : optional
+    limits : dict, optional
+        For each response ``(low, high)``, with None for an open end. Alone, they give the runs most
+        likely to meet them all; with an objective, the best runs that are likely to.
+    targets : dict, optional
+        For each response a value to reach. A target acts as a pair of narrow limits.
+    given : dict, optional
+        Today's value of each column that is recorded but not chosen, such as the humidity or the
+        lot. The runs and their predictions are for these values.
+    constraint, mixture, total, max_parts, candidates : optional
         The runs that are allowed, as in `edaopt.qmc.design`.
     rng : int or numpy.random.Generator, optional
 
@@ -75,6 +85,8 @@ def suggest(
         measurement to expect and ``y_std`` its standard deviation, noise included.
         ``attrs["cv_score"]["y"]`` says how well each result is predicted from the other settings:
         1 is perfect, and 0 no better than their average. All three are NaN before five results.
+        With limits or failed runs, the column ``chance`` is the probability that a run succeeds
+        and meets every limit. The given columns hold today's values.
 
     Raises
     ------
@@ -92,29 +104,29 @@ def suggest(
     ('wheat', 10)
     """
     checked, generator = Factors(factors, bounded=True), check_rng("rng", rng)
-    n, signs = check_integer("n", n, 0), read_responses(checked, maximize, minimize)
-    _check_request(checked, n, list(signs))
-    region = read_region(
-        checked, constraint=constraint, mixture=mixture, total=total, candidates=candidates
-    )
-    known = read_results(checked, results, list(signs))
-    known = known._replace(points=region.match(known.points))
+    n, goals = check_integer("n", n, 0), read_goals(checked, maximize, minimize, limits, targets)
+    _check_request(checked, n, goals.responses)
+    rules = {"constraint": constraint, "mixture": mixture, "total": total, "max_parts": max_parts}
+    region = read_region(checked, candidates=candidates, **rules)
     with one_blas_thread():
-        forecasts = [_forecast(region, known.inputs, column) for column in known.values.T]
-        points = _next_points(region, known, list(signs.values()), forecasts, n, generator)
-    inputs = known.blank_absent(checked.space, points)
+        campaign = Campaign(checked, region, results, goals, given)
+        points = _next_points(campaign, n, generator)
+    inputs = campaign.runs.blank_absent(checked.space, points)
     runs = checked.table(points, np.isnan(inputs))
+    for name, today in campaign.given.items():
+        runs[name] = today
     runs.attrs["cv_score"] = {}
-    for name, forecast in zip(signs, forecasts, strict=True):
-        mean, spread = forecast.predict(inputs) if forecast and n else (np.nan, np.nan)
+    for name in goals.responses:
+        forecast = campaign.forecasts.get(name)
+        mean, spread = campaign.predict(name, inputs) if forecast and n else (np.nan, np.nan)
         runs[f"{name}_predicted"], runs[f"{name}_std"] = mean, spread
         runs.attrs["cv_score"][name] = forecast.held_out.score if forecast else np.nan
+    if (goals.limits or campaign.runs.failed.any()) and "chance" not in [*runs, *goals.responses]:
+        runs["chance"] = campaign.chance(inputs) if n else np.nan
     return runs
 
 
 def _check_request(factors: Factors, n: int, responses: list[Hashable]) -> None:
-    if not 0 < len(factors.names) <= MAX_FACTORS:
-        raise ValueError(f"suggest takes 1 to {MAX_FACTORS} factors, got {len(factors.names)}.")
     if n > MAX_RUNS:
         raise ValueError(
             f"n is {n:,}, and suggest gives at most {MAX_RUNS:,} runs at a time. Ask again with "
@@ -125,74 +137,91 @@ def _check_request(factors: Factors, n: int, responses: list[Hashable]) -> None:
             raise ValueError(f"The factor {name!r} has the name of a prediction; rename it.")
 
 
-def _forecast(region: Region, points: Array, values: Array) -> Forecast | None:
-    measured = ~np.isnan(values)
-    if len(np.unique(np.nan_to_num(points[measured]), axis=0)) < MIN_RESULTS:
-        return None
-    return Forecast(points[measured], values[measured], region.space.categorical)
-
-
-def _next_points(
-    region: Region,
-    known: Results,
-    signs: list[int],
-    forecasts: list[Any],
-    n: int,
-    rng: np.random.Generator,
-) -> Array:
+def _next_points(campaign: Campaign, n: int, rng: np.random.Generator) -> Array:
     """The model's choice, and a design for what the model cannot choose."""
-    unused, points = region.unused(known.points, n), known.points[:0]
-    if n and all(forecasts) and any(forecast.varies for forecast in forecasts):
-        core, pending = _informed_core(region, known, signs, forecasts, n, rng)
-        admit = None
-        if unused is not None:  # Untried labels tie, and the first listed must not always win.
-            unused = rng.permutation(unused)
-        elif region.restricted:
-            admit = partial(region.admit, anchors=rng.permutation(region.sample(n, rng)))
-        points = core.ask_batch(n, rng, pending=pending, admit=admit, candidates=unused)
+    region, made = campaign.region, campaign.runs.points
+    unused, points = region.unused(made, n), made[:0]
+    if n and campaign.has_aim:
+        # Untried labels tie, and the first listed must not always win.
+        unused = None if unused is None else rng.permutation(unused)
+        spacing = _spacing(campaign, n)
+        if campaign.objectives and campaign.within_limits.any():
+            points = _improving(campaign, n, spacing, unused, rng)
+        else:
+            points = _likeliest(campaign, n, spacing, unused, rng)
     if len(points) == n:
         return points
     from edaopt.designs._build import build_design  # It loads numba, which later rounds can spare.
 
-    taken = np.unique(np.vstack([known.points, points]), axis=0)
+    taken = np.unique(np.vstack([made, points]), axis=0)
     inside = taken[in_cube(taken)]
     filling = build_design(region.space, n - len(points), Options(), rng, inside, region)
     return np.vstack([points, filling])
 
 
-def _informed_core(
-    region: Region,
-    known: Results,
-    signs: list[int],
-    forecasts: list[Forecast],
-    n: int,
-    rng: np.random.Generator,
-) -> tuple[ScreenedEDA, Array]:
-    """The algorithm, told every result, and the pending points."""
-    space, pending = region.space, np.isnan(known.values).all(axis=1)
-    inputs, (points, _, values) = known.inputs[~pending], known.take(~pending)
-    for column, forecast in zip(values.T, forecasts, strict=True):
-        if (gaps := np.isnan(column)).any():  # The run still tells about its other responses.
-            column[gaps] = forecast.predict(inputs[gaps])[0]
-    # Centred, since the algorithm takes differences that are small beside a value for ripples.
-    values = signs * (values - np.median(values, axis=0))
-    # A restart would forget results, which an experimenter can never afford.
-    options = ScreenedOptions(restarts=False, n_startup_trials=MIN_RESULTS, additive_labels=True)
-    core = ScreenedEDA(space, options, budget=len(points) + n, seed=int(rng.integers(2**32)))
-    core.tell(inputs, values if len(signs) > 1 else values[:, 0], _violations(region, points))
-    if region.candidates is None or len(region.candidates) > _SHORT_LIST:
-        lengths = np.min([f.fit.lengths / f.fit.lengths.min() for f in forecasts if f.varies], 0)
-        best = points[values[:, 0].argmin()]
-        core.spacing = Spacing(space, lengths, points, best, n + int(pending.sum())).penalty
-    return core, known.points[pending]
+def _spacing(campaign: Campaign, n: int) -> Spacing:
+    """How far apart the runs of a batch should lie."""
+    region, runs = campaign.region, campaign.runs
+    fits = [f.fit for f in (*campaign.forecasts.values(), campaign.failures) if f and f.varies]
+    lengths = np.min([fit.lengths / fit.lengths.min() for fit in fits], axis=0)[: region.space.dim]
+    done = runs.take(~runs.pending)
+    best = done.points[campaign.merit(done.inputs).argmax()]
+    spacing = Spacing(region.space, lengths, done.points, best, n + int(runs.pending.sum()))
+    if region.candidates is not None and len(region.candidates) <= _SHORT_LIST:
+        spacing.radius = 0.0
+    return spacing
 
 
-def _violations(region: Region, points: Array) -> Array | None:
-    """Marks the runs that are no longer allowed, so that none of them is the result to beat."""
+def _likeliest(
+    campaign: Campaign, n: int, spacing: Spacing, unused: Array | None, rng: np.random.Generator
+) -> Array:
+    """Varied runs that are the most likely to succeed, within the limits and on target."""
+    runs, space = campaign.runs, campaign.region.space
+    pool = campaign.promising(campaign.log_chance, rng) if unused is None else unused
+    scores, taken = campaign.log_chance(runs.blank_absent(space, pool)), runs.points[runs.pending]
+    # Runs that differ only in factors that do not apply to them are one run.
+    rows = np.vstack([runs.inputs, runs.blank_absent(space, pool)])
+    firsts = np.unique(np.nan_to_num(rows, nan=-1), axis=0, return_index=True)[1] - len(runs.points)
+    left = np.sort(firsts[firsts >= 0])
+    for _ in range(min(n, len(left))):
+        best = (scores[left] + spacing.penalty(pool[left], taken)).argmax()
+        taken, left = np.vstack([taken, pool[left[best]]]), np.delete(left, best)
+    return taken[runs.pending.sum() :]
+
+
+def _improving(
+    campaign: Campaign, n: int, spacing: Spacing, unused: Array | None, rng: np.random.Generator
+) -> Array:
+    """The runs from which the sampler's algorithm expects most, in a space with the descriptors."""
+    region, runs, described = campaign.region, campaign.runs, campaign.factors.described
+    done, dim = runs.take(~runs.pending), region.space.dim
+    inputs, values = described(done.inputs), campaign.losses
+    space = Space([*region.space.variables, *[Real(0, 1)] * (inputs.shape[1] - dim)])
+    options = ScreenedOptions(n_startup_trials=MIN_RESULTS, additive_labels=True)
+    core = ScreenedEDA(space, options, budget=len(inputs) + n, seed=int(rng.integers(2**32)))
+    violations = _violations(region, done.points, campaign.within_limits)
+    core.tell(inputs, values if values.shape[1] > 1 else values[:, 0], violations)
+    core.spacing = lambda points, running: (
+        spacing.penalty(points[:, :dim], running[:, :dim]) + campaign.caution(points[:, :dim])
+    )
+    admit: Score | None = None
+    if unused is None and (region.restricted or space.dim > dim):
+        anchors = rng.permutation(region.sample(n, rng))
+        admit = lambda points: described(region.admit(points[:, :dim], anchors))  # noqa: E731
+    listed, pending = (
+        None if unused is None else described(unused),
+        described(runs.points[runs.pending]),
+    )
+    return core.ask_batch(n, rng, pending=pending, admit=admit, candidates=listed)[:, :dim]
+
+
+def _violations(region: Region, points: Array, within_limits: Array) -> Array | None:
+    """Marks the runs that are off limits or no longer allowed, so that none is the one to beat."""
     allowed = in_cube(points)
     if not allowed.any():  # The nearest run is the best guide to what today's ranges offer.
         allowed[np.abs(points - points.clip(0, 1)).sum(axis=1).argmin()] = True
     if region.feasible is not None:
         allowed[allowed] = region.feasible(region.space.snap(points[allowed]))
+    allowed = allowed & within_limits if (allowed & within_limits).any() else within_limits
     # NaN is a violation of unknown size, which the algorithm does not try to model.
-    return np.where(allowed, -1.0, np.nan) if 0 < allowed.sum() < len(points) else None
+    return None if allowed.all() else np.where(allowed, -1.0, np.nan)

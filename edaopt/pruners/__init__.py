@@ -2,6 +2,7 @@
 
 from edaopt._stored._state import publish
 from edaopt.pruners._curve import CurvePruner
+from edaopt.pruners._folds import FoldPruner
 
-__all__ = ["CurvePruner"]
+__all__ = ["CurvePruner", "FoldPruner"]
 publish(__name__, map(globals().get, __all__))

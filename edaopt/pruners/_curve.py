@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import threading
-from typing import Any
-
-from optuna.pruners import BasePruner
-from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial
 
-from edaopt._stored._state import Stored
-from edaopt._studies._outcomes import read_constraints
-from edaopt._studies._storage import CompleteTrials
-from edaopt.algorithms._pruning import CompleteRuns, patience_for, should_stop
+from edaopt._validation import warn
+from edaopt.algorithms._pruning import CompleteRuns, Reports, patience_for, should_stop
+from edaopt.algorithms._racing import FoldScores
+from edaopt.pruners._base import LearningPruner
+
+# A verdict reads the whole curve, so a long one is judged again only once it has grown this much.
+_GROWTH = 1.03
+_RUNS_TO_TELL_FOLDS = 3
 
 
-class CurvePruner(Stored, BasePruner):
+class CurvePruner(LearningPruner):
     """Stops a trial that is unlikely to beat the best one. It needs no options.
 
     A trial that trails the best is stopped once its own pace would not catch up by the end,
@@ -46,31 +45,26 @@ class CurvePruner(Stored, BasePruner):
     (['COMPLETE', 'COMPLETE', 'PRUNED', 'COMPLETE'], {'rate': 0.08})
     """
 
-    _rebuilt = ("_lock", "_cache")
+    _rebuilt = ("_runs", "_folds", "_judged")
 
-    def __init__(self) -> None:
-        self._from_plain({})
+    def _start(self) -> None:
+        self._runs, self._folds = CompleteRuns(), FoldScores()
+        self._judged: dict[int, int] = {}
 
-    def _from_plain(self, plain: dict[str, Any]) -> None:
-        self._lock = threading.Lock()
-        self._cache: tuple[CompleteTrials, CompleteRuns] | None = None
+    def _learn(self, number: int, reports: Reports, value: float, feasible: bool) -> None:
+        self._runs.add(number, reports, value, feasible)
+        self._folds.add(number, reports, value)
+        if self._folds.are_folds and self._runs.count == _RUNS_TO_TELL_FOLDS:
+            warn(
+                "Each trial returns the mean of its reports, so they look like the scores of "
+                "folds. CurvePruner expects a learning curve, and would stop good trials; use "
+                "edaopt.pruners.FoldPruner."
+            )
 
-    def prune(self, study: Study, trial: FrozenTrial) -> bool:
-        """Whether to stop the trial. Optuna calls this from ``trial.should_prune()``."""
-        with self._lock:
-            runs = self._read(study, trial.number)
-            return should_stop(runs, trial.intermediate_values, patience_for(trial.number))
-
-    def _read(self, study: Study, running: int) -> CompleteRuns:
-        # If the update is interrupted, the next one starts from nothing.
-        cache, self._cache = self._cache, None
-        if cache is None or not cache[0].follows(study):
-            cache = CompleteTrials(study), CompleteRuns()
-        trials, runs = cache
-        sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
-        for trial in trials.news(study, running):
-            constraints = read_constraints(trial.system_attrs)
-            feasible = constraints is not None and all(c <= 0 for c in constraints.values())
-            runs.add(trial.number, trial.intermediate_values, sign * trial.values[0], feasible)
-        self._cache = cache
-        return runs
+    def _should_stop(self, trial: FrozenTrial) -> bool:
+        reports = trial.intermediate_values
+        if len(reports) < int(_GROWTH * self._judged.get(trial.number, 0)):
+            return False
+        stop = should_stop(self._runs, reports, patience_for(trial.number))
+        self._judged[trial.number] = 0 if stop else len(reports)
+        return stop

@@ -11,9 +11,10 @@ from edaopt._sheets._allowed_runs import read_region
 from edaopt._sheets._factors import Factors
 from edaopt._sheets._results import Results, place_runs
 from edaopt._tables._table import read_table, records_of
-from edaopt._validation import check_integer, check_rng, warn
+from edaopt._validation import check_choice, check_integer, check_rng, warn
 from edaopt.designs._build import build_design
-from edaopt.designs._options import Options
+from edaopt.designs._options import CRITERIA, Options
+from edaopt.designs._screening import screening_design
 from edaopt.space._space import Array, in_cube
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ def design(
     constraint: Callable[[Any], Any] | None = None,
     mixture: Sequence[Any] | None = None,
     total: float = 1,
+    max_parts: int | None = None,
     candidates: Any = None,
     existing: Any = None,
     scramble: bool = True,
@@ -47,11 +49,13 @@ def design(
         - a tuple ``(low, high)``: a continuous range;
         - a list of levels, which are ordered if they are all numbers;
         - `edaopt.Real`, `edaopt.Integer`, `edaopt.Ordinal` or `edaopt.Categorical`;
-        - a `scipy.stats` distribution, such as ``norm(10, 2)`` or ``Normal(mu=10, sigma=2)``.
+        - a `scipy.stats` distribution, such as ``norm(10, 2)`` or ``Normal(mu=10, sigma=2)``;
+        - a DataFrame, whose index holds labels and whose columns hold their numeric descriptors.
     n : int
         Number of new runs.
-    criterion : {"wraparound", "maximin", "maxpro", "spacing"}, default "wraparound"
-        See `OptimizedStratified`.
+    criterion : {"wraparound", "maximin", "maxpro", "spacing", "screening"}, default "wraparound"
+        "screening" finds the factors that matter in few runs, by setting each range to its ends.
+        For the others, see `OptimizedStratified`.
     constraint : callable, optional
         True for the runs that are allowed, as in ``lambda run: run.x + run.y <= 1``. It is tried
         on a DataFrame of many runs; if that fails or changes its answers, it gets one run at a
@@ -61,6 +65,8 @@ def design(
         By default the blends represent all that are possible; any other ``criterion`` keeps them
         far apart, which favours the extreme ones.
     total : float, default 1
+    max_parts : int, optional
+        The most parts of the mixture that a blend may hold; the others are 0.
     candidates : table, optional
         The only runs that can be made, with a column per factor. They are chosen as blends are.
     existing : table, optional
@@ -96,16 +102,24 @@ def design(
     import pandas as pd
 
     checked, n = Factors(factors), check_integer("n", n, 0)
-    options, generator = Options(criterion, effort, scramble), check_rng("rng", rng)
-    region = read_region(
-        checked, constraint=constraint, mixture=mixture, total=total, candidates=candidates
-    )
+    screening = check_choice("criterion", criterion, (*CRITERIA, "screening")) == "screening"
+    options = Options(CRITERIA[0] if screening else criterion, effort, scramble)
+    generator = check_rng("rng", rng)
+    if screening:
+        checked = Factors(factors, bounded=True)
+    elif checked.descriptors and all(rule is None for rule in (constraint, candidates, existing)):
+        checked = Factors({**factors, **checked.unlike_labels(n, generator)})
+    rules = {"constraint": constraint, "mixture": mixture, "total": total, "max_parts": max_parts}
+    region = read_region(checked, candidates=candidates, **rules)
     existing, made = _read_existing(checked, existing)
     fixed = made.points[in_cube(made.points)]  # The others fill no gap within today's ranges.
     if region.candidates is not None:
         fixed = region.match(fixed)
         region.unused(fixed, n)
-    points = build_design(checked.space, n, options, generator, fixed, region)
+    if screening and n and checked.space.dim:
+        points = screening_design(region, n, fixed, generator)
+    else:
+        points = build_design(checked.space, n, options, generator, fixed, region)
     if checked.space.dim and checked.space.discrete.all():
         _warn_of_repeats(fixed, points)
     runs = checked.table(points, np.isnan(made.blank_absent(checked.space, points)))

@@ -20,15 +20,17 @@ from optuna.trial import FrozenTrial, TrialState
 from edaopt._stored._state import Stored, public_class
 from edaopt._studies._columns import Columns
 from edaopt._studies._outcomes import CONSTRAINTS_KEY
-from edaopt._studies._parameters import Grid, ParameterSpace, to_param
+from edaopt._studies._parameters import Grid, ParameterSpace, to_number, to_param
 from edaopt._studies._seeds import Seed
 from edaopt._studies._storage import (
     all_trials,
     fixed_by_wrappers,
     identity,
     is_shared,
+    keeps_order,
     set_system_attr,
     trial_id,
+    write_order,
     write_proposal,
 )
 from edaopt._studies._study_model import StudyModel
@@ -58,6 +60,7 @@ class AlgorithmSampler(Stored, BaseSampler):
         "_constraints_func",
         "_lock",
         "_model",
+        "_asked",
     )
 
     def __init__(
@@ -79,6 +82,7 @@ class AlgorithmSampler(Stored, BaseSampler):
         self._options, self._constraints_func = options, constraints_func
         self._lock = threading.Lock()
         self._model: StudyModel | None = None
+        self._asked: dict[tuple[Any, ...], list[str]] = {}
 
     @property
     def _seed(self) -> int:
@@ -135,7 +139,8 @@ class AlgorithmSampler(Stored, BaseSampler):
         with self._lock:
             model = self._read(study, trial)
             self._warn_of_trials_left_out(model)
-            return dict(model.parameters.joint)
+            # Only `sample_independent` sees the order of asking, which some storages lose.
+            return dict(model.parameters.joint) if keeps_order(study) else {}
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
@@ -163,15 +168,24 @@ class AlgorithmSampler(Stored, BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         with self._lock:
-            model = self._current(study, trial)
-            modelled = model.parameters.label_for(param_name, param_distribution) is not None
-            if modelled and trial_id(trial) not in model.proposals:
-                self._propose(study, trial, model, {})
-            return self._draw_one(model, trial, param_name, param_distribution)
+            if not keeps_order(study):
+                self._asked[identity(study), trial_id(trial)] = [*trial.params, param_name]
+            return self._answer(study, trial, param_name, param_distribution)
+
+    def _answer(
+        self, study: Study, trial: FrozenTrial, name: str, distribution: BaseDistribution
+    ) -> Any:
+        model = self._current(study, trial)
+        modelled = model.parameters.label_for(name, distribution) is not None
+        if modelled and trial_id(trial) not in model.proposals:
+            self._propose(study, trial, model, {})
+        return self._draw_one(model, trial, name, distribution)
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
+        if names := self._asked.pop((identity(study), trial_id(trial)), None):
+            write_order(study, trial, names)
         if self._constraints_func is None or state == TrialState.FAIL:
             return
         constraints = None
@@ -265,12 +279,15 @@ class AlgorithmSampler(Stored, BaseSampler):
     ) -> Any:
         """A value for a parameter that is new, or whose range is not the modelled one."""
         stream = [self._seed, trial.number, 1 + zlib.crc32(ascii(name).encode())]
-        label = model.parameters.label_for(name, distribution)
+        label = model.parameters.label_for(name, distribution) or name
         proposal = model.proposals.get(trial_id(trial), {})
-        if label not in proposal or isinstance(distribution, CategoricalDistribution):
+        proposed = proposal.get(label, math.inf)
+        if isinstance(distribution, CategoricalDistribution):
+            proposed = to_number(distribution, proposed) if label in proposal else math.inf
+        if math.isinf(proposed):
             alone = ParameterSpace({name: distribution})
             return alone.decode(alone.space.sample(1, np.random.default_rng(stream))[0])[name]
-        grid, proposed = Grid.of(distribution), float(proposal[label])
+        grid = Grid.of(distribution)
         numbers = grid.outwards_from(proposed) if grid.step else grid.draws_after(proposed, stream)
         values = (
             to_param(distribution, number) for number in itertools.islice(numbers, _VALUES_TO_TRY)

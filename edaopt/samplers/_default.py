@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import copy
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, cast
+from typing import Any
 
-import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
@@ -21,12 +21,15 @@ from edaopt._studies._guidance import (
     read_prior,
 )
 from edaopt._studies._outcomes import Cost, WholeCosts, check_cost, check_cost_of_ending
+from edaopt._studies._reviewed import ReviewedStudy
 from edaopt._studies._storage import all_trials
 from edaopt._studies._study_model import StudyModel
 from edaopt._validation import check_integer
 from edaopt.algorithms.screened._algorithm import ScreenedEDA
 from edaopt.algorithms.screened._kernels import ScreenedOptions
 from edaopt.samplers._adapter import AlgorithmSampler, ConstraintsFunc
+from edaopt.space._space import Space
+from edaopt.space._variables import Ordinal
 
 
 class EDASampler(AlgorithmSampler):
@@ -46,7 +49,7 @@ class EDASampler(AlgorithmSampler):
         ``trial.set_constraint`` instead.
     n_startup_trials : int, optional
         Trials that are spread evenly before the model is used; 6 by default. Those that the study
-        already holds count. The model needs two results in any case.
+        already holds count. The model needs one result in any case.
     earlier : list of optuna.Study, optional
         Studies of related tasks, from any sampler. They are read once, here, and matched by
         parameter name. Their best settings are tried first, and each study then guides the search
@@ -75,7 +78,9 @@ class EDASampler(AlgorithmSampler):
     """
 
     _algorithm_type = ScreenedEDA
-    _state_version = 2
+    _state_version = 3
+    # The parameters whose choices are in a meaningful order. `EDASearchCV` knows of such.
+    _ordered: tuple[str, ...] = ()
     _rebuilt = ("_guidance", "_cost", "_openings", "_whole_costs")
 
     def __init__(
@@ -106,7 +111,8 @@ class EDASampler(AlgorithmSampler):
 
     def _from_plain(self, plain: dict[str, Any]) -> None:
         super()._from_plain(plain)
-        earlier = [Summary.from_plain(summary) for summary in plain.get("earlier", ())]
+        with warnings.catch_warnings(action="ignore"):  # Optuna has warned of odd choices before.
+            earlier = [Summary.from_plain(summary) for summary in plain.get("earlier", ())]
         self._guidance = Guidance(self._guidance.prior, earlier)
 
     def likely_best_trial(self, study: Study) -> FrozenTrial:
@@ -137,41 +143,31 @@ class EDASampler(AlgorithmSampler):
         >>> abs(study.sampler.likely_best_trial(study).params["x"] - 0.7) < 0.1
         True
         """
-        if not isinstance(study, Study):
-            raise TypeError(f"study must be an Optuna study, got {study!r}.")
-        if len(study.directions) > 1:
-            raise ValueError(
-                "likely_best_trial needs a study with one objective, and this one has "
-                f"{len(study.directions)}. Use study.best_trials for the trade-off."
-            )
-        # A model of its own, so that looking at one study leaves the search in another alone.
-        model = StudyModel(study, lambda columns: ScreenedEDA(columns.space, budget=1))
-        model.update(all_trials(study), {})
-        complete = np.array([trial.state == TrialState.COMPLETE for trial in model.told], bool)
-        algorithm = cast(ScreenedEDA | None, model.algorithm)
-        if algorithm is None or (row := algorithm.likely_best(complete)) is None:
-            return study.best_trial
-        return copy.deepcopy(model.told[row])
+        reviewed = ReviewedStudy(study, "likely_best_trial")
+        return study.best_trial if reviewed.shortfall else copy.deepcopy(reviewed.best_trial)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         space = super().infer_relative_search_space(study, trial)
-        # Only `sample_independent` is told the range that the objective really asks for.
-        return space if self._opening(study, trial, assign=True) is None else {}
+        if not self._guidance:
+            return space
+        with self._lock:
+            openings = self._openings_of(study, trial)
+            if not openings.done:
+                openings.assign(trial, all_trials(study))
+            # Only `sample_independent` is told the range that the objective really asks for.
+            left_out = openings.unasked if openings.of(trial) is None else space
+            return {name: d for name, d in space.items() if name not in left_out}
 
-    def sample_independent(
-        self,
-        study: Study,
-        trial: FrozenTrial,
-        param_name: str,
-        param_distribution: BaseDistribution,
+    def _answer(
+        self, study: Study, trial: FrozenTrial, name: str, distribution: BaseDistribution
     ) -> Any:
-        if (opening := self._opening(study, trial, assign=False)) is not None:
-            value = self._guidance.value_for(opening, param_name, param_distribution)
+        if self._guidance:
+            value = self._openings_of(study, trial).answer(trial, name, distribution)
             if value is not UNUSABLE:
                 return value
-        return super().sample_independent(study, trial, param_name, param_distribution)
+        return super()._answer(study, trial, name, distribution)
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
@@ -181,26 +177,21 @@ class EDASampler(AlgorithmSampler):
         if callable(self._cost) and state == TrialState.COMPLETE:
             check_cost_of_ending(self._cost, trial, values)
 
-    def _opening(
-        self, study: Study, trial: FrozenTrial, *, assign: bool
-    ) -> Mapping[str, Any] | None:
-        """The prior or the earlier setting that a trial runs, if it is one of the first."""
-        if not self._guidance:
-            return None
-        with self._lock:
-            model = self._current(study, trial)
-            if self._openings is None or self._openings[0] is not model:
-                self._openings = model, Openings(self._guidance)
-            openings = self._openings[1]
-            if assign and not openings.done:
-                openings.assign(trial, all_trials(study))
-            return openings.of(trial)
+    def _openings_of(self, study: Study, trial: FrozenTrial) -> Openings:
+        model = self._current(study, trial)
+        if self._openings is None or self._openings[0] is not model:
+            self._openings = model, Openings(self._guidance, all_trials(study))
+        return self._openings[1]
 
     def _build_algorithm(self, columns: Columns) -> ScreenedEDA:
         self._whole_costs = None if self._cost is None else WholeCosts(self._cost)
         prior_models = self._guidance.prior_models(columns)
+        variables = [
+            Ordinal(range(len(v.values))) if name in self._ordered else v  # type: ignore[union-attr]
+            for name, v in zip(columns.space.names, columns.space.variables, strict=True)
+        ]
         return ScreenedEDA(
-            columns.space,
+            Space(variables, columns.space.names),
             self._options,
             budget=self._budget,
             seed=self._seed,

@@ -16,11 +16,14 @@ _ROUNDING = 1e-10
 class Mixture:
     """The ``parts`` of a space, by position, whose amounts sum to ``total``.
 
-    A part is a range, with or without steps, or an `Ordinal` of increasing numbers.
+    A part is a range, with or without steps, or an `Ordinal` of increasing numbers. At most
+    ``max_parts`` of the amounts differ from 0.
     """
 
-    def __init__(self, space: Space, parts: Sequence[int], total: float) -> None:
-        self.parts, self.total = np.array(parts), total
+    def __init__(
+        self, space: Space, parts: Sequence[int], total: float, max_parts: int | None = None
+    ) -> None:
+        self.parts, self.total, self.max_parts = np.array(parts), total, max_parts or len(parts)
         self._space = Space([space.variables[j] for j in parts])
         self._levels = {
             k: np.array(variable.values, dtype=float)
@@ -35,15 +38,24 @@ class Mixture:
         return self._amounts(self._space.to_numbers(unit[:, self.parts]))
 
     def contains(self, unit: Array) -> Array:
-        return np.abs(self._shortfall(self.amounts(unit))) <= self.tolerance
+        amounts = self.amounts(unit)
+        few_enough = np.count_nonzero(amounts, axis=1) <= self.max_parts
+        return few_enough & (np.abs(self._shortfall(amounts)) <= self.tolerance)
 
     def repair(self, unit: Array) -> Array:
         """Nearby points that reach the total, unless their parts' levels stand in the way."""
-        discrete = self._space.discrete
-        amounts = self._share_out(self.amounts(unit), np.ones_like(discrete))
+        discrete, amounts = self._space.discrete, self.amounts(unit)
+        # The parts that cannot be 0 are kept, and then those that are furthest up their ranges.
+        need = np.where(
+            (self.low > 0) | (self.high < 0),
+            np.inf,
+            amounts / np.maximum(self.high, self.tolerance),
+        )
+        kept = np.argsort(np.argsort(-np.abs(need), axis=1, kind="stable"), axis=1) < self.max_parts
+        amounts = self._share_out(amounts * kept, kept)
         if discrete.any():
-            amounts = self._share_out(self._nearest(amounts), ~discrete)
-            amounts = self._share_out(self._step_to_total(amounts), ~discrete)
+            amounts = self._share_out(self._nearest(amounts), kept & ~discrete)
+            amounts = self._share_out(self._step_to_total(amounts, kept), kept & ~discrete)
         return self._with_amounts(unit, amounts)
 
     def fold(self, cube: Array) -> Array:
@@ -70,7 +82,8 @@ class Mixture:
         amounts = self._nearest(amounts)
         accepted = draws[:, last] <= np.exp(-rate * np.abs(amounts[:, last] - start[last]))
         accepted &= np.abs(self._shortfall(amounts)) <= self.tolerance / 2
-        return self._with_amounts(cube[accepted], amounts[accepted])
+        blends = self._with_amounts(cube[accepted], amounts[accepted])
+        return blends if self.max_parts >= len(self.parts) else self.repair(blends)
 
     def _shortfall(self, amounts: Array) -> Array:
         return self.total - amounts.sum(axis=1)
@@ -96,7 +109,7 @@ class Mixture:
 
     def _share_out(self, amounts: Array, movable: Array) -> Array:
         """Spread the shortfall over the movable parts that have room, by their ranges."""
-        for _ in range(int(movable.sum())):
+        for _ in range(int(movable.sum(axis=1).max(initial=0))):
             shortfall = self._shortfall(amounts)[:, None]
             has_room = np.where(shortfall > 0, amounts < self.high, amounts > self.low)
             weights = has_room * movable * (self.high - self.low)
@@ -107,7 +120,7 @@ class Mixture:
                 break
         return amounts
 
-    def _step_to_total(self, amounts: Array) -> Array:
+    def _step_to_total(self, amounts: Array, movable: Array) -> Array:
         """Move one part at a time to the level that leaves the least shortfall."""
         for _ in self.parts:
             rows = np.flatnonzero(np.abs(self._shortfall(amounts)) > self.tolerance)
@@ -116,7 +129,9 @@ class Mixture:
             wanted = amounts[rows] + self._shortfall(amounts[rows])[:, None]
             reached = self._nearest(wanted)
             # Among parts that serve equally well, the largest is changed least in proportion.
-            misses = np.round(np.abs(wanted - reached) / self.tolerance)
+            misses = np.where(
+                movable[rows], np.round(np.abs(wanted - reached) / self.tolerance), np.inf
+            )
             best = np.lexsort((-amounts[rows], misses), axis=1)[:, 0]
             amounts[rows, best] = reached[np.arange(len(rows)), best]
         return amounts

@@ -35,8 +35,9 @@ _MAX_ANCHORS = 1024
 # A run written down to five digits or so is still the same run.
 _SAME_RUN = 1e-4
 _THIN_ADVICE = (
-    "If some factors must add up to a total, name them in mixture. For another equality or a "
-    "sliver, narrow the factors' ranges, or drop one factor and compute it from the others."
+    "If some factors must add up to a total, name them in mixture, and use max_parts for parts "
+    "that exclude each other. For another equality or a sliver, give the factors a step, narrow "
+    "their ranges, or drop one factor and compute it from the others."
 )
 
 
@@ -219,7 +220,7 @@ class Region:
         if self.mixture is not None and not self.mixture.contains(tried).any():
             raise ValueError(
                 f"No levels of the mixture's parts were found that sum to total="
-                f"{self.mixture.total:g}. Change the total, or give the parts finer steps."
+                f"{self.mixture.total:g}. Change the total or max_parts, or give the parts finer steps."
             )
         raise ValueError(
             f"constraint rejects all {what}. It must return True for the runs that are allowed. "

@@ -78,7 +78,9 @@ class Space:
         self._step = np.where(self.discrete, step, 1.0)
         # Half a step on each side gives the end levels cells as wide as the others.
         margin = np.where(self.n_levels > 1, step / 2, 0.0)
-        self._origin = self._warp(self.low - margin)
+        self._lowest = self.low - margin
+        self._lowest[self._log] = np.maximum(self._lowest, self.low / 2)[self._log]
+        self._origin = self._warp(self._lowest)
         width = self._warp(self.high + margin) - self._origin
         self._width = np.where(width > 0, width, 1.0)
         self._origin = np.where(width > 0, self._origin, self._origin - 0.5)
@@ -133,7 +135,9 @@ class Space:
     def cell_widths(self, unit: Array) -> Array:
         """Unit width of the level that holds each coordinate; 0 in continuous columns."""
         numbers, half = self.to_numbers(unit), np.where(self.n_levels > 1, self._step / 2, 0.0)
-        widths = self.to_unit(numbers + half) - self.to_unit(numbers - half)
+        widths = self.to_unit(numbers + half) - self.to_unit(
+            np.maximum(numbers - half, self._lowest)
+        )
         return np.where(self.n_levels == 1, 1.0, widths)
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:

@@ -33,7 +33,7 @@ class Real(Stored):
     log : bool, default False
         Search on a logarithmic scale. Needs ``low > 0``.
     step : float, optional
-        Allow only ``low + k * step``. Excludes ``log``.
+        Allow only ``low + k * step``.
 
     Examples
     --------
@@ -53,8 +53,6 @@ class Real(Stored):
         _check_range(self.low, self.high, check_flag("log", self.log))
         if self.step is not None:
             object.__setattr__(self, "step", check_number("step", self.step, 0, strict=True))
-            if self.log:
-                raise ValueError("step cannot be combined with log=True; drop one of them.")
 
 
 @dataclass(frozen=True)
@@ -68,7 +66,7 @@ class Integer(Stored):
     step : int, default 1
         Allow only ``low + k * step``.
     log : bool, default False
-        Search on a logarithmic scale. Needs ``low > 0`` and ``step == 1``.
+        Search on a logarithmic scale. Needs ``low > 0``.
 
     Examples
     --------
@@ -87,8 +85,6 @@ class Integer(Stored):
         object.__setattr__(self, "high", check_integer("high", self.high))
         object.__setattr__(self, "step", check_integer("step", self.step, 1))
         _check_range(self.low, self.high, check_flag("log", self.log))
-        if self.log and self.step != 1:
-            raise ValueError("step cannot be combined with log=True; drop one of them.")
 
 
 @dataclass(frozen=True, init=False)

@@ -298,3 +298,15 @@ def test_a_report_reads_no_more_of_a_large_study_than_of_a_small_one():
         return counts["trials"]
 
     assert 0 < reads(20) == reads(300)
+
+
+def test_the_work_for_a_report_does_not_grow_with_the_curve(monkeypatch):
+    read = []
+    monkeypatch.setattr("edaopt.pruners._curve.should_stop", lambda _, r, __: read.append(len(r)))
+    stop_of(study_of(decay(0.3), decay(0.4)), decay(0.1, 0.001, range(3000)))
+    assert sum(read) / 3000 < 40 and read[:30] == [*range(1, 31)]
+
+
+def test_under_early_stopping_a_run_that_would_need_far_longer_than_the_best_is_stopped():
+    history = [decay(0.3, 0.5, range(1, 15)), decay(0.4, 0.05, range(1, 300))]
+    assert stop_of(study_of(*history), decay(0.3, 0.01, range(1, 1000))) < 10

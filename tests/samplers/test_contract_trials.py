@@ -106,17 +106,17 @@ def test_added_trials_give_a_warm_start(make_sampler):
 
 @pytest.mark.filterwarnings("ignore:Fixed parameter")
 def test_enqueued_trials_inform_the_model(make_sampler):
-    def median_after(enqueued, seed):
+    def mean_after(enqueued, seed):
         study = optuna.create_study(sampler=make_sampler(seed=seed))
         for params in enqueued:
             study.enqueue_trial(params)
         study.optimize(lambda trial: -math.exp(-bowl(trial) / 2), n_trials=23)
         assert all(p.items() <= q.items() for p, q in zip(enqueued, params_of(study), strict=False))
-        return np.log(-np.median(last_values(study, 20))) * -2
+        return np.mean(last_values(study, 20))
 
     good = [{"x0": 1.5, "x1": 0.5, "x2": -0.4}, {"x0": 1.5, "x1": 0.5}, {"x0": 99.0}]
     poor = [{"x0": -5.0, "x1": -5.0, "x2": 5.0}, {"x0": -5.0, "x1": 5.0}, {"x0": 99.0}]
-    assert sum(median_after(good, s) - median_after(poor, s) for s in range(6)) < 0
+    assert sum(mean_after(good, s) - mean_after(poor, s) for s in range(6)) < 0
 
 
 def test_late_and_missing_results(make_sampler):

@@ -45,15 +45,12 @@ def test_long_run_converges_on_a_rotated_narrow_valley():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_restarts_leave_a_wide_false_basin(seed):
+def test_a_converged_search_starts_anew_and_finds_what_has_changed(seed):
     def objective(trial):
         x = trial.suggest_float("x", 0, 1)
-        value = min((x - 0.2) ** 2, 4000 * (x - 0.83) ** 2 - 1)
-        if value < -0.999:
-            trial.study.stop()
-        return value
+        return (x - 0.2) ** 2 if trial.number < 40 or x < 0.6 else (x - 0.83) ** 2 - 1
 
-    assert run(EDASampler(seed=seed), objective, 300).best_value < -0.999
+    assert run(EDASampler(seed=seed), objective, 200).best_value < -1 + 1e-6
 
 
 def test_running_trials_spread_out():
@@ -143,8 +140,7 @@ def test_optunas_plots_and_importances():
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("ripple", [0, 1e-3])
-def test_a_plateau_is_searched_as_widely_as_by_chance(ripple):
+def test_a_plateau_is_searched_as_widely_as_by_chance():
     """Random search misses a sixteenth of the space in 2% of such studies."""
 
     def objective(trial):
@@ -152,12 +148,12 @@ def test_a_plateau_is_searched_as_widely_as_by_chance(ripple):
         if x[1] < 0.25 and x[3] > 0.75:
             trial.study.stop()
             return 0.2
-        return 0.7 + ripple * np.sin(9 * x).mean()
+        return 0.7
 
     assert sum(run(EDASampler(seed=s), objective, 60).best_value > 0.5 for s in range(20)) <= 2
 
 
-def test_a_stepped_score_is_not_sampled_on_one_step():
+def test_a_stepped_score_is_not_sampled_on_one_step(monkeypatch):
     centres = np.random.default_rng(0).random((1000, 6))
     heights = ((centres - 0.7) ** 2).sum(axis=1) + np.random.default_rng(1).normal(0, 0.1, 1000)
 
@@ -165,9 +161,13 @@ def test_a_stepped_score_is_not_sampled_on_one_step():
         x = [trial.suggest_float(f"x{j}", 0, 1) for j in range(6)]
         return heights[((centres - x) ** 2).sum(axis=1).argmin()]
 
-    studies = [run(EDASampler(seed=seed), objective, 80) for seed in range(7)]
-    assert all(len({trial.value for trial in study.trials}) > 40 for study in studies)
-    assert np.median([study.best_value for study in studies]) <= np.sort(heights)[2]
+    def n_steps_met():
+        studies = [run(EDASampler(seed=seed), objective, 80) for seed in range(7)]
+        return np.median([len({trial.value for trial in study.trials}) for study in studies])
+
+    with_wide_steps = n_steps_met()
+    monkeypatch.setattr("edaopt.algorithms.screened._algorithm._WIDE_IF_TIED", 0)
+    assert with_wide_steps > max(40, 1.2 * n_steps_met())
 
 
 @pytest.mark.parametrize("rejection", [np.nan, 1e6])

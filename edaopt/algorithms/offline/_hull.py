@@ -178,7 +178,7 @@ def _chance_of_gap(
     low, high = records.min(axis=0), records.max(axis=0)
     radii = [(((2 * x - low - high) / (high - low)) ** 2).sum(-1) for x in (records, point, even)]
     for inside, at_point, anywhere in ((own, far, room), radii):
-        if at_point > inside.max():
+        if at_point > np.quantile(inside, _OUTLYING_QUANTILE):
             chances.append(chance(anywhere > inside.max(), 2))
     return min(chances)
 

@@ -7,15 +7,12 @@ import math
 import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtr
 
-from edaopt.algorithms._ranking import normal_scores
-from edaopt.algorithms.screened._descent import Archive
+from edaopt.algorithms.screened._archive import Archive
 from edaopt.algorithms.screened._kernels import (
     FittedKernels,
     ObjectiveKernel,
     Score,
     failure_signs,
-    measured,
-    usable,
 )
 from edaopt.algorithms.screened._warp import Warp, warp_constraints
 from edaopt.models.kriging._process import Kernel, Kriging
@@ -91,7 +88,7 @@ class _Objective:
     """One objective's model, sure of the unvalued points as if they had brought no gain."""
 
     def __init__(self, fit: ObjectiveKernel, points: Array, values: Array, unvalued: Array) -> None:
-        self.warp = Warp(normal_scores(values) if fit.by_rank else values, fit.quantile)
+        self.warp = Warp(values, fit.quantile)
         self.model = known = Kriging(fit.kernel, points, self.warp.values[:, None])
         self.fitted = known.fitted()[:, 0]
         self.noise = fit.kernel.noise * float(known.variances[0])
@@ -135,8 +132,8 @@ class Acquisition:
     def __init__(
         self, archive: Archive, kernels: FittedKernels, rows: Array, pending: Array
     ) -> None:
-        self._archive, self._valued = archive, usable(archive, rows)
-        failed = rows[np.isnan(archive.values[rows]).any(axis=1)]
+        signs = failure_signs(archive, rows)
+        self._archive, self._valued, failed = archive, rows[signs[:, 0] < 0], rows[signs[:, 0] > 0]
         unvalued = np.concatenate([archive.points[failed], pending])
         self._objectives = [
             _Objective(fit, archive.points[self._valued], values, unvalued)
@@ -144,11 +141,10 @@ class Acquisition:
         ]
         self._log_gain: Score | None = None
         self._constraints = self._failures = None
-        if archive.constraints.shape[1] and len(known := measured(archive, rows)):
+        if archive.constraints.shape[1] and len(known := archive.measured(rows)):
             values = warp_constraints(archive.constraints[known])
             self._constraints = Kriging(kernels.constraints, archive.points[known], values)
         if len(failed):
-            signs = failure_signs(archive, rows)
             self._failures = _Failures(kernels.failures, archive.points[rows], signs)
 
     @property
@@ -156,20 +152,15 @@ class Acquisition:
         """Whether the first objective's model fits with next to no noise."""
         return self._objectives[0].model.kernel.noise < _EXACT_NOISE
 
-    @property
-    def denoised(self) -> Array:
-        """What the model expects of the first objective at its own points, in warped units."""
-        return self._objectives[0].fitted
-
-    def aim_at_best(self, start: int, optimism: float, counts_luck: bool) -> int | None:
-        """Seek to beat the feasible rows from ``start`` on, and return the best once denoised.
+    def aim_at_best(self, optimism: float, counts_luck: bool) -> int | None:
+        """Seek to beat the feasible rows, and return the best once denoised.
 
         ``optimism`` multiplies the model's uncertainty. With ``counts_luck``, a lucky draw is a
         gain too. Otherwise a noisy model's bar is its best denoised value: only the unknown could
         beat a lucky one, which would drive the search out of the good region.
         """
         (objective,) = self._objectives
-        rivals = (self._valued >= start) & (self._archive.violations[self._valued] == 0)
+        rivals = self._archive.violations[self._valued] == 0
         if not rivals.any():
             return None
         as_recorded = counts_luck or self.is_exact

@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 from edaopt.algorithms._ranking import normal_scores
 from edaopt.algorithms._untried import comparable
-from edaopt.algorithms.screened._descent import Archive
+from edaopt.algorithms.screened._archive import Archive
 from edaopt.algorithms.screened._kernels import Score, usual_prior
 from edaopt.models.kriging._process import InputFrame, Kernel, Kriging, fit_kernel, prior_kernel
 from edaopt.space._space import Array, Space

@@ -10,9 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from edaopt.algorithms._base import AlgorithmOptions
-from edaopt.algorithms._ranking import normal_scores
-from edaopt.algorithms.screened._descent import Archive
-from edaopt.algorithms.screened._warp import Warp, count_steps, warp_constraints
+from edaopt.algorithms.screened._archive import Archive
+from edaopt.algorithms.screened._warp import Warp, warp_constraints
 from edaopt.models.kriging._process import (
     InputFrame,
     Kernel,
@@ -52,18 +51,9 @@ _FAILURE_NOISE, _LEAST_FAILURE_NOISE = 0.03, 1e-3
 
 @dataclass(frozen=True, kw_only=True)
 class ScreenedOptions(AlgorithmOptions):
-    """The switches are not offered to users: a benchmark turns each off to see what it earns."""
-
     n_startup_trials: int | None = None
     # Take labels for reagents or materials, whose effects mostly add up, and not for branches.
     additive_labels: bool = False
-    screen: bool = True
-    trend: bool = True
-    fitted_warp: bool = True
-    ranks_if_stepped: bool = True
-    rotation: bool = True
-    wide_steps: bool = True
-    restarts: bool = True
 
 
 def training_size(dim: int) -> int:
@@ -87,19 +77,10 @@ def usual_prior(dim: int, *, trend: bool, noise: float = 0.001) -> Prior:
     )
 
 
-def usable(archive: Archive, rows: Array) -> Array:
-    return rows[~np.isnan(archive.values[rows]).any(axis=1)]
-
-
-def measured(archive: Archive, rows: Array) -> Array:
-    return rows[~np.isnan(archive.constraints[rows]).any(axis=1)]
-
-
 @dataclass(frozen=True)
 class ObjectiveKernel:
     kernel: Kernel
     quantile: float | None
-    by_rank: bool = False
 
 
 class FittedKernels:
@@ -115,19 +96,15 @@ class FittedKernels:
         pool: Array,
         ranked: Array,
         options: ScreenedOptions,
-        size: int | None = None,
     ) -> None:
-        self._size = size or training_size(space.dim)
+        self._size = training_size(space.dim)
         self._options = options
         self._space, self._archive, self._pool, self._ranked = space, archive, pool, ranked
         self.made_at = int(pool[-1]) + 1
-        self._prior = self._for_labels(usual_prior(space.dim, trend=options.trend))
-
-    def _for_labels(self, prior: Prior) -> Prior:
-        if not self._options.additive_labels:
-            return prior
-        lengths = np.where(self._space.categorical, _ADDITIVE_LENGTH, prior.length)
-        return replace(prior, length=lengths)
+        self._prior = usual_prior(space.dim, trend=True)
+        if options.additive_labels:
+            lengths = np.where(space.categorical, _ADDITIVE_LENGTH, self._prior.length)
+            self._prior = replace(self._prior, length=lengths)
 
     @cached_property
     def _cells(self) -> Array:
@@ -190,29 +167,24 @@ class FittedKernels:
         frames = [InputFrame(framed, categorical, least)]
         n_ordered = len(frames[0].ordered)
         enough = n_ordered > 1 and len(points) >= 10 + 5 * n_ordered
-        rotates = self._options.rotation and not is_coarse_grid(self._space)
-        if rotates and enough and not np.isnan(points).any():
+        if not is_coarse_grid(self._space) and enough and not np.isnan(points).any():
             frames.append(InputFrame(framed, categorical, least, self._covariance))
         return frames
 
     @cached_property
     def objectives(self) -> list[ObjectiveKernel]:
-        rows = usable(self._archive, self.rows)
+        rows = self._archive.usable(self.rows)
         points, columns = self._archive.points[rows], self._archive.values[rows].T
-        return [self._fit_objective(points, values, len(columns) == 1) for values in columns]
+        return [self._fit_objective(points, values) for values in columns]
 
-    def _fit_objective(self, points: Array, values: Array, alone: bool) -> ObjectiveKernel:
+    def _fit_objective(self, points: Array, values: Array) -> ObjectiveKernel:
         """Choose the frame, the warp and the starting kernel by likelihood, then fit the kernel."""
         if len(points) < 3:
             usual = prior_kernel(self._frames[0], self._prior)
             return ObjectiveKernel(usual, _WARP_QUANTILES[0])
         warps = [Warp(values, quantile) for quantile in _WARP_QUANTILES]
-        warps = warps if self._options.fitted_warp else warps[:1]
         starts = [self._best_start(frame, points, warps) for frame in self._frames]
         start = min(starts, key=lambda pair: pair[1])[0]
-        exact = start.kernel.noise == _EXACT
-        if alone and self._options.ranks_if_stepped and not exact and count_steps(points, values):
-            return self._fit_ranks(points, values)
         warped = warps[_WARP_QUANTILES.index(start.quantile)].values[:, None]
         kernel, _ = fit_kernel(start.kernel, points, warped, self._prior, _FITTING_STEPS)
         return replace(start, kernel=kernel)
@@ -231,17 +203,9 @@ class FittedKernels:
         start, k = divmod(int(np.argmin(costs)), len(warps))
         return ObjectiveKernel(starts[start], warps[k].quantile), float(costs.min())
 
-    def _fit_ranks(self, points: Array, values: Array) -> ObjectiveKernel:
-        """A score that ties is a staircase or a plateau, and its steps' heights mislead."""
-        prior = self._for_labels(usual_prior(self._space.dim, trend=False, noise=_NOISY))
-        scores = Warp(normal_scores(values), None).values[:, None]
-        start = prior_kernel(self._frames[0], prior)
-        kernel, _ = fit_kernel(start, points, scores, prior, _FITTING_STEPS)
-        return ObjectiveKernel(kernel, None, True)
-
     @cached_property
     def constraints(self) -> Kernel:
-        rows = measured(self._archive, self.rows)
+        rows = self._archive.measured(self.rows)
         start = prior_kernel(self._frames[0], self._prior)
         if len(rows) < 3:
             return start
@@ -283,4 +247,4 @@ def _handicap(frame: InputFrame, warp: Warp) -> float:
 
 def failure_signs(archive: Archive, rows: Array) -> Array:
     """+1 for a failure and -1 otherwise, as a column."""
-    return np.where(np.isnan(archive.values[rows]).any(axis=1, keepdims=True), 1.0, -1.0)
+    return np.where(archive.failed(rows)[:, None], 1.0, -1.0)

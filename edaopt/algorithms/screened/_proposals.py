@@ -14,12 +14,10 @@ from edaopt.algorithms.screened._kernels import MANY_VARIABLES
 from edaopt.space._space import Array, Space
 
 _N_LATIN = 8
-# Ranges of log-uniform factors. The screen picks among the scales, so none has to be right.
-_SCALES, _OVERSHOOTS = (0.2, 2.0), (0.3, 5.0)
-# Independent noise, relative to the points' own spread. Few points span too few directions.
-_BLURS, _BLURS_IF_FEW = (0.003, 0.7), (0.1, 0.7)
-_OVERSHOOTING_SHARE, _SHARE_AROUND_BEST = 0.2, 0.6
-_LEVELS_REDRAWN_PER_POINT = 0.3
+# Ranges of log-uniform factors, for a draw and for the independent noise that is added to it. The
+# acquisition function picks among them, so none has to be right.
+_SCALES, _BLURS = (0.2, 2.0), (0.003, 0.7)
+_SHARE_AROUND_BEST = 0.6
 # A move's deviation lies between the elite's own, within these limits, and half the range.
 _SHORTEST_MOVES, _LONGEST_MOVE = (1e-12, 0.025), 0.5
 _LEAST_SHARE_MOVED = 0.03
@@ -84,19 +82,13 @@ class Proposer:
         weights = rank_weights(k)
         mean = weights @ ranked
         root = (ranked - mean) * np.sqrt(weights)[:, None]
-        blur = self._log_uniform(_BLURS if k > 2 * space.dim else _BLURS_IF_FEW, n)
-        blur = blur * np.sqrt((root * root).sum(axis=0))
+        blur = self._log_uniform(_BLURS, n) * np.sqrt((root * root).sum(axis=0))
         offsets = rng.standard_normal((n, k)) @ root + blur * rng.standard_normal((n, space.dim))
         offsets *= self._log_uniform(_SCALES, n)
-        # The best points trail behind on a slope, so some draws carry on in their direction.
-        ahead = int(_OVERSHOOTING_SHARE * n)
-        offsets[:ahead] += (ranked[0] - mean) * self._log_uniform(_OVERSHOOTS, ahead)
         points = np.where(rng.random((n, 1)) < _SHARE_AROUND_BEST, ranked[0], mean) + offsets
         if self._any_discrete:
             donors = np.searchsorted(weights.cumsum()[:-1], rng.random(points.shape))
             points = np.where(space.categorical, ranked[donors, np.arange(space.dim)], points)
-            redrawn = rng.random(points.shape) < _LEVELS_REDRAWN_PER_POINT / space.dim
-            points = np.where(space.discrete & redrawn, rng.random(points.shape), points)
         return space.snap(points)
 
     def by_moves(self, parents: Array, n: int) -> Array:
@@ -138,17 +130,17 @@ class Shortlist:
         known: Array,
         admit: Admit | None,
     ) -> None:
-        self._score, self._situation, self._admit = score, limits, admit
+        self._score, self._limits, self._admit = score, limits, admit
         self._seen = set(_keys(known))
         self.points, self._scores = np.empty((0, known.shape[1])), np.empty(0)
 
     def add(self, *batches: Array) -> None:
-        points = self._situation.apply_fixed(np.concatenate(batches))
+        points = self._limits.apply_fixed(np.concatenate(batches))
         if self._admit is not None:
             points = self._admit(points)
         if not len(points):
             return
-        records = self._situation.tried.blank_absent(points)
+        records = self._limits.tried.blank_absent(points)
         fresh = {key: row for row, key in enumerate(_keys(records)) if key not in self._seen}
         self._seen.update(fresh)
         rows = list(fresh.values()) or [0]

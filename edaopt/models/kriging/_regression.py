@@ -340,6 +340,7 @@ class Forecast:
         rows = _relevant_rows(len(values))
         self.fit = KrigingFit(points[rows], values[rows], categorical, blind=False)
         self.held_out, self.varies = self.fit.held_out(), bool(np.ptp(values[rows]))
+        self.scale = float(values[rows].std()) or 1.0
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The mean and standard deviation of one more measurement at each point."""

@@ -1,0 +1,71 @@
+"""What a model of finished runs says about the factors, their ranges and further runs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from edaopt.algorithms.screened._acquisition import log_expected_excess
+from edaopt.algorithms.screened._kernels import Score
+from edaopt.algorithms.screened._proposals import Admit, Proposer
+from edaopt.models.kriging._regression import Forecast
+from edaopt.space._space import Array, Space
+
+N_SAMPLED = 256
+_N_GENERATIONS, _N_ELITE, _N_OFFSPRING = 6, 20, 200
+# A range cuts the optimum off if the best setting is near its end, the score is highest at that
+# end, and it falls by this many deviations of the response within the outer quarter.
+_N_PLACES, _OUTER, _LEAST_FALL = 21, 5, 0.02
+
+
+def climb(
+    space: Space, score: Score, starts: Array, admit: Admit, rng: np.random.Generator
+) -> Array:
+    """The starts and a few generations of an EDA from the best of them, highest score first."""
+    points, scores = starts, score(starts)
+    for _ in range(_N_GENERATIONS):
+        elite = points[np.argsort(-scores, kind="stable")[:_N_ELITE]]
+        proposer = Proposer(space, elite, rng)
+        new = admit(
+            np.vstack(
+                [proposer.from_model(elite, _N_OFFSPRING), proposer.by_moves(elite, _N_OFFSPRING)]
+            )
+        )
+        points, scores = np.vstack([points, new]), np.append(scores, score(new))
+    return points[np.argsort(-scores, kind="stable")]
+
+
+def importances(mean: Score, sample: Array, rng: np.random.Generator) -> Array:
+    """Each variable's share of the total effects: how far redrawing it alone moves the mean.
+
+    The estimate is from Jansen, "Analysis of variance designs for model output".
+    """
+    before, others = mean(sample), rng.permutation(sample)
+    changes = [
+        mean(np.where(alone, others, sample)) - before
+        for alone in np.eye(sample.shape[1], dtype=bool)
+    ]
+    effects = np.mean((changes / (np.abs(changes).max() or 1.0)) ** 2, axis=1)
+    return effects / effects.sum() if effects.any() else np.full(len(effects), 1 / len(effects))
+
+
+def cut_off(space: Space, score: Score, best: Array) -> dict[int, str]:
+    """For each variable whose range seems to end too soon, which end: "lower" or "upper"."""
+    found = {}
+    has_inside = ~space.categorical & ((space.n_levels == 0) | (space.n_levels > 2))
+    for j in np.flatnonzero(has_inside & ~np.isnan(best)):
+        places = np.linspace(0, 1, _N_PLACES)[:: 1 if best[j] < 0.5 else -1]
+        line = space.snap(np.where(np.arange(space.dim) == j, places[:, None], best))
+        profile = score(line)
+        inward = max(_OUTER, int(np.argmax(line[:, j] != line[0, j])))
+        near = abs(best[j] - line[0, j]) <= _OUTER / (_N_PLACES - 1)
+        if near and profile.argmax() == 0 and profile[0] - profile[inward] > _LEAST_FALL:
+            found[int(j)] = "lower" if best[j] < 0.5 else "upper"
+    return found
+
+
+def log_gain(forecast: Forecast, sign: float, inputs: Array, best: Array) -> Array:
+    """The log of the expected improvement, noise aside, of each input over the ``best`` one."""
+    mean, spread = forecast.fit.predict(np.vstack([best, inputs]))
+    return log_expected_excess(
+        sign * (mean[0] - mean[1:]), spread[1:] + np.finfo(float).eps * forecast.scale
+    )
