@@ -2,27 +2,32 @@
 
 from __future__ import annotations
 
+import calendar
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
 from edaopt._networks._column_states import Bins, Column
 from edaopt._tables._cells import Cells, as_dates
 from edaopt._tables._class_labels import positive_label
-from edaopt._validation import check_names
+from edaopt._validation import check_integer, check_names
 from edaopt.estimators._kriging import KrigingRegressor
 from edaopt.estimators._response import NetworkClassifier
 from edaopt.models.discrete._network import GAP
 
-__all__ = ["effects"]
+__all__ = ["effects", "reasons", "stability"]
 
 # The cells predicted in all decide how many rows are averaged over, within these bounds.
 _TOTAL_CELLS = 20_000_000
 _LEAST_ROWS, _MOST_ROWS = 50, 2000
 _CELLS_AT_ONCE = 2_000_000
+# The customary limits of a stable index and of a moderate shift.
+_SHIFTS = (0.1, 0.25)
 
 
 class _Level(NamedTuple):
@@ -31,7 +36,7 @@ class _Level(NamedTuple):
     feature: int
     label: Any
     value: Any
-    rows: int
+    rows: np.ndarray
     typical: int
 
 
@@ -63,6 +68,8 @@ def effects(model: Any, X: Any, *, pos_label: Any = None) -> pd.DataFrame:
         - ``rows``: how many rows of ``X`` are at this level.
         - ``response``: the mean probability of the class, or the mean prediction.
         - ``effect``: the response less the mean prediction for ``X`` as it is.
+        - ``mean_score``: the mean prediction for the rows that really are at this level. It differs
+          from the response where the feature goes together with others.
         - ``outcome``: the class, or the name of the regressor's target.
 
         Its ``attrs`` hold the ``target``'s name, whether the response is a ``probability``, and
@@ -93,12 +100,8 @@ def effects(model: Any, X: Any, *, pos_label: Any = None) -> pd.DataFrame:
         columns, cells = model._features(X)
         notes = {"target": model._target_name, "probability": False, "cv_score": model.cv_score_}
     else:
-        cells = model._read(X)
-        *columns, target = model._model.columns
-        if model._scorecard is not None:  # It tells apart levels that the network groups.
-            pairs = zip(columns, model._scorecard.columns, strict=True)
-            columns = [shown if isinstance(shown, Bins) else fine for shown, fine in pairs]
-        notes = {"target": target.name, "probability": True}
+        cells, columns = model._read(X), _shown_columns(model)
+        notes = {"target": model.nodes_[-1], "probability": True}
     outcomes, predict = _outcomes(model, pos_label)
     as_given = predict(cells)
     with warnings.catch_warnings():
@@ -111,9 +114,150 @@ def effects(model: Any, X: Any, *, pos_label: Any = None) -> pd.DataFrame:
         n_rows = np.clip(_TOTAL_CELLS // (len(levels) * len(cells)), _LEAST_ROWS, _MOST_ROWS)
         rows = _spread_rows(as_given[:, -1], n_rows)
         responses = np.concatenate(list(_mean_predictions(predict, cells, rows, levels)))
-    table = _tidy(columns, levels, outcomes, responses, responses - as_given[rows].mean(axis=0))
+    table = _tidy(
+        columns, levels, outcomes, responses, responses - as_given[rows].mean(axis=0), as_given
+    )
     table.attrs = notes
     return table
+
+
+def reasons(model: Any, X: Any, n: int = 3, *, pos_label: Any = None) -> pd.DataFrame:
+    """The features that move each row's score most, with their values.
+
+    Parameters
+    ----------
+    model : fitted classifier of edaopt
+        It may be the last step of a Pipeline, or the best model of a search.
+    X : table of shape (n_samples, n_features)
+    n : int, default=3
+        How many features to give for each row.
+    pos_label : label, optional
+        The class whose score is explained. By default the greater of two, or each row's likeliest
+        of three or more.
+
+    Returns
+    -------
+    DataFrame
+        n lines for each row of ``X``, under that row's index: the ``rank`` from 1, the ``feature``,
+        its ``value`` in ``X``, and its ``contribution`` to the log-odds, which is negative where it
+        lowers the score. The last column names the ``outcome``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from edaopt.estimators import PolytreeClassifier
+    >>> from edaopt.inspection import reasons
+    >>> X = pd.DataFrame({"plan": ["basic", "gold"] * 15, "pet": ["cat"] * 14 + ["dog"] * 16})
+    >>> model = PolytreeClassifier().fit(X, X["plan"] == "gold")
+    >>> reasons(model, X[:2], n=1)[["feature", "value"]]
+      feature  value
+    0    plan  basic
+    1    plan   gold
+    """
+    model, X = _classifier("reasons", model, X)
+    parts, cells = model.predict_contributions(X), model._read(X)
+    rows, classes = np.arange(len(parts)), model.classes_.tolist()
+    if parts.ndim == 3 and pos_label is None:
+        chosen = parts.sum(axis=2).argmax(axis=1)
+    else:
+        chosen = np.full(len(rows), classes.index(_outcomes(model, pos_label)[0][0]))
+    parts = (parts[rows, chosen] if parts.ndim == 3 else parts * (2 * chosen[:, None] - 1))[:, :-1]
+    top = np.argsort(-np.abs(parts), axis=1, kind="stable")[:, : check_integer("n", n, 1)]
+    rows, features = rows.repeat(top.shape[1]), top.ravel()
+    values = np.empty(len(rows), dtype=object)
+    for j in np.unique(features):
+        values[features == j] = pd.Series(cells[j].source).iloc[rows[features == j]].astype(object)
+    columns = {
+        "rank": np.tile(np.arange(1, top.shape[1] + 1), len(top)),
+        "feature": pd.Series(model.nodes_).to_numpy()[features],
+        "value": values,
+        "contribution": parts[rows, features],
+        "outcome": model.classes_[chosen[rows]],
+    }
+    return pd.DataFrame(columns, index=X.index[rows] if hasattr(X, "iloc") else rows)
+
+
+def stability(model: Any, X_then: Any, X_now: Any) -> pd.DataFrame:
+    """How far the score and each feature have shifted between two periods.
+
+    The measure is the population stability index, over the earlier period's deciles or over a
+    feature's labels. By custom, below 0.1 is stable and above 0.25 a large shift.
+
+    Parameters
+    ----------
+    model : fitted classifier of edaopt
+        It may be the last step of a Pipeline, or the best model of a search.
+    X_then, X_now : table of shape (n_samples, n_features)
+        Such as the training rows and this month's. Each should have some hundreds of rows.
+
+    Returns
+    -------
+    DataFrame
+        A row for the score, named ``"(score)"``, and then one for each feature, the most shifted
+        first. The columns are ``psi``, the ``shift`` in a word, and the feature's ``importance``.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> from edaopt.estimators import PolytreeClassifier
+    >>> from edaopt.inspection import stability
+    >>> X, y = load_breast_cancer(return_X_y=True, as_frame=True)
+    >>> now = X.assign(**{"mean area": 2 * X["mean area"]})
+    >>> stability(PolytreeClassifier().fit(X, y), X, now)["shift"][:3].to_dict()
+    {'(score)': 'stable', 'mean area': 'large', 'mean radius': 'stable'}
+    """
+    inner = _classifier("stability", model, None)[0]
+    tables, columns = [unwrap(model, X)[1] for X in (X_then, X_now)], _shown_columns(inner)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # They point to this.
+        scores = [inner.predict_proba(X).T[1 if len(inner.classes_) == 2 else 0 :] for X in tables]
+        shifts = {"(score)": max(map(_index_of_numbers, *scores))}
+        for column, *pair in zip(columns, *map(inner._read, tables), strict=True):
+            if isinstance(column, Bins):
+                shifts[column.name] = _index_of_numbers(*(column.numbers(c, False) for c in pair))
+            else:  # A blank and an unseen label are apart, even where neither has a state.
+                codes = (np.where(c.blank, 0, column.encode(c, False) + 2) for c in pair)
+                shifts[column.name] = _index_of_codes(*codes)
+    psi = np.array([*shifts.values()])
+    words = np.array(["stable", "moderate", "large"])[np.searchsorted(_SHIFTS, psi)]
+    found = {"psi": psi, "shift": words, "importance": [np.nan, *inner.feature_importances_]}
+    table = pd.DataFrame(found, pd.Index([*shifts], name="feature", tupleize_cols=False))
+    return table.iloc[[0, *(1 + np.argsort(-psi[1:], kind="stable"))]]
+
+
+def _index_of_numbers(then: np.ndarray, now: np.ndarray) -> float:
+    known = then[~np.isnan(then)]
+    cuts = np.quantile(known, np.arange(1, 10) / 10, method="lower") if len(known) else known
+    # Counting from both sides gives a value that fills a decile a bin of its own.
+    heavy = cuts[1:][np.diff(cuts) == 0]
+    bins = (np.searchsorted(cuts, x) + np.searchsorted(heavy, x, "right") for x in (then, now))
+    return _index_of_codes(
+        *((b + 1) * ~np.isnan(x) for b, x in zip(bins, (then, now), strict=True))
+    )
+
+
+def _index_of_codes(then: np.ndarray, now: np.ndarray) -> float:
+    counts = np.array(
+        [np.bincount(c, minlength=max(then.max(), now.max()) + 1) for c in (then, now)]
+    )
+    counts = counts[:, counts.any(axis=0)] + 0.5  # An empty bin would make the index infinite.
+    before, after = counts / counts.sum(axis=1, keepdims=True)
+    return float((after - before) @ np.log(after / before))
+
+
+def _classifier(caller: str, model: Any, X: Any) -> tuple[NetworkClassifier, Any]:
+    model, X = unwrap(model, X)
+    if not isinstance(model, NetworkClassifier):
+        raise TypeError(
+            f"{caller} takes one of edaopt's classifiers, got a {type(model).__name__}."
+        )
+    check_is_fitted(model)
+    return model, X
+
+
+def _shown_columns(model: NetworkClassifier) -> list[Column]:
+    """The network's bins, and the scorecard's levels, which the network may have grouped."""
+    pairs = zip(model._model.columns[:-1], (model._scorecard or model._model).columns, strict=False)
+    return [shown if isinstance(shown, Bins) else fine for shown, fine in pairs]
 
 
 def unwrap(model: Any, X: Any = None) -> tuple[Any, Any]:
@@ -153,6 +297,8 @@ def _levels(feature: int, column: Column, cells: Cells) -> Iterator[_Level]:
     numbers = column.numbers(cells, False) if isinstance(column, Bins) else None
     stateless, blank = codes == GAP, (distinct < 0) | isinstance(column, Bins)
     groups = [(state, codes == code) for code, state in enumerate(column.states)]
+    if numbers is None and not cells.is_ordered:
+        groups.sort(key=_natural_order([label for label, _ in groups]))
     groups += [("(missing)", stateless & blank), ("(unseen)", stateless & ~blank)]
     for code, (label, members) in enumerate(groups):
         if not len(rows := np.flatnonzero(members)):
@@ -165,7 +311,21 @@ def _levels(feature: int, column: Column, cells: Cells) -> Iterator[_Level]:
         else:
             commonest = np.bincount(distinct[rows] + 1).argmax() - 1
             typical, value = rows[distinct[rows] == commonest][0], np.nan
-        yield _Level(feature, label, value, len(rows), typical)
+        yield _Level(feature, label, value, rows, typical)
+
+
+def _natural_order(labels: list[Any]) -> Callable[[tuple[Any, Any]], Any]:
+    """A key that sorts months, weekdays and texts with numbers as people do. Others stay put."""
+    texts = [str(label).lower() for label in labels if not str(label).startswith("(")]
+    for names in (calendar.month_name[1:], calendar.day_name[:]):
+        places = {name.lower()[:n]: k for k, name in enumerate(names) for n in (3, 4, None)}
+        if places.keys() >= {*texts}:
+            return lambda group: places.get(str(group[0]).lower(), len(places))
+    numbers = {text: re.findall(r"\d+(?:\.\d+)?", text.replace(",", "")) for text in texts}
+    if not all(isinstance(label, str) for label in labels) or not all(numbers.values()):
+        return lambda group: 0
+    ranks = {t: (re.match(r"[a-z ]*", t)[0], float(n[0]), t[0] != "<") for t, n in numbers.items()}  # type: ignore[index]
+    return lambda group: ranks.get(group[0].lower(), ("~", 0.0, True))
 
 
 def _spread_rows(predictions: np.ndarray, n_rows: int) -> np.ndarray:
@@ -198,8 +358,10 @@ def _tidy(
     outcomes: list[Any],
     responses: np.ndarray,
     changes: np.ndarray,
+    as_given: np.ndarray,
 ) -> pd.DataFrame:
-    features, labels, values, rows, _ = zip(*levels, strict=True)
+    features, labels, values, members, _ = zip(*levels, strict=True)
+    rows, scores = [*map(len, members)], np.array([as_given[m].mean(axis=0) for m in members])
     fixed = {
         "feature": pd.Series([columns[j].name for j in features]),
         "level": pd.Series(labels, dtype=object),
@@ -210,8 +372,16 @@ def _tidy(
     order = np.argsort(-sizes[list(features)], kind="stable")
     parts = [
         pd.DataFrame(
-            fixed | {"response": response, "effect": change, "outcome": [outcome] * len(levels)}
+            fixed
+            | {
+                "response": response,
+                "effect": change,
+                "outcome": [outcome] * len(levels),
+                "mean_score": score,
+            }
         ).iloc[order]
-        for outcome, response, change in zip(outcomes, responses.T, changes.T, strict=True)
+        for outcome, response, change, score in zip(
+            outcomes, responses.T, changes.T, scores.T, strict=True
+        )
     ]
     return pd.concat(parts, ignore_index=True)

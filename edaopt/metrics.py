@@ -10,7 +10,7 @@ import pandas as pd
 from edaopt._tables._class_labels import merge_class_spellings, positive_label
 from edaopt._validation import check_integer, check_number
 
-__all__ = ["gains_table", "lift_score"]
+__all__ = ["gains_table", "lift_score", "uplift_table"]
 
 # A group that ends exactly at a row must not reach the next one by a rounding error.
 _ROUNDING = 1e-12
@@ -23,6 +23,7 @@ def gains_table(
     n_groups: int = 10,
     pos_label: Any = None,
     sample_weight: Any = None,
+    value: Any = None,
 ) -> pd.DataFrame:
     """Response rate and lift in equal groups of a list ranked by score, best first.
 
@@ -39,6 +40,9 @@ def gains_table(
         The label of a responder. By default the greater of the two, with a warning unless it
         plainly means yes.
     sample_weight : array of shape (n_samples,), optional
+    value : float or array of shape (n_samples,), optional
+        What each responder brings in; the other rows' amounts are ignored. It adds the columns
+        ``value``, the group's total, and ``cumulative_value``.
 
     Returns
     -------
@@ -60,7 +64,9 @@ def gains_table(
     2               0.25   0.5              1.0     1.0
     """
     n_groups = check_integer("n_groups", n_groups, 1)
-    scores, rows, responders, score_sums = rank_list(y_true, y_score, pos_label, sample_weight)
+    scores, rows, responders, score_sums, amounts = rank_list(
+        y_true, y_score, pos_label, sample_weight, value
+    )
     depth, size = np.linspace(0, 1, n_groups + 1), rows[-1] / n_groups
     reached = np.interp(depth * rows[-1], rows, responders)
     last = np.searchsorted(rows[1:], depth[1:] * rows[-1] * (1 - _ROUNDING))
@@ -75,8 +81,87 @@ def gains_table(
         "cumulative_gain": reached[1:] / responders[-1],
         "cutoff": scores[last],
     }
+    if value is not None:
+        earned = np.interp(depth * rows[-1], rows, amounts)
+        columns |= {"value": np.diff(earned), "cumulative_value": earned[1:]}
+    return _by_group(columns, n_groups)
+
+
+def _by_group(columns: dict[str, Any], n_groups: int) -> pd.DataFrame:
     name = "decile" if n_groups == 10 else "group"
     return pd.DataFrame(columns, index=pd.RangeIndex(1, n_groups + 1, name=name))
+
+
+def uplift_table(
+    y: Any, uplift: Any, treated: Any, *, n_groups: int = 10, pos_label: Any = None
+) -> pd.DataFrame:
+    """What a campaign changed, in equal groups of a list ranked by predicted uplift, best first.
+
+    Use rows that the models were not fitted on, from a campaign with a random control group.
+
+    Parameters
+    ----------
+    y : array of shape (n_samples,)
+    uplift : array of shape (n_samples,)
+        Higher for those whom the campaign is expected to change more.
+    treated : array of shape (n_samples,)
+        True or 1 for the rows that got the campaign, and False or 0 for the control group.
+    n_groups, pos_label
+        As in `gains_table`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each group, with the columns ``depth``, ``treated`` and ``control`` (their rows),
+        ``treated_rate``, ``control_rate``, ``uplift`` (their difference), ``uplift_std``,
+        ``predicted_uplift``, ``cumulative_uplift`` (of the whole list down to here), ``qini`` (the
+        further responders, had every row down to here been treated) and ``qini_std``.
+
+    Examples
+    --------
+    >>> from edaopt.metrics import uplift_table
+    >>> y, treated = [1, 0, 1, 0, 0, 0, 1, 1], [1, 0, 1, 0, 1, 0, 1, 0]
+    >>> uplift_table(y, [8, 7, 6, 5, 4, 3, 2, 1], treated, n_groups=2)[["uplift", "qini"]]
+           uplift  qini
+    group
+    1         1.0   4.0
+    2         0.0   4.0
+    """
+    n_groups, arms = check_integer("n_groups", n_groups, 1), np.asarray(treated)
+    if arms.shape != np.shape(uplift)[:1] or set(pd.unique(arms.ravel()).tolist()) != {0, 1}:
+        raise ValueError(
+            "treated must be True for some rows and False for the others, one for each row of "
+            "uplift. For named groups, pass a comparison such as segment != 'control'."
+        )
+    responded, scores = _read_outcomes(y, uplift, pos_label)
+    arms = np.array([arms == 1, arms == 0])
+    _, (rows, sums, *totals) = _running_totals(
+        scores, [np.ones(len(scores)), scores, *arms, *(arms & responded)]
+    )
+    depth = np.linspace(0, 1, n_groups + 1)
+    sums, *reached = (np.interp(depth * rows[-1], rows, total) for total in (sums, *totals))
+    (rates, spread), (so_far, doubt) = _rates(np.diff(reached)), _rates(np.array(reached)[:, 1:])
+    columns = {
+        "depth": depth[1:],
+        "treated": np.diff(reached[0]),
+        "control": np.diff(reached[1]),
+        "treated_rate": rates[0],
+        "control_rate": rates[1],
+        "uplift": rates[0] - rates[1],
+        "uplift_std": spread,
+        "predicted_uplift": np.diff(sums) * n_groups / rows[-1],
+        "cumulative_uplift": so_far[0] - so_far[1],
+        "qini": (so_far[0] - so_far[1]) * depth[1:] * rows[-1],
+        "qini_std": doubt * depth[1:] * rows[-1],
+    }
+    return _by_group(columns, n_groups)
+
+
+def _rates(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From two arms' rows and then their responders: the rates, and their difference's error."""
+    rows = np.where(counts[:2] > 0, counts[:2], np.nan)
+    smoothed = (counts[2:] + 1) / (rows + 2)  # Agresti and Caffo's, which is never 0.
+    return counts[2:] / rows, np.sqrt((smoothed * (1 - smoothed) / (rows + 2)).sum(axis=0))
 
 
 def lift_score(
@@ -109,7 +194,7 @@ def lift_score(
     2.0
     """
     depth = check_number("depth", depth, 0.0, 1.0, strict=True)
-    _, rows, responders, _ = rank_list(y_true, y_score, pos_label, sample_weight)
+    _, rows, responders, *_ = rank_list(y_true, y_score, pos_label, sample_weight)
     return float(np.interp(depth * rows[-1], rows, responders) / responders[-1] / depth)
 
 
@@ -120,9 +205,12 @@ class RankedList(NamedTuple):
     rows: np.ndarray
     responders: np.ndarray
     score_sums: np.ndarray
+    amounts: np.ndarray
 
 
-def rank_list(y_true: Any, y_score: Any, pos_label: Any, sample_weight: Any) -> RankedList:
+def rank_list(
+    y_true: Any, y_score: Any, pos_label: Any, sample_weight: Any, value: Any = None
+) -> RankedList:
     responded, scores = _read_outcomes(y_true, y_score, pos_label)
     weights = (
         np.ones(len(scores)) if sample_weight is None else _numbers("sample_weight", sample_weight)
@@ -131,11 +219,19 @@ def rank_list(y_true: Any, y_score: Any, pos_label: Any, sample_weight: Any) -> 
         raise ValueError(f"sample_weight must hold {len(scores):,} numbers, none negative.")
     if not weights[responded].any():
         raise ValueError("y_true has no responders, so lift is not defined.")
-    levels, ranks = np.unique(-scores[weights > 0], return_inverse=True)
-    rows = np.bincount(ranks, weights[weights > 0])
-    responders = np.bincount(ranks, (weights * responded)[weights > 0])
-    totals = np.pad([rows, responders, -levels * rows], ((0, 0), (1, 0))).cumsum(axis=1)
-    return RankedList(-levels, *totals)
+    if np.ndim(value) and np.shape(value) != scores.shape:
+        raise ValueError(f"value must be one number, or {len(scores):,} of them: one for each row.")
+    amounts = _numbers("value", np.where(responded, 1 if value is None else value, 0))
+    parts = (weights * [np.ones(len(scores)), responded, scores, amounts])[:, weights > 0]
+    levels, totals = _running_totals(scores[weights > 0], parts)
+    return RankedList(levels, *totals)
+
+
+def _running_totals(scores: np.ndarray, parts: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct scores, falling, and each part's total: 0, and then down to each of them."""
+    levels, ranks = np.unique(-scores, return_inverse=True)
+    sums = [np.bincount(ranks, part) for part in parts]
+    return -levels, np.pad(sums, ((0, 0), (1, 0))).cumsum(axis=1)
 
 
 def _read_outcomes(y_true: Any, y_score: Any, pos_label: Any) -> tuple[np.ndarray, np.ndarray]:

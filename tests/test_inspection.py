@@ -13,7 +13,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 from edaopt import inspection
 from edaopt.estimators import KrigingRegressor, PolytreeClassifier
-from edaopt.inspection import effects
+from edaopt.inspection import effects, reasons, stability
 from tests.estimators.customers import customers
 from tests.stored import cases
 
@@ -110,3 +110,60 @@ def test_models_of_the_first_release_have_effects_too():
     blend = pickle.loads((folder / "NetworkBlendClassifier.pickle").read_bytes())
     members = effects(blend, cases.customers()[0]).query("feature == 'member'")
     assert members["response"].is_monotonic_increasing
+
+
+def shoppers(seed, n=1500):
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame(
+        {"age": rng.normal(size=n), "spend": rng.exponential(size=n) * (rng.random(n) < 0.3)}
+    )
+    X["month"], X["band"] = (
+        rng.choice(["Jan", "Feb", "Oct", "Dec"], n),
+        rng.choice(["5-9", "10-19", "<5", "100+"], n),
+    )
+    return X.set_axis(X.index + 100), 2 * X.age + (X.month == "Dec") + rng.logistic(size=n) > 1
+
+
+def test_effects_give_the_score_of_each_levels_own_rows_in_natural_order():
+    X, y = shoppers(0)
+    model = PolytreeClassifier().fit(X, y)
+    table = effects(model, X).set_index("feature")
+    assert table.loc["band", "level"].tolist() == ["<5", "5-9", "10-19", "100+"]
+    own = pd.Series(model.predict_proba(X)[:, 1]).groupby(X.month.to_numpy()).mean()
+    np.testing.assert_allclose(table.loc["month", "mean_score"], own[["Jan", "Feb", "Oct", "Dec"]])
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_reasons_are_the_largest_contributions_with_their_values(n_classes):
+    X, y = shoppers(0)
+    model = PolytreeClassifier().fit(
+        X, y.to_numpy() * 1 + (n_classes > 2) * (X.spend > 1).to_numpy()
+    )
+    found, parts = reasons(model, X[:20], n=2), model.predict_contributions(X[:20])
+    assert found.index.tolist() == X.index[:20].repeat(2).tolist()
+    for k, (row, reason) in enumerate(found[found["rank"] == 1].iterrows()):
+        own = (parts[k] if n_classes == 2 else parts[k, reason.outcome])[:-1]
+        assert (reason.feature, reason.contribution) == (
+            X.columns[abs(own).argmax()],
+            own[abs(own).argmax()],
+        )
+        assert reason.value == X.loc[row, reason.feature]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("age", lambda x: x + 1),
+        ("age", lambda x: x.mask(x > 0.5)),
+        ("spend", lambda x: x + 0.001),
+        ("month", lambda x: x.replace("Dec", "May")),
+    ],
+)
+def test_stability_finds_the_column_that_has_shifted(name, change):
+    (then, y), now = shoppers(0), shoppers(1)[0]
+    model = PolytreeClassifier().fit(then, y)
+    assert set(stability(model, then, now)["shift"]) == {"stable"}
+    found = stability(model, then, now.assign(**{name: change(now[name])}))
+    assert found.index[:2].tolist() == ["(score)", name]
+    assert found["shift"].tolist()[1:] == ["large", "stable", "stable", "stable"]

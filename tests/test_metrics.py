@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from edaopt.metrics import gains_table, lift_score
+from edaopt.metrics import gains_table, lift_score, uplift_table
 
 
 def test_deciles_match_sorting_and_slicing():
@@ -78,3 +78,26 @@ def test_labels_and_whole_probability_tables():
 def test_bad_input_is_named(y, scores, options, message):
     with pytest.raises(ValueError, match=message):
         lift_score(y, scores, **options)
+
+
+def test_an_amount_for_each_responder_adds_up_by_group():
+    amounts = [10, np.nan, 30, 99, 5, 0]
+    table = gains_table([1, 0, 1, 0, 1, 0], [6, 5, 4, 3, 2, 1], n_groups=3, value=amounts)
+    assert table[["value", "cumulative_value"]].to_numpy().T.tolist() == [[10, 30, 5], [10, 40, 45]]
+    with pytest.raises(ValueError, match="value must be one number, or 2"):
+        gains_table([1, 0], [2, 1], value=[1, 2, 3])
+
+
+def test_uplift_is_each_groups_difference_and_its_interval_covers():
+    covered = []
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        effect, treated = np.linspace(0.3, 0, 2000), rng.random(2000) < 0.7
+        y = rng.random(2000) < 0.1 + effect * treated
+        table = uplift_table(y, effect, treated, n_groups=4)
+        rates = pd.Series(y).groupby([np.arange(2000) // 500, treated]).mean().unstack()
+        np.testing.assert_allclose(table["uplift"], rates[True] - rates[False])
+        covered += [*((table["qini"] - effect.cumsum()[499::500]).abs() < 2 * table["qini_std"])]
+    assert 0.9 < np.mean(covered) < 1
+    with pytest.raises(ValueError, match="segment != 'control'"):
+        uplift_table([1, 0], [2, 1], ["mail", "control"])

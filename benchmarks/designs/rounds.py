@@ -26,9 +26,9 @@ PEERS = {
 CHECKPOINTS = (20, 30, 50)
 
 
-def ours(task: Task, seed: int) -> dict[str, Any]:
+def ours(task: Task, seed: int, described: Any = ()) -> dict[str, Any]:
     """A campaign, and for each predicted run whether it fell within two standard deviations."""
-    rng, factors, covered = np.random.default_rng(seed), task.factors, []
+    rng, factors, covered = np.random.default_rng(seed), task.factors | dict(described), []
     candidates = None if task.is_grid else task.settings
 
     def plan(rows: list[int]) -> list[int]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,17 +12,25 @@ import pandas as pd
 EBM_BAGS = 4
 
 
-def catboost(train: pd.DataFrame, y: np.ndarray, test: pd.DataFrame) -> np.ndarray:
+def catboost(
+    train: pd.DataFrame, y: np.ndarray, test: pd.DataFrame, **options: float
+) -> np.ndarray:
     from catboost import CatBoostClassifier
+    from sklearn.model_selection import train_test_split
 
     model = CatBoostClassifier(
-        iterations=300,
+        **{"iterations": 300} | options,
         cat_features=list(train.select_dtypes("category")),
         thread_count=1,
         random_seed=0,
         verbose=False,
         allow_writing_files=False,
     )
+    if "early_stopping_rounds" in options:
+        train, held, y, held_y = train_test_split(
+            train, y, test_size=0.2, stratify=y, random_state=0
+        )
+        return model.fit(train, y, eval_set=(held, held_y)).predict_proba(test)[:, 1]
     return model.fit(train, y).predict_proba(test)[:, 1]
 
 
@@ -49,5 +58,11 @@ def logistic_regression(train: pd.DataFrame, y: np.ndarray, test: pd.DataFrame) 
     return model.fit(train, y).predict_proba(test)[:, 1]
 
 
-CATBOOST, EBM = "CatBoost", "Explainable Boosting Machine"
-PEERS = {CATBOOST: catboost, EBM: explainable_boosting, "logistic regression": logistic_regression}
+CATBOOST, EBM = "CatBoost, gentle", "Explainable Boosting Machine"
+PEERS = {
+    "CatBoost": catboost,
+    CATBOOST: partial(catboost, learning_rate=0.03, depth=4),
+    "CatBoost, early stopping": partial(catboost, iterations=1000, early_stopping_rounds=50),
+    EBM: explainable_boosting,
+    "logistic regression": logistic_regression,
+}

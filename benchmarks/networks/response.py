@@ -104,7 +104,8 @@ def report(results: dict) -> str:
 Each table is cut into two stratified halves. A model is fitted on each half, or on
 {MOST_TRAINING_ROWS:,} of its rows, and scores the other. edaopt gets each table as it comes, with
 default options. The peers get it without IDs and constants and with true column types. CatBoost has
-300 iterations and otherwise its defaults. The Explainable Boosting Machine (EBM) has its defaults,
+300 iterations and otherwise its defaults; when gentle, a learning rate of 0.03 and a depth of 4;
+and with early stopping, up to 1,000 iterations, judged on a fifth of the rows. The Explainable Boosting Machine (EBM) has its defaults,
 but {EBM_BAGS} outer bags in place of 14, which saves time and may cost it a little accuracy.
 Logistic regression is one-hot and scaled. The paper's model has the paper's search, score and equal
 bins, and stops after {PAPER["patience"]} generations without a gain. CPU time is for fitting and
@@ -120,7 +121,7 @@ These are the means over the {len(development)} tables on which the defaults wer
 
 This is the ROC AUC on each table.
 
-{table(["Table", "Used for defaults", *shown, "Blend's CPU over CatBoost's"], by_table)}
+{table(["Table", "Used for defaults", *shown, "Blend's CPU over gentle CatBoost's"], by_table)}
 
 The first five tables are the work of Moro, Laureano and Cortez (bank-full, here without
 `duration`), van der Putten and van Someren (Caravan), Kevin Hillstrom (here predicting `visit`),
@@ -139,4 +140,4 @@ def _summary(tables: list[dict]) -> str:
         spread = f"{np.mean(leads):+.4f} ({min(leads):+.3f} to {max(leads):+.3f})"
         figures = [f"{auc:.4f}", f"{loss:.4f}", f"{top:.2f}", f"{decile:.2f}", f"{seconds:.2f}"]
         rows.append([model, *figures, "" if model == CATBOOST else spread])
-    return table(["Model", *MEASURES, "AUC less CatBoost's (worst to best table)"], rows)
+    return table(["Model", *MEASURES, "AUC less gentle CatBoost's (worst to best table)"], rows)

@@ -6,7 +6,7 @@ scorecard, and the network's column merges those states, so a table is read only
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ import pandas as pd
 from scipy.special import bdtrc
 
 from edaopt._networks._column_states import Bins, Column, Levels, grid_step
+from edaopt._networks._distrust import warn_of_repeated_customers
 from edaopt._networks._named_models import curve_numbers
 from edaopt._tables._kinds import ReadColumn
 from edaopt._tables._labels import MAX_CODES
@@ -124,6 +125,8 @@ def bin_by_response(
     sizes: tuple[int, int],
     max_categories: int,
     equal: bool,
+    groups: np.ndarray | None,
+    directions: Mapping[int, int],
 ) -> BinnedTable:
     """The ``sizes`` are the coarse and the fine number of bins. If ``equal``, y has no say."""
     most_levels = max_categories if equal else _MOST_LEVELS
@@ -132,25 +135,44 @@ def bin_by_response(
         read.values if isinstance(column, Bins) else training_codes(column, read)
         for column, read in zip(plain, table.columns, strict=True)
     ]
-    ranks = (pd.factorize(values, sort=True)[0] for values in cells)
-    rows, outcomes = split_into_folds(ranks, labels, table.weights)
+    ranks = [pd.factorize(values, sort=True)[0].astype(np.int32) for values in cells]
+    rows, outcomes = split_into_folds(ranks, labels, table.weights, groups)
+    if groups is None:
+        distinct = np.unique(rows)
+        names = [column.name for column in plain]
+        warn_of_repeated_customers(names, [r[distinct] for r in ranks], labels[distinct])
+    del ranks
 
     features, numbers = [], {}
     for j, column in enumerate(plain):
         column = _with_gap_share(column, cells[j], table.weights)
         values, cells[j] = cells[j][rows], _UNORDERED
         if isinstance(column, Bins):
-            features.append(feature := _bin_numbers(column, values, outcomes, sizes, equal))
+            features.append(
+                feature := _bin_numbers(column, values, outcomes, sizes, equal, j in directions)
+            )
             numbers[j] = curve_numbers(feature.column, values, feature.codes)
             continue
         telling = not equal and gaps_are_telling(values == GAP, outcomes)
         if len(column.states) > max_categories:
             features.append(_group(column, values, outcomes, sizes[0], max_categories, telling))
         else:
-            ordered = table.columns[j].cells.is_ordered
-            features.append(_keep_levels(column, values, telling, ordered))
+            is_flag = j in directions and column.levels == [False, True]
+            ordered = table.columns[j].cells.is_ordered or is_flag
+            features.append(
+                _keep_levels(column, values, telling, ordered, 1 if j in directions else 2)
+            )
+        if (
+            j in directions
+            and (features[-1].column.groups or not len(features[-1].scale.values))
+            and len(column.levels) > 1
+        ):  # type: ignore[union-attr]
+            raise ValueError(
+                f"monotonic_cst names {column.name!r}, whose labels have no order. Give it as "
+                "numbers, or as an ordered pandas Categorical."
+            )
     codes, scales = [f.codes for f in features], [f.scale for f in features]
-    return BinnedTable(features, TrainingSet(Rows(codes, numbers), scales, outcomes))
+    return BinnedTable(features, TrainingSet(Rows(codes, numbers), scales, outcomes, directions))
 
 
 def warn_of_new_gaps(columns: Sequence[Column], codes: Iterable[np.ndarray]) -> None:
@@ -165,7 +187,8 @@ def warn_of_new_gaps(columns: Sequence[Column], codes: Iterable[np.ndarray]) -> 
                 f"Column {column.name!r} is blank in {n_gaps / len(states):.1%} of the rows, "
                 f"against {usual:.1%} in fit, where a blank said something about the class. If "
                 "these blanks have another cause, such as a failed export, their scores are wrong: "
-                "fill them in, or fit again without the column."
+                "fill them in, or fit again without the column. edaopt.inspection.stability shows "
+                "what else has changed."
             )
 
 
@@ -179,13 +202,19 @@ def _with_gap_share(column: Column, cells: np.ndarray, weights: np.ndarray) -> C
 
 
 def _bin_numbers(
-    plain: Bins, numbers: np.ndarray, outcomes: Outcomes, sizes: tuple[int, int], equal: bool
+    plain: Bins,
+    numbers: np.ndarray,
+    outcomes: Outcomes,
+    sizes: tuple[int, int],
+    equal: bool,
+    monotonic: bool,
 ) -> _Feature:
     positions, values = pd.factorize(numbers, sort=True)
-    weights = outcomes.weights if equal else outcomes.balanced_weights
+    weights = outcomes.stated_weights if equal else outcomes.balanced_weights
     masses = np.bincount(positions + 1, weights)[1:]
     if not equal:
         special = special_values(values, outcomes.counts(positions, len(values))[:-1])
+        special &= not monotonic  # A special code has a score of its own.
         telling = gaps_are_telling(positions == GAP, outcomes)
         plain = replace(plain, specials=values[special].tolist(), gap_state=telling)
         values, masses = values[~special], masses[~special]
@@ -202,10 +231,12 @@ def _bin_numbers(
     return _Feature(fine, fine.states_of(numbers), scale, (coarse, coarse.states_of(examples)))
 
 
-def _keep_levels(plain: Levels, codes: np.ndarray, gap_state: bool, ordered: bool) -> _Feature:
+def _keep_levels(
+    plain: Levels, codes: np.ndarray, gap_state: bool, ordered: bool, most_unordered: int
+) -> _Feature:
     column = replace(plain, gap_state=gap_state)
     n_states, values = len(column.states), _UNORDERED
-    if len(column.levels) > 2 and not column.rare:
+    if len(column.levels) > most_unordered and not column.rare:
         values = np.arange(len(column.levels), dtype=float) if ordered else _as_numbers(column)
     codes = np.where(codes == GAP, column.gap_code, codes).astype(np.int16)
     scale = Scale(n_states, values, np.arange(n_states if len(values) else 0))

@@ -107,7 +107,15 @@ class Levels:
 
     @cached_property
     def _codes_by_meaning(self) -> dict[Any, int]:
-        return dict(zip(self._meanings(list(self.codes)), self.codes.values(), strict=True))
+        codes = dict(zip(self._meanings(list(self.codes)), self.codes.values(), strict=True))
+        # A number that has passed through single precision, in either direction, is still itself.
+        twins = {
+            twin: code
+            for key, code in codes.items()
+            if isinstance(key, float) and key % 1
+            for twin in (float(np.float32(key)), float(str(np.float32(key))))
+        }
+        return twins | codes
 
     def encode(self, column: Cells, strict: bool) -> np.ndarray:
         if not self.levels:
@@ -165,7 +173,8 @@ class Levels:
             fate = "say nothing" if codes[example] == GAP else "take the nearest known value"
             warn(
                 f"In column {self.name!r}, {share:.0%} of the values were not seen in fit, such as "
-                f"{labels[example]!r}; they {fate}. The known values are {known}."
+                f"{labels[example]!r}; they {fate}. The known values are {known}. "
+                "edaopt.inspection.stability shows what else has changed."
             )
         return codes
 
@@ -300,7 +309,8 @@ class Bins:
             warn(
                 f"In column {self.name!r}, {share:.0%} of the values, such as "
                 f"{numbers[outside.argmax()]:g}, lie outside the range that fit saw, {low:g} to "
-                f"{high:g}; they take the nearest bin. Check the column's unit."
+                f"{high:g}; they take the nearest bin. Check the column's unit; "
+                "edaopt.inspection.stability shows what else has changed."
             )
 
     def decode(self, codes: np.ndarray, rng: np.random.Generator) -> pd.Series:

@@ -78,8 +78,9 @@ def _read_response(cells: Cells, table: Table) -> tuple[Array, Array, Array]:
     failed, sides = np.isin(words, _FAILED), np.array([_SIDES.get(word[:1], 0) for word in words])
     if (unclear := np.isin(words, _UNCLEAR)).any():
         warn(
-            f"Column {cells.name!r} has {raw[unclear][0]!r} at position {few_of(table.rows[unclear])}, "
-            "which is read as a result still to come. If the run went wrong, write 'failed'."
+            f"Column {cells.name!r} has {raw[unclear][0]!r} at position "
+            f"{few_of(table.rows[unclear])}, which is read as a result still to come. If the run "
+            "went wrong, write 'failed'."
         )
     if failed.any() or sides.any():
         raw[failed], raw[sides != 0] = (

@@ -77,7 +77,7 @@ class ReviewedStudy:
         excess = np.maximum(values - best - width, 0)
         tamed = np.minimum(values, best + width) + width * np.log1p(excess / width)
         with one_blas_thread():
-            return Forecast(self.points[rows], tamed, self.space.categorical)
+            return Forecast(self.points[rows], tamed, self.space.categorical, independent=True)
 
     @cached_property
     def overall(self) -> Forecast:

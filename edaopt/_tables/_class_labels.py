@@ -23,7 +23,7 @@ _YES = {"1", "1.0", "true", "t", "yes", "y", "ja", "oui", "si", "sí", "sì", "s
 _YES |= {"pos", "positive", "是"}
 _NO = {"0", "0.0", "false", "f", "no", "n", "nein", "non", "não", "nee", "falsch", "faux"}
 _NO |= {"neg", "negative", "否"}
-_MANY_ROWS = 50
+_MANY_ROWS, _FEW_ROWS, _MANY_CLASSES = 50, 10, 10
 _NEGATION = re.compile(r"(not|non|no|un|didnot)[-_]?")
 
 
@@ -61,6 +61,12 @@ def warn_of_false_classes(argument: str, labels: np.ndarray) -> None:
     counts = Counter(labels.tolist())
     if len(classes := sorted(counts)) <= 2:
         return
+    are_few = sum(count < _FEW_ROWS for count in counts.values()) > len(classes) / 3
+    if labels.dtype.kind in "iuf" and len(classes) > _MANY_CLASSES and are_few:
+        warn(
+            f"{argument} holds {len(classes):,} different numbers, so it looks like an amount, and "
+            f"each counts as a class. To model who responds, pass {argument} > 0."
+        )
     rarest, n_rows = counts.most_common()[-1]
     if len(classes) == 3 and n_rows == 1 and len(labels) >= _MANY_ROWS:
         warn(

@@ -22,7 +22,7 @@ from edaopt._tables._labels import (
 from edaopt._tables._number_text import looks_like_quantity
 from edaopt._tables._reading import Reading, are_fractions, infinity_error
 from edaopt._tables._units import currency
-from edaopt._validation import warn
+from edaopt._validation import few_of, warn
 from edaopt.space._space import Array
 
 KINDS = ("categorical", "numeric", "datetime", "ignored")

@@ -14,7 +14,15 @@ from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
 from edaopt._tables._cells import Cells
 from edaopt._tables._class_labels import merge_class_spellings, warn_of_false_classes
-from edaopt._tables._kinds import EXACT, KINDS, ReadColumn, kind_in_network, read_column
+from edaopt._tables._kinds import (
+    CODES,
+    EXACT,
+    KINDS,
+    ReadColumn,
+    infer_kind,
+    kind_in_network,
+    read_column,
+)
 from edaopt._tables._labels import is_gap_word
 from edaopt._tables._reading import infinity_error, report_unread
 from edaopt._tables._stray_rows import find_stray_rows, names_a_summary
@@ -44,6 +52,7 @@ class TrainingTable(NamedTuple):
     labels: np.ndarray
     target_name: str
     rows: np.ndarray
+    directions: dict[int, int]
 
 
 def _read_features(estimator: Any, X: Any, reset: bool) -> Table:
@@ -101,11 +110,43 @@ def read_training_table(
     target = _target_name(y, names)
     chosen = _chosen_kinds(estimator.column_kinds, names, target if supervised else None)
     labels = _read_labels(cells, target, chosen.get(-1) == EXACT) if supervised else cells
+    directions = _read_directions(getattr(estimator, "monotonic_cst", None), names)
+    for j in (j for j in directions if j not in chosen):  # To have a direction is to have an order.
+        kind = infer_kind(columns[j], weights)
+        chosen[j] = "numeric" if kind == CODES else kind
     read = [
         _read_feature(column, chosen.get(j) or kind_in_network(column, weights), weights)
         for j, column in enumerate(columns)
     ]
-    return TrainingTable(read, weights, labels, target, rows)
+    return TrainingTable(read, weights, labels, target, rows, directions)
+
+
+def _read_directions(constraints: Any, names: list[Hashable]) -> dict[int, int]:
+    """``monotonic_cst`` as 1 or -1 by position."""
+    if constraints is not None and not isinstance(constraints, Mapping):
+        if np.shape(constraints) != (len(names),):
+            raise ValueError(
+                f"monotonic_cst must be a dict such as {{{names[0]!r}: 1}}, or hold a number for "
+                f"each of the {len(names)} columns; got {constraints!r}."
+            )
+        constraints = dict(zip(names, constraints, strict=True))
+    for name, direction in (constraints or {}).items():
+        if direction not in (-1, 0, 1):
+            raise ValueError(f"monotonic_cst[{name!r}] must be 1, -1 or 0, got {direction!r}.")
+    found = {find_column(names, n, "monotonic_cst"): int(d) for n, d in (constraints or {}).items()}
+    return {position: direction for position, direction in found.items() if direction}
+
+
+def read_groups(groups: Any, n_rows: int, rows: np.ndarray) -> np.ndarray | None:
+    """A number for the group of each of these rows. A blank is a group of its own."""
+    if groups is None:
+        return None
+    if np.shape(groups) != (n_rows,):
+        raise ValueError(
+            f"groups has shape {np.shape(groups)}; give one label for each of the {n_rows:,} rows."
+        )
+    numbers = pd.factorize(pd.Series(groups).iloc[rows], sort=True)[0]
+    return np.where(numbers < 0, numbers.max() + np.cumsum(numbers < 0), numbers)
 
 
 def _read_feature(cells: Cells, kind: str, weights: np.ndarray) -> ReadColumn:
@@ -148,7 +189,8 @@ def read_kept_rows(
     if not (counted := weights[table.rows] > 0).all():
         table = table.take(np.flatnonzero(counted))
     columns, rows = [table.columns[name] for name in names], table.rows
-    _warn_if_survey_weights(columns, weights[rows])
+    if not supervised:  # A classifier tells from the classes whether repeats are customers.
+        _warn_if_survey_weights(columns, weights[rows])
     return KeptRows(columns, weights[rows], target[rows] if supervised else target, rows)
 
 

@@ -29,7 +29,7 @@ class _Run(NamedTuple):
 
 
 class FoldScores:
-    """The best runs that had every fold. Their values are to be minimized; scores may run either way.
+    """The best runs that had every fold. Values are to be minimized; scores may run either way.
 
     Attributes
     ----------

@@ -40,10 +40,8 @@ def importances(mean: Score, sample: Array, rng: np.random.Generator) -> Array:
     The estimate is from Jansen, "Analysis of variance designs for model output".
     """
     before, others = mean(sample), rng.permutation(sample)
-    changes = [
-        mean(np.where(alone, others, sample)) - before
-        for alone in np.eye(sample.shape[1], dtype=bool)
-    ]
+    redrawn = [np.where(alone, others, sample) for alone in np.eye(sample.shape[1], dtype=bool)]
+    changes = np.array([*map(mean, redrawn)]) - before
     effects = np.mean((changes / (np.abs(changes).max() or 1.0)) ** 2, axis=1)
     return effects / effects.sum() if effects.any() else np.full(len(effects), 1 / len(effects))
 

@@ -55,6 +55,8 @@ class NetworkEstimator(StoredEstimator):
         """
         check_is_fitted(self)
         options = self.get_params()
+        if options.get("monotonic_cst") is None:  # So that release 0.2.0 can still read the file.
+            options.pop("monotonic_cst", None)
         if not isinstance(options.get("random_state", 0), Integral):
             options["random_state"] = None
         content = {

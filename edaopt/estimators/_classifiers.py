@@ -81,6 +81,9 @@ class HEPClassifier(_SingleNetworkClassifier):
         as `HEPNetwork` does.
     max_categories : int, default=64
         A categorical column with more levels than this has them grouped.
+    monotonic_cst : dict or array of shape (n_features,), optional
+        1 for a feature with which the chance of ``classes_[1]`` must never fall, and -1 for one
+        with which it must never rise. It holds for every row, also beyond the training range.
     search, criterion, n_bins, column_kinds, handle_unknown
         As in `HEPNetwork`.
     population_size, tournament_size, cutoff_step, max_generations, patience
@@ -124,6 +127,7 @@ class HEPClassifier(_SingleNetworkClassifier):
         max_categories: int = 64,
         column_kinds: Mapping[Any, str] | str | None = None,
         handle_unknown: str = "sum_out",
+        monotonic_cst: Any = None,
         smoothing: float = 5.0,
         population_size: int | None = None,
         tournament_size: int = 7,
@@ -151,7 +155,7 @@ class PolytreeClassifier(_SingleNetworkClassifier):
         The score that an edge or a collider must improve.
     max_parents : int or None, default=2
         Not counting the class. At 1 the model is a tree-augmented naive Bayes.
-    structure, node_weights, weight_penalty, smoothing, binning, max_categories
+    structure, node_weights, weight_penalty, smoothing, binning, max_categories, monotonic_cst
         As in `HEPClassifier`.
     n_bins, column_kinds, handle_unknown, n_jobs
         As in `HEPNetwork`.
@@ -180,6 +184,7 @@ class PolytreeClassifier(_SingleNetworkClassifier):
         max_categories: int = 64,
         column_kinds: Mapping[Any, str] | str | None = None,
         handle_unknown: str = "sum_out",
+        monotonic_cst: Any = None,
         smoothing: float = 5.0,
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -205,7 +210,7 @@ class NetworkBlendClassifier(NetworkClassifier):
         For the network, not counting the class.
     n_bins : int, default=5
         For the network. The curves and the trees use finer bins.
-    binning, smoothing, max_categories
+    binning, smoothing, max_categories, monotonic_cst
         As in `HEPClassifier`.
     column_kinds, handle_unknown, n_jobs, verbose, random_state
         As in `HEPNetwork`.
@@ -239,6 +244,7 @@ class NetworkBlendClassifier(NetworkClassifier):
         max_categories: int = 64,
         column_kinds: Mapping[Any, str] | str | None = None,
         handle_unknown: str = "sum_out",
+        monotonic_cst: Any = None,
         smoothing: float = 5.0,
         n_jobs: int | None = None,
         verbose: bool = False,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -78,17 +78,31 @@ class DiscreteEstimator(NetworkEstimator):
         learner: Learner,
         rng: np.random.Generator,
         class_as_parent: bool = False,
+        stated_weights: np.ndarray | None = None,
+        apart: Collection[int] = (),
     ) -> tuple[NamedNetwork, list[Arc], list[float]]:
-        """The network, the arcs that the rules direct, and the search's scores."""
+        """The network, the arcs that the rules direct, and the search's scores.
+
+        The tables follow the ``stated_weights``, if any. Only the class may have an arc to a
+        feature that is kept ``apart``.
+        """
         names, n_states = [c.name for c in columns], [len(c.states) for c in columns]
         rules = self._read_rules(names)
+        for parent, child in rules.required:
+            if parent in apart or (child in apart and parent < len(columns) - 1):
+                raise ValueError(
+                    f"required_arcs links {names[parent]!r} and {names[child]!r}, but a feature in "
+                    "monotonic_cst can have no arc other than from the class. Drop one of the two."
+                )
         limits = _family_limits(columns, rules, learner.max_parents, class_as_parent)
+        limits.allowed[list(apart)] = limits.allowed[:-1, list(apart)] = False
         parents, history = learner.learn(codes, weights, n_states, limits, rng)
         if class_as_parent:
             # Back-off drops the last parent first, and that should be the class.
             target = len(columns) - 1
             parents = [tuple(sorted(family, key=target.__eq__)) for family in parents]
             rules = replace(rules, required=arcs_of(limits.required))
+        weights = weights if stated_weights is None else stated_weights
         network = fit_network(parents, codes, weights, n_states, self.smoothing)
         return NamedNetwork(columns, network), rules.directed(parents), history
 

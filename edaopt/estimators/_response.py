@@ -12,11 +12,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from edaopt._networks._binning import BINNINGS, bin_by_response, warn_of_new_gaps
 from edaopt._networks._column_states import Levels
+from edaopt._networks._distrust import warn_of_leaks
 from edaopt._networks._json import read_array
 from edaopt._networks._named_models import NamedNetwork, NamedScorecard, encode
 from edaopt._networks.sql._query import scored_class, write_query
 from edaopt._tables._class_labels import respell_as_classes
-from edaopt._tables._training_table import TrainingTable, read_training_table
+from edaopt._tables._training_table import TrainingTable, read_groups, read_training_table
 from edaopt._validation import check_choice, check_rng, warn
 from edaopt.estimators._discrete import MAX_STATES, DiscreteEstimator, chunks, warn_if_inexact
 from edaopt.models.discrete._inference import WeightedNetworks
@@ -42,7 +43,7 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
     _posterior: WeightedNetworks | None
     _has_trees = False
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Learn the states, the arcs, the probability tables, the curves and their weights.
 
         Parameters
@@ -52,7 +53,10 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
         y : array of shape (n_samples,)
             Two or more classes. The class's node is named after ``y``, or else ``"target"``.
         sample_weight : array of shape (n_samples,), optional
-            Whole numbers act as repeated rows. Other weights are scaled to average 1.
+            How common each row is: the mean score is the weighted response rate. Weights add no
+            evidence, unless they are whole numbers in what is plainly a table of counts.
+        groups : array of shape (n_samples,), optional
+            The customer that each row belongs to, if some have several rows.
 
         Returns
         -------
@@ -66,12 +70,27 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
         training = read_training_table(self, X, sample_weight, y, supervised=True)
         target, labels = self._read_target(training)
         sizes = int(self.n_bins), _TREE_BINS if self._has_trees else int(self.n_bins)
-        table = bin_by_response(training, labels, sizes, int(self.max_categories), equal)
+        groups, directions = (
+            read_groups(groups, len(np.asarray(y)), training.rows),
+            training.directions,
+        )
+        if directions and (penalty is None or len(self.classes_) > 2):
+            raise ValueError("monotonic_cst needs two classes, and node_weights=True.")
+        table = bin_by_response(
+            training, labels, sizes, int(self.max_categories), equal, groups, directions
+        )
+        warn_of_leaks(table.columns, table.data, target.name)
         columns, slots, codes = table.for_network()
         (rows, inverse), outcomes = distinct_rows(codes), table.data.outcomes
         counts = codes.take(rows, axis=1), np.bincount(inverse, outcomes.weights)
         model, self._known_arcs, history = self._learn_network(
-            [*columns, target], *counts, learner, rng, augmented
+            [*columns, target],
+            *counts,
+            learner,
+            rng,
+            augmented,
+            np.bincount(inverse, outcomes.stated_weights),
+            directions,
         )
         self._members, self.score_history_ = [model], np.array(history)
         evidence = Evidence(model.network, slots, codes, outcomes, self.smoothing)
@@ -174,7 +193,8 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
         -------
         str
             A SELECT of the table's columns and one more, ``score``. That is NULL in a row with a
-            cell that the query cannot read.
+            cell that the query cannot read. If the table has a column ``score`` that is no feature,
+            the database refuses the query as ambiguous: use a view without that column.
 
         Examples
         --------
@@ -237,7 +257,8 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
             )
         if len(self.classes_) > MAX_STATES:
             raise ValueError(
-                f"y has {len(self.classes_):,} classes, and the limit is {MAX_STATES:,}."
+                f"y has {len(self.classes_):,} classes, and the limit is {MAX_STATES:,}. If it is "
+                "an amount, pass y > 0 to model who responds."
             )
         return Levels(training.target_name, self.classes_.tolist(), []), codes.astype(np.int16)
 

@@ -6,6 +6,7 @@ import math
 import time
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from sklearn import get_config
 from sklearn.base import clone, is_classifier
 from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import GridSearchCV, RandomizedSearchCV, check_cv
-from sklearn.utils import indexable
+from sklearn.utils import get_tags, indexable
 from sklearn.utils.metadata_routing import process_routing
 from sklearn.utils.parallel import Parallel
 from tqdm.auto import tqdm
@@ -118,6 +119,9 @@ class EDASearchCV(Stored, RandomizedSearchCV):
         twin = super().__sklearn_clone__()
         twin.earlier = self.earlier  # A clone of a fitted search would have forgotten its results.
         return twin
+
+    def __sklearn_tags__(self) -> Any:
+        return replace(super().__sklearn_tags__(), target_tags=get_tags(self.estimator).target_tags)
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> EDASearchCV:
         """Run a new search. If it is interrupted, the settings that were finished are kept.
@@ -261,7 +265,9 @@ def _report_failures(race: Race) -> None:
     failed = [entrant for entrant in race.entrants if entrant.errors]
     cause = "Their scores were not finite; check scoring and cv."
     if failed:
-        cause = f"The first to fail was {failed[0].setting}:\n{[*failed[0].errors.values()][0]}"
+        cause = (
+            f"The first to fail was {failed[0].setting}:\n{next(iter(failed[0].errors.values()))}"
+        )
     if not race.having(TrialState.COMPLETE):
         raise ValueError(f"All the {len(race.entrants)} settings failed. {cause}")
     if failed:

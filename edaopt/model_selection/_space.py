@@ -30,7 +30,7 @@ _TAIL = 0.001
 
 
 class Parameter(NamedTuple):
-    """A distribution. If that holds labels for the user's objects, ``objects`` has them by label."""
+    """A distribution, and if that holds labels for the user's ``objects``, those by label."""
 
     distribution: Any
     ordered: bool = False

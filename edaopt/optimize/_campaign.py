@@ -66,11 +66,12 @@ class Campaign:
         self.has_aim = bool(varied or (self.failures and self.failures.varies))
         for name in (name for name in goals.responses if varied and name not in self.forecasts):
             warn(
-                f"{name!r} has results at fewer than {MIN_RESULTS} settings, so it plays no part yet."
+                f"{name!r} has results at fewer than {MIN_RESULTS} settings, "
+                "so it plays no part yet."
             )
 
     def _fit(self, values: Array, sides: Array) -> Forecast | None:
-        """A model of one response. Its bounds become, in place, the values to expect beyond them."""
+        """A model of one response. In place, its bounds become the values expected beyond them."""
         measured, n_further = ~np.isnan(values), self._inputs.shape[1] - self.factors.space.dim
         labelled = [not is_number(today) for today in self.given.values()]
         further = [False] * (n_further - len(labelled)) + labelled
@@ -157,12 +158,12 @@ class Campaign:
         """What the limits, the targets and the failures add to an objective's score."""
         return _CAUTION * self.log_chance(points)
 
-    def merit(self, points: Array) -> Array:
-        """Higher for a better setting to use. The objectives count alike, and doubt against them."""
+    def merit(self, points: Array, wariness: float = 1.0) -> Array:
+        """Higher for a better setting. The objectives count alike, and doubt counts against it."""
         total = self.caution(points)
         for name, sign in self.objectives.items():
             mean, spread = self.predict(name, points)
-            total -= (sign * mean + spread) / self.forecasts[name].scale
+            total -= (sign * mean + wariness * spread) / self.forecasts[name].scale
         return total
 
     def promising(self, score: Score, rng: np.random.Generator) -> Array:

@@ -221,17 +221,6 @@ class Evaluator:
         blocks = [b for c in self._constraints for b in measured.get(c) or self._measure(c, x)]
         return values, np.concatenate(blocks).T if blocks else np.empty((n, 0))
 
-    def _sizes(self, space: Space, limits: Array) -> Array:
-        """How large each equality's quantities are: its limit, or if that is 0 its usual value."""
-        sizes = np.abs(limits)
-        if not sizes.all():
-            points = space.to_values(space.sample(_N_PROBES, np.random.default_rng(0)))
-            # A constraint that cannot be probed shows its fault in the search.
-            with contextlib.suppress(Exception):
-                usual = np.median([np.abs(self._measure(x)).ravel() for x in points], axis=0)
-                sizes = np.where(sizes > 0, sizes, usual[:, None])
-        return np.where(sizes > 0, sizes, np.inf)
-
     def _measure(self, constraint: SignedConstraint, x: Array) -> list[Array]:
         argument = x if constraint.is_linear else self._argument(x)
         return constraint(argument, x.shape[1] if x.ndim == 2 else None)

@@ -191,7 +191,7 @@ def review(
         pool = campaign.runs.blank_absent(space, points)
         sample = generator.choice(region.sample(1, generator), N_SAMPLED)
         shares = np.mean([_shares(campaign, name, sample, generator) for name in varied], axis=0)
-        ends = cut_off(space, lambda line: campaign.merit(_blended(campaign, line)), pool[0])
+        ends = cut_off(space, lambda line: campaign.merit(_blended(campaign, line), 0), pool[0])
         forecasts = {name: _forecast(campaign, name, pool) for name in goals.responses}
     # No part of a blend can go below nothing, or beyond the whole.
     (setting,) = checked.runs(points[:1])
@@ -254,13 +254,10 @@ def _assemble(
         if np.isnan(mean):
             lines.append(f"There are too few results to predict {name}.")
             continue
-        lines.append(
-            f"Expect {name} to be {mean:.5g}, give or take {2 * spread:.2g} (two standard deviations)."
-        )
+        margin = f"give or take {2 * spread:.2g} (two standard deviations)"
+        lines.append(f"Expect {name} to be {mean:.5g}, {margin}.")
         if score < _WEAK_SCORE:
-            lines.append(
-                f"The results say little about what drives {name}, so treat this review with care."
-            )
+            lines.append(f"The results say little about what drives {name}, so use this with care.")
         elif gain:
             verdict = "worth making" if gain > spread / 2 else "unlikely to show a difference"
             lines.append(
@@ -276,5 +273,5 @@ def _assemble(
     )
     report = "\n".join([heading, *settings, *(textwrap.fill(line, _WIDTH) for line in lines)])
     by_name = [{name: float(found[k]) for name, found in forecasts.items()} for k in range(3)]
-    mean, spread, gain = (part if len(part) > 1 else [*part.values()][0] for part in by_name)
+    mean, spread, gain = (part if len(part) > 1 else next(iter(part.values())) for part in by_name)
     return Review(best, mean, spread, ranked, [names[j] for j in ends], gain, _report=report)

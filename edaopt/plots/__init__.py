@@ -5,7 +5,7 @@ from edaopt.plots._design import plot_design
 from edaopt.plots._effects import plot_effects
 from edaopt.plots._network import plot_network
 from edaopt.plots._optimizer import plot_convergence, plot_model
-from edaopt.plots._ranked_list import plot_gains, plot_profit
+from edaopt.plots._ranked_list import plot_gains, plot_profit, plot_uplift
 from edaopt.plots._tradeoff import plot_tradeoff
 
 __all__ = [
@@ -17,5 +17,6 @@ __all__ = [
     "plot_network",
     "plot_profit",
     "plot_tradeoff",
+    "plot_uplift",
 ]
 publish(__name__, map(globals().get, __all__))

@@ -24,7 +24,7 @@ _LEFT, _BOTTOM, _TOP = 0.75, 0.8, 0.32
 _BAR_SHARE = 0.16
 _BAR_COLOR, _NOTE_COLOR = "#d5d9e0", "#59616e"
 # Characters of tick labels that fit side by side under a panel, and in one slanted label.
-_TICK_ROOM, _TICK_LENGTH = 32, 14
+_TICK_ROOM, _TICK_LENGTH = 32, 22
 _NAME_LENGTH = 40
 # A positive column gets a logarithmic axis if its median lies within this share of its range.
 _CROWDED = 0.15
@@ -85,7 +85,8 @@ def plot_effects(
     down = math.ceil(len(shown) / across)
     ax = get_axes(ax, (max(across * _PANEL[0], 6.0), down * _PANEL[1] + 0.6))
     ax.set_axis_off()
-    responses = np.concatenate([by_feature[name]["response"] for name in shown])
+    drawn = table[table["feature"].isin(shown)].filter(["response", "mean_score"])
+    responses = drawn.to_numpy()[:, : 2 if table["outcome"].nunique() == 1 else 1]
     of_classes = table.attrs.get("probability", False)
     for i, name in enumerate(shown):
         panel = ax.inset_axes(_place(i, across, down))
@@ -120,6 +121,7 @@ def _place(i: int, across: int, down: int) -> tuple[float, float, float, float]:
 
 def _draw_panel(panel: Axes, name: Any, table: pd.DataFrame) -> None:
     title = shorten(name, _NAME_LENGTH)
+    panel.tick_params(labelsize=9)
     outcomes = [part for _, part in table.groupby("outcome", sort=False)]
     first = outcomes[0]
     on_scale = first["value"].notna().to_numpy()
@@ -136,6 +138,8 @@ def _draw_panel(panel: Axes, name: Any, table: pd.DataFrame) -> None:
         line = "-" if on_scale.any() else ""
         label = plain_text(part["outcome"].iloc[0])
         panel.plot(x, part["response"].iloc[picks], f"o{line}", color=f"C{k}", ms=5, label=label)
+        if "mean_score" in part and len(outcomes) == 1:
+            panel.scatter(x, part["mean_score"].iloc[picks], 28, "C1", marker="x", lw=1.2)
         thin = _is_thin(first).to_numpy()[picks]
         panel.scatter(x[thin], part["response"].iloc[picks][thin], s=12, c="white", lw=0, zorder=3)
     if len(outcomes) == 1:
@@ -144,7 +148,6 @@ def _draw_panel(panel: Axes, name: Any, table: pd.DataFrame) -> None:
     _draw_rows(panel, x, first["rows"].to_numpy()[picks], not on_scale.any())
     panel.set_title(plain_text(title), size=11 if len(title) <= _TICK_ROOM else 7, weight="bold")
     panel.spines[["top", "right"]].set_visible(False)
-    panel.tick_params(labelsize=9)
 
 
 def _is_thin(table: pd.DataFrame) -> pd.Series:
@@ -181,7 +184,7 @@ def _set_label_axis(panel: Axes, levels: list[Any]) -> None:
     style: dict[str, Any] = {}
     if max(map(len, labels)) * len(labels) > _TICK_ROOM:
         labels = [shorten(label, _TICK_LENGTH) for label in labels]
-        style = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+        style = {"size": 7, "rotation": 30, "ha": "right", "rotation_mode": "anchor"}
     panel.set_xticks(range(len(labels)), list(map(plain_text, labels)), **style)
     panel.set_xlim(-0.6, len(labels) - 0.4)
 
@@ -235,7 +238,7 @@ def _add_titles(ax: Axes, table: pd.DataFrame, shown: list[Any], are_largest: bo
     if _is_thin(table[table["feature"].isin(shown)]).any():
         notes.append("Hollow points have few.")
     if len(outcomes) == 1:
-        notes.append("The dashed line is the mean.")
+        notes.append("Dashes mark the mean, and crosses that of a level's own rows.")
     else:
         keys = [line for line in ax.child_axes[0].lines if line.get_marker() == "o"]
         place: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 0}

@@ -79,7 +79,7 @@ def plot_profit(
     y_score: Any,
     *,
     cost: float,
-    value: float,
+    value: Any,
     pos_label: Any = None,
     sample_weight: Any = None,
     label: str = "model",
@@ -96,8 +96,8 @@ def plot_profit(
         As in `edaopt.metrics.gains_table`. Use rows that the model was not fitted on.
     cost : float
         The cost of one contact.
-    value : float
-        What one response brings in, before the cost of the contact.
+    value : float or array of shape (n_samples,)
+        What a response brings in, before the cost of the contact: one amount, or each responder's.
     label : str, default="model"
         The curve's name in the legend.
     ax : Axes, optional
@@ -116,9 +116,17 @@ def plot_profit(
     """
     from edaopt.metrics import rank_list  # loads pandas
 
-    cost, value = check_number("cost", cost, 0.0), check_number("value", value, 0.0, strict=True)
-    scores, rows, responders, _ = rank_list(y_true, y_score, pos_label, sample_weight)
-    depth, profit = rows / rows[-1], value * responders - cost * rows
+    cost = check_number("cost", cost, 0.0)
+    value = value if np.ndim(value) else check_number("value", value, 0.0, strict=True)
+    scores, rows, responders, _, amounts = rank_list(
+        y_true, y_score, pos_label, sample_weight, value
+    )
+    depth, profit = rows / rows[-1], amounts - cost * rows
+    brings = (
+        f"{_amount(amounts[-1] / responders[-1])} on average"
+        if np.ndim(value)
+        else f"{value:,.12g}"
+    )
     best = int(profit.argmax())
     verdict = "no depth makes a profit"
     if best:
@@ -136,7 +144,60 @@ def plot_profit(
     ax.plot(depth[best], profit[best], "o", color=curve.get_color(), mec="white", markersize=9)
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.12g}"))
     ax.set_ylabel("Profit")
-    ax.set_title(f"A contact costs {cost:,.12g}, and a response brings {value:,.12g}", size=11)
+    ax.set_title(f"A contact costs {cost:,.12g}, and a response brings {brings}", size=11)
+    label_depth_axis(ax)
+    return ax
+
+
+def plot_uplift(
+    y: Any,
+    uplift: Any = None,
+    treated: Any = None,
+    *,
+    pos_label: Any = None,
+    label: str = "model",
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the Qini curve: the further responders that a campaign wins at each depth of a list.
+
+    The band is a 95% interval at each depth. Call it again on the axes to compare models.
+
+    Parameters
+    ----------
+    y : array of shape (n_samples,), or DataFrame
+        The outcomes, or a table from `edaopt.metrics.uplift_table` in place of all three arrays.
+    uplift, treated, pos_label
+        As in `edaopt.metrics.uplift_table`.
+    label : str, default="model"
+        The curve's name in the legend.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from edaopt.plots import plot_uplift
+    >>> plot_uplift([1, 0, 0, 0] * 25, range(100), [1, 0] * 50).get_ylabel()
+    'Further responders'
+    """
+    from edaopt.metrics import uplift_table
+
+    if uplift is None and "qini" not in getattr(y, "columns", ()):
+        raise TypeError("plot_uplift needs y, uplift and treated, or a table from uplift_table.")
+    table = (
+        y if uplift is None else uplift_table(y, uplift, treated, n_groups=20, pos_label=pos_label)
+    )
+    depth, gain, spread = (np.append(0, table[name]) for name in ("depth", "qini", "qini_std"))
+    ax = get_axes(ax)
+    if not any(line.get_label() == _CHANCE for line in ax.lines):
+        ax.plot([0, 1], [0, gain[-1]], "--", color="0.6", label=_CHANCE)
+    (curve,) = ax.plot(depth, gain, lw=2, label=plain_text(label))
+    ax.fill_between(
+        depth, gain - 1.96 * spread, gain + 1.96 * spread, color=curve.get_color(), alpha=0.15, lw=0
+    )
+    ax.set_ylabel("Further responders")
     label_depth_axis(ax)
     return ax
 

@@ -220,7 +220,8 @@ class Region:
         if self.mixture is not None and not self.mixture.contains(tried).any():
             raise ValueError(
                 f"No levels of the mixture's parts were found that sum to total="
-                f"{self.mixture.total:g}. Change the total or max_parts, or give the parts finer steps."
+                f"{self.mixture.total:g}. Change the total or max_parts, or give the parts "
+                "finer steps."
             )
         raise ValueError(
             f"constraint rejects all {what}. It must return True for the runs that are allowed. "

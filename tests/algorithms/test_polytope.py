@@ -8,7 +8,7 @@ from edaopt.space._space import Space
 
 
 def polytope_of(space, limit, tolerance=1e-4):
-    return linear_part(read_scipy_constraints(limit, space.dim, tolerance), space)
+    return linear_part(read_scipy_constraints(limit, space, tolerance), space)
 
 
 @pytest.mark.parametrize("seed", range(5))

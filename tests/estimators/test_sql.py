@@ -2,6 +2,7 @@
 
 import re
 import sqlite3
+import unicodedata
 import warnings
 from contextlib import closing
 
@@ -207,3 +208,41 @@ def test_what_cannot_be_written_is_refused():
         model.to_sql(X)
     with pytest.raises(ValueError, match="cannot hold a character"):
         model.to_sql("a\0b")
+
+
+WORDS = ["Straße", "İzmir", "izmir", "ΟΔΟΣ", "Ёлка", "ﬁn", "Kelvin", "東京 都", "Éa b"]
+
+
+def respellings(word):
+    cased = [word.upper(), word.lower(), word.casefold(), unicodedata.normalize("NFD", word)]
+    spaced = [f"{word[:1]}{space}{word[1:]}{space}" for space in "\u3000\u2009\u200b\x0b\ufeff"]
+    return [*cased, *spaced, word.replace("K", "\N{KELVIN SIGN}"), word.replace("s", "\u017f")]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_generated_table_gets_pythons_score_or_null(database, seed):
+    rng, n = np.random.default_rng(seed), 900
+    words, rates = rng.choice(WORDS, 5, replace=False), np.float32([0.1, 0.35, 0.7])
+    X = pd.DataFrame(
+        {"_e1": rng.normal(size=n), "word": rng.choice(words, n), "rate": rng.choice(rates, n)}
+    )
+    odds = X["_e1"] + pd.factorize(X.word)[0] + 4 * X.rate + rng.logistic(size=n)
+    y = pd.qcut(odds, [2, 3, 18][seed], labels=False)
+    options = {"monotonic_cst": {"_e1": 1}} if seed == 0 else {}
+    model = PolytreeClassifier(column_kinds={"rate": "categorical"}, **options).fit(X, y)
+    spelt = [text for word in WORDS for text in respellings(word)]
+    new = X[: len(spelt)].assign(word=spelt, rate=rng.choice([0.1, 0.35, 0.7], len(spelt)))
+    own = set(re.findall(r"AS (_\w+)", model.to_sql("t", dialect=database.dialect, pos_label=1)))
+    new = new.assign(**dict.fromkeys(sorted(own)[:8], 7.0))
+    as_trained = model.predict_proba(new[list(X)].astype({"rate": "float32"}))[:, 1]
+    assert_allclose(
+        database.score(model, new, pos_label=1)["score"], as_trained, rtol=0, atol=1e-12
+    )
+    infinite = new[:4].assign(_e1=[np.inf, -np.inf, 0, 0], rate=[0.1, 0.1, np.inf, -np.inf])
+    assert database.score(model, infinite, pos_label=1)["score"].isna().all()
+
+
+def test_an_old_column_of_scores_is_never_taken_for_the_new(database):
+    X = pd.DataFrame({"age": np.arange(60.0)})
+    with pytest.raises(Exception, match=r"(?i)ambiguous"):
+        database.score(PolytreeClassifier().fit(X, X.age > 20), X.assign(score=0.5))

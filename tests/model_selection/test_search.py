@@ -56,10 +56,6 @@ def assert_same_scores(ours, **params):
         search(LogisticRegression(), {"C": [0.1, 1.0]}, cv=2, error_score="raise"),
         search(Ridge(), {"alpha": [0.1, 1.0]}, cv=2, error_score="raise"),
     ],
-    expected_failed_checks=lambda _: {
-        "check_supervised_y_2d": "The estimator warns, not the search, as in RandomizedSearchCV.",
-        "check_requires_y_none": "As in RandomizedSearchCV.",
-    },
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 
 from edaopt.estimators import KrigingRegressor, PolytreeClassifier
 from edaopt.inspection import effects
-from edaopt.plots import plot_effects, plot_profit
+from edaopt.metrics import uplift_table
+from edaopt.plots import plot_effects, plot_profit, plot_uplift
 from tests.estimators.customers import customers
 
 
@@ -69,3 +70,16 @@ def test_an_experiment_shows_its_quality():
     X = pd.DataFrame({"heat": np.linspace(0, 1, 12)})
     model = KrigingRegressor().fit(X, [0, 1] * 6)
     assert f"R² is {model.cv_score_:.2f}: do not rely" in plot_effects(model, X).texts[0].get_text()
+
+
+def test_profit_counts_each_responders_amount():
+    ax = plot_profit([1, 0, 1, 0], [4, 3, 2, 1], cost=2, value=[3, 0, 50, 0])
+    assert ax.lines[-1].get_xydata().tolist() == [[0.75, 47.0]]
+
+
+def test_the_qini_chart_draws_a_table_with_its_interval():
+    table = uplift_table([1, 0, 0, 0] * 25, range(100), [1, 0] * 50, n_groups=5)
+    ax = plot_uplift(table)
+    assert ax.lines[-1].get_ydata().tolist() == [0, *table["qini"]]
+    top = ax.collections[0].get_paths()[0].vertices[:, 1].max()
+    assert top == pytest.approx((table["qini"] + 1.96 * table["qini_std"]).max())

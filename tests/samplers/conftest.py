@@ -15,6 +15,12 @@ def make_sampler(request):
     return request.param
 
 
+@pytest.fixture(params=LEARNING_SAMPLERS[:2], ids=lambda sampler: sampler.__name__)
+def any_sampler(request):
+    """For what the shared adapter does alone: the default, and one of the papers' samplers."""
+    return request.param
+
+
 @pytest.fixture(autouse=True)
 def no_waiting_for_the_disk(monkeypatch):
     """Flushing every write would take most of the time of the storage tests."""

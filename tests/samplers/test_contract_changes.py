@@ -75,13 +75,13 @@ def test_parameter_may_be_fixed_outside_its_range():
 
 
 @leaves_trials_out
-def test_removed_parameter_leaves_no_repeats(make_sampler):
+def test_removed_parameter_leaves_no_repeats(any_sampler):
     def objective(trial):
         k = trial.suggest_int("k", 0, 4)
         spare = trial.suggest_int("spare", 0, 9) if trial.number < 15 else 0
         return abs(k - 2) + spare + trial.suggest_int("m", 0, 3)
 
-    assert n_distinct(run(make_sampler(seed=0), objective, 15 + 20)) == 35
+    assert n_distinct(run(any_sampler(seed=0), objective, 15 + 20)) == 35
 
 
 def test_best_settings_are_tried_again_with_an_added_parameter():
@@ -95,12 +95,12 @@ def test_best_settings_are_tried_again_with_an_added_parameter():
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_staying_in_one_branch_is_no_change(make_sampler):
+def test_staying_in_one_branch_is_no_change(any_sampler):
     def objective(trial):
         x = trial.suggest_float("x", 0, 1)
         return x if x < 0.15 else 1 + x + trial.suggest_float("y", 0, 1)
 
-    assert run(make_sampler(seed=1), objective, 50).best_value < 0.15
+    assert run(any_sampler(seed=1), objective, 50).best_value < 0.15
 
 
 def delete_rows(folder, ids):
@@ -140,16 +140,16 @@ def test_design_goes_on_after_rows_are_deleted(tmp_path):
 @pytest.mark.parametrize(
     "clone", [lambda s: s, copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s))]
 )
-def test_sampler_without_a_seed_differs_in_each_study(make_sampler, clone):
-    sampler = make_sampler()
+def test_sampler_without_a_seed_differs_in_each_study(any_sampler, clone):
+    sampler = any_sampler()
     studies = [run(clone(sampler), bowl, 2, study_name="same") for _ in range(2)]
     studies += [run(sampler, bowl, 2, study_name="same"), run(clone(sampler), bowl, 2)]
     assert len({x for study in studies for x in column(study, "x0", 2)}) == 8
 
 
 @pytest.mark.parametrize("seed", [None, 0])
-def test_reseeding_parts_two_copies_unless_a_seed_was_given(make_sampler, seed):
-    study = run(make_sampler(seed=seed), bowl, 3)
+def test_reseeding_parts_two_copies_unless_a_seed_was_given(any_sampler, seed):
+    study = run(any_sampler(seed=seed), bowl, 3)
     twin = copy.deepcopy(study)
     twin.sampler.reseed_rng()
     for one in (study, twin):

@@ -84,7 +84,7 @@ def test_rejected_pair_is_avoided_after_a_continuous_parameter(how):
     assert len(rejected) - len(set(rejected)) <= 2 < len(rejected)
 
 
-def test_one_crash_does_not_write_off_a_branch(make_sampler):
+def test_one_crash_does_not_write_off_a_branch(any_sampler):
     crashes = [OSError]
 
     def objective(trial):
@@ -93,7 +93,7 @@ def test_one_crash_does_not_write_off_a_branch(make_sampler):
             raise crashes.pop()
         return (kind == "poor") + trial.suggest_float("x", 0, 1)
 
-    study = optuna.create_study(sampler=make_sampler(seed=0))
+    study = optuna.create_study(sampler=any_sampler(seed=0))
     study.enqueue_trial({"kind": "poor"})
     study.optimize(objective, n_trials=40, catch=OSError)
     assert not crashes
@@ -146,13 +146,13 @@ def test_rejection_that_is_added_later_is_learned():
     assert column(run(EMNASampler(seed=0), objective, 100), "k", 60).count(4) <= 4
 
 
-def test_ordered_integers_do_not_repeat_in_batches(make_sampler):
+def test_ordered_integers_do_not_repeat_in_batches(any_sampler):
     def objective(trial):
         a = trial.suggest_int("a", 1, 10)
         b = trial.suggest_int("b", a, 10)
         return (a - 3) ** 2 + (b - 5) ** 2 + (trial.suggest_int("c", b, 11) - 8) ** 2
 
-    study = run(make_sampler(seed=0), objective, 1)
+    study = run(any_sampler(seed=0), objective, 1)
     for _ in range(10):
         trials = [study.ask() for _ in range(4)]
         for trial, value in [(trial, objective(trial)) for trial in trials]:
@@ -182,14 +182,14 @@ def test_name_with_a_range_for_each_branch_is_learned_in_each(make_sampler):
     assert len(study.sampler.learned_model(study).histograms) == 3
 
 
-def test_redrawn_values_do_not_repeat(make_sampler):
+def test_redrawn_values_do_not_repeat(any_sampler):
     def objective(trial):
         for attempt in range(3):
             if (k := trial.suggest_int(f"k{attempt}", 0, 3)) % 2:
                 break
         return k
 
-    assert n_distinct(run(make_sampler(seed=0), objective, 2 + 4 + 16)) == 22
+    assert n_distinct(run(any_sampler(seed=0), objective, 2 + 4 + 16)) == 22
 
 
 def test_parameters_may_come_in_any_order():
@@ -211,7 +211,7 @@ def test_value_that_optuna_refuses_is_still_the_models():
 
 
 @pytest.mark.parametrize("ending", ["pruned", "failed"])
-def test_a_branch_that_never_completes_causes_no_repeat_in_another(make_sampler, ending):
+def test_a_branch_that_never_completes_causes_no_repeat_in_another(any_sampler, ending):
     def objective(trial):
         x = trial.suggest_float("x", 0, 1)
         if trial.suggest_categorical("branch", ["good", "bad"]) == "good":
@@ -221,4 +221,4 @@ def test_a_branch_that_never_completes_causes_no_repeat_in_another(make_sampler,
             raise optuna.TrialPruned
         return float("nan")
 
-    assert n_distinct(run(make_sampler(seed=0), objective, 40)) == 40
+    assert n_distinct(run(any_sampler(seed=0), objective, 40)) == 40

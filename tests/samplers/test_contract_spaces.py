@@ -20,9 +20,9 @@ from tests.samplers.studies import (
 )
 
 
-def test_maximizing_mirrors_minimizing(make_sampler):
-    down = run(make_sampler(seed=0), mixed, 60)
-    up = run(make_sampler(seed=0), lambda trial: -mixed(trial), 60, direction="maximize")
+def test_maximizing_mirrors_minimizing(any_sampler):
+    down = run(any_sampler(seed=0), mixed, 60)
+    up = run(any_sampler(seed=0), lambda trial: -mixed(trial), 60, direction="maximize")
     assert params_of(up) == params_of(down)
 
 
@@ -98,16 +98,16 @@ def test_optimum_on_the_bounds_needs_no_fallback(make_sampler, monkeypatch):
     assert study.best_params["rate"] > 0.05
 
 
-def test_choices_keep_their_types(make_sampler):
+def test_choices_keep_their_types(any_sampler):
     def objective(trial):
         flag = trial.suggest_categorical("flag", [False, True])
         return bowl(trial) + flag + (trial.suggest_categorical("text", ["a", "b"]) == "a")
 
-    study = run(make_sampler(seed=0), objective, 60)
+    study = run(any_sampler(seed=0), objective, 60)
     assert {(type(p["flag"]), type(p["text"])) for p in params_of(study)} == {(bool, str)}
 
 
-def test_none_is_a_choice_like_any_other(make_sampler, tmp_path):
+def test_none_is_a_choice_like_any_other(any_sampler, tmp_path):
     def objective(trial):
         choice = trial.suggest_categorical("choice", [None, 1, "a", float("nan")])
         # Slow to solve, because a sampler that has finished rightly goes back to the other choices.
@@ -115,7 +115,7 @@ def test_none_is_a_choice_like_any_other(make_sampler, tmp_path):
         return (choice is not None) + (abs(x - 0.3) ** 0.5 + abs(y - 0.8) ** 0.5) / 10
 
     storage = open_storage("journal", tmp_path)
-    study = run(make_sampler(seed=0), objective, 170, storage=storage)
+    study = run(any_sampler(seed=0), objective, 170, storage=storage)
     assert share(choice is None for choice in column(study, "choice", 50)) > 0.5
 
 
@@ -160,14 +160,14 @@ def test_conditional_space_is_covered_without_repeats(make_sampler):
     assert n_distinct(run(make_sampler(seed=0), objective, 1 + 3 + 9)) == 13
 
 
-def test_parameter_that_joins_late_opens_new_points(make_sampler):
-    study = run(make_sampler(seed=0), lambda t: t.suggest_int("a", 0, 2), 3)
+def test_parameter_that_joins_late_opens_new_points(any_sampler):
+    study = run(any_sampler(seed=0), lambda t: t.suggest_int("a", 0, 2), 3)
     study.optimize(lambda t: t.suggest_int("a", 0, 2) + t.suggest_int("b", 0, 2), n_trials=9)
     assert n_distinct(study) == 12
 
 
-def test_partly_fixed_sampler_does_not_repeat(make_sampler):
-    study = run(make_sampler(seed=0), grid, 20)
+def test_partly_fixed_sampler_does_not_repeat(any_sampler):
+    study = run(any_sampler(seed=0), grid, 20)
     study.sampler = optuna.samplers.PartialFixedSampler({"k0": 9}, study.sampler)
     study.optimize(grid, n_trials=40)
     assert n_distinct(study) >= 59  # the first fixed trial is proposed without knowing the value
@@ -195,6 +195,6 @@ def test_bad_option_is_named(make_sampler, option, error):
         make_sampler(**option)
 
 
-def test_infinite_bound_is_named(make_sampler):
+def test_infinite_bound_is_named(any_sampler):
     with pytest.raises(ValueError, match=r"'x'.*finite"):
-        run(make_sampler(seed=0), lambda t: t.suggest_float("x", 0, math.inf), 1)
+        run(any_sampler(seed=0), lambda t: t.suggest_float("x", 0, math.inf), 1)

@@ -67,10 +67,10 @@ def test_seeds_differ_and_the_global_generator_is_untouched(make_sampler):
     assert np.random.get_bit_generator().state["state"]["pos"] == before
 
 
-def test_one_sampler_serves_two_studies(make_sampler):
-    sampler = make_sampler(seed=0)
+def test_one_sampler_serves_two_studies(any_sampler):
+    sampler = any_sampler(seed=0)
     run(sampler, bowl, 20)
-    assert params_of(run(sampler, mixed, 25)) == params_of(run(make_sampler(seed=0), mixed, 25))
+    assert params_of(run(sampler, mixed, 25)) == params_of(run(any_sampler(seed=0), mixed, 25))
 
 
 @pytest.mark.parametrize("n_finished", [0, 40])
@@ -81,20 +81,20 @@ def test_a_batch_has_no_repeats(make_sampler, n_finished):
     assert n_distinct(study) == n_finished + 30
 
 
-def test_threads_do_not_repeat(make_sampler):
-    study = run(make_sampler(seed=0), grid, 1)
+def test_threads_do_not_repeat(any_sampler):
+    study = run(any_sampler(seed=0), grid, 1)
     study.optimize(grid, n_trials=120, n_jobs=4)
     assert n_distinct(study) == 121
 
 
-def test_workers_that_have_only_begun_to_suggest_do_not_repeat(make_sampler, tmp_path):
+def test_workers_that_have_only_begun_to_suggest_do_not_repeat(any_sampler, tmp_path):
     def tiny(trial):
         return sum(trial.suggest_int(name, 0, 1) for name in "abc")
 
-    run(make_sampler(seed=0), tiny, 1, storage=open_storage("journal", tmp_path), study_name="s")
+    run(any_sampler(seed=0), tiny, 1, storage=open_storage("journal", tmp_path), study_name="s")
     workers = [
         optuna.load_study(
-            study_name="s", storage=open_storage("journal", tmp_path), sampler=make_sampler(seed=0)
+            study_name="s", storage=open_storage("journal", tmp_path), sampler=any_sampler(seed=0)
         )
         for _ in range(7)
     ]
@@ -115,11 +115,11 @@ def _work(sampler, folder):
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_processes_with_one_seed_do_not_repeat(make_sampler, tmp_path):
+def test_processes_with_one_seed_do_not_repeat(any_sampler, tmp_path):
     storage = open_storage("journal", tmp_path)
-    study = run(make_sampler(seed=0), grid, 1, storage=storage, study_name="s")
+    study = run(any_sampler(seed=0), grid, 1, storage=storage, study_name="s")
     context = multiprocessing.get_context("fork")
-    workers = [context.Process(target=_work, args=(make_sampler(seed=0), tmp_path)) for _ in "1234"]
+    workers = [context.Process(target=_work, args=(any_sampler(seed=0), tmp_path)) for _ in "1234"]
     for worker in workers:
         worker.start()
     for worker in workers:

@@ -70,7 +70,7 @@ def test_objective_that_says_nothing(make_sampler, value):
     assert len(set(column(study, "x0", 80))) > 40
 
 
-def test_learning_goes_on_under_hyperband(make_sampler):
+def test_learning_goes_on_under_hyperband(any_sampler):
     def objective(trial):
         value = bowl(trial)
         for step in range(1, 10):
@@ -80,12 +80,12 @@ def test_learning_goes_on_under_hyperband(make_sampler):
         return value
 
     pruner = optuna.pruners.HyperbandPruner(1, 9)
-    study = run(make_sampler(seed=0), objective, 200, pruner=pruner, study_name="brackets")
+    study = run(any_sampler(seed=0), objective, 200, pruner=pruner, study_name="brackets")
     assert any(trial.state == TrialState.PRUNED for trial in study.trials)
     assert study.best_value < 0.3
 
 
-def test_pruned_values_on_another_scale_do_not_mislead(make_sampler):
+def test_pruned_values_on_another_scale_do_not_mislead(any_sampler):
     def objective(trial):
         value = bowl(trial)
         trial.report(value / 100 - 50, 0)
@@ -93,7 +93,7 @@ def test_pruned_values_on_another_scale_do_not_mislead(make_sampler):
             raise optuna.TrialPruned
         return value
 
-    assert run(make_sampler(seed=0), objective, 250).best_value < 0.3
+    assert run(any_sampler(seed=0), objective, 250).best_value < 0.3
 
 
 def test_added_trials_give_a_warm_start(make_sampler):
@@ -161,7 +161,7 @@ def test_tiny_feasible_region_is_reached(make_sampler):
     assert all(t.constraints == {"disc": t.user_attrs["excess"]} for t in study.trials)
 
 
-def test_trial_that_stops_before_its_constraints_is_not_feasible(make_sampler):
+def test_trial_that_stops_before_its_constraints_is_not_feasible(any_sampler):
     def objective(trial):
         x = trial.suggest_float("x", 0, 1)
         trial.report(x, 0)
@@ -172,13 +172,13 @@ def test_trial_that_stops_before_its_constraints_is_not_feasible(make_sampler):
         trial.set_user_attr("excess", 0.6 - x)
         return x
 
-    study = run(make_sampler(seed=0, constraints_func=excess), objective, 200, catch=(OSError,))
+    study = run(any_sampler(seed=0, constraints_func=excess), objective, 200, catch=(OSError,))
     assert best_feasible(study) < 0.62
     assert share(x < 0.3 for x in column(study, "x", 100)) < 0.25
 
 
-def test_history_with_broken_constraints(make_sampler):
-    study = optuna.create_study(sampler=make_sampler(seed=0))
+def test_history_with_broken_constraints(any_sampler):
+    study = optuna.create_study(sampler=any_sampler(seed=0))
     attrs = [
         {"constraints": [math.nan]},
         {"constraints": [math.inf, -math.inf]},
@@ -194,8 +194,8 @@ def test_history_with_broken_constraints(make_sampler):
     assert min(last_values(study, 150)) < 0.01
 
 
-def test_nan_from_constraints_func_is_an_error_and_the_trial_is_kept(make_sampler):
-    study = optuna.create_study(sampler=make_sampler(constraints_func=lambda _: [math.nan]))
+def test_nan_from_constraints_func_is_an_error_and_the_trial_is_kept(any_sampler):
+    study = optuna.create_study(sampler=any_sampler(constraints_func=lambda _: [math.nan]))
     with pytest.raises(ValueError, match="constraints_func returned NaN"):
         study.optimize(bowl, n_trials=1)
     assert study.trials[0].state == TrialState.COMPLETE

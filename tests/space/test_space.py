@@ -47,7 +47,6 @@ def test_levels_are_equally_likely_and_log_levels_by_their_width():
         (lambda: Real(0, math.nan), ValueError, "high must be a finite"),
         (lambda: Real(-1e308, 1e308), ValueError, "overflows"),
         (lambda: Real(0, 1, log=True), ValueError, "low > 0"),
-        (lambda: Real(1, 2, log=True, step=0.5), ValueError, "step cannot"),
         (lambda: Real("0", 1), TypeError, "low must be a number"),
         (lambda: Integer(0, 2.5), ValueError, "high must be a whole"),
         (lambda: Integer(0, 5, step=0), ValueError, "step must be at least 1"),

@@ -88,7 +88,7 @@ def test_changes_after_the_fit_survive():
         model = PolytreeClassifier().fit(X, y).set_fit_request(sample_weight=True)
         model.set_params(n_bins=3).classes_, model._note = np.array(["nein", "ja"]), "March"
         twin = pickle.loads(pickle.dumps(model))
-        assert twin.get_metadata_routing().fit.requests == {"sample_weight": True}
+        assert twin.get_metadata_routing().fit.requests == {"sample_weight": True, "groups": None}
     assert (twin.n_bins, twin._note) == (3, "March")
     assert_array_equal(twin.predict(X), model.predict(X))
 

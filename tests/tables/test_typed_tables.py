@@ -262,9 +262,11 @@ def test_survey_weights_get_the_remedy_and_leave_identifiers_alone():
     weights = np.random.default_rng(0).integers(500, 3000, len(X))
     table = X.assign(order_id=X.index)
     with pytest.warns(UserWarning, match=r"sample_weight / sample_weight.mean\(\)"):
-        kinds = fit(table, weights=weights).column_kinds_
-    assert kinds["customer_id"] == kinds["order_id"] == "ignored"
-    fit(table, weights=weights / weights.mean())
+        network = PolytreeNetwork().fit(table, sample_weight=weights)
+    PolytreeNetwork().fit(table, sample_weight=weights / weights.mean())
+    # A classifier needs no remedy: such weights add no evidence there.
+    for kinds in (network.column_kinds_, fit(table, weights=weights).column_kinds_):
+        assert kinds["customer_id"] == kinds["order_id"] == "ignored"
     counts = X[["region", "member", "children"]].assign(y=y).value_counts().reset_index()
     fit(counts[["region", "member", "children"]], counts["y"], counts["count"])
 

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
+from functools import cache
 from typing import Any
 
 from edaopt._networks._column_states import Bins, Column, Levels
 from edaopt._networks.sql._dialects import ROW, Dialect, Steps, count_below, number
-from edaopt._tables._labels import GAP_WORDS
+from edaopt._tables._labels import GAP_WORDS, spelling
 from edaopt.models.discrete._network import GAP
 
 # A gap's state is NULL. This one marks a cell that the query cannot read as Python would.
 _UNREAD = -1
-_SPACES = " \t\n\r\u00a0"
+_LAST_CASED_CHARACTER = 0x1E943
+_SPACES = [char for char in map(chr, range(0x3001)) if char.isspace()]
 # Calls nested in one expression; SQLite's parser takes only a few dozen.
 _NESTED_CALLS = 12
 
@@ -40,7 +43,8 @@ class Cells:
         sql, text = self._sql, self._trimmed()
         dates = self._column.kind == "datetime"
         value = sql.as_seconds(self._cell, text) if dates else sql.as_number(self._cell)
-        return self._define(f"CASE WHEN NOT {self._is_gap_word()} THEN {value} END", text)
+        x = self._define(f"CASE WHEN NOT {self._is_gap_word()} THEN {value} END", text)
+        return self._define(f"CASE WHEN {_is_finite(x)} THEN {x} END", x)
 
     def state(self) -> str:
         if not self._steps.holds(self._state):
@@ -73,6 +77,9 @@ class Cells:
         if numbers:
             needs.append(x := self._number_of_level())
             cases += self._among(x, numbers, number)
+            cases.append(
+                (f"{sql.lower(text)} IN ('inf', '-inf', 'infinity', '-infinity')", _UNREAD)
+            )
         if dates:
             needs.append(self._define(sql.as_seconds(self._cell, text), text))
             cases += self._among(needs[-1], dates, lambda date: number(date[1]))
@@ -111,7 +118,7 @@ class Cells:
     def _spelling(self, column: Levels) -> str:
         """The cell without case or spacing. Engines differ beyond ASCII, so that is spelt out."""
         name = text = self._trimmed()
-        changes = _foldings("".join(_keyed_by(str, column.codes))) | dict.fromkeys(_SPACES, "")
+        changes = _foldings("".join(column.codes_by_spelling))
         for i, (old, new) in enumerate(changes.items(), 1):
             text = f"REPLACE({text}, {self._sql.character(old)}, {self._sql.text(new)})"
             if i % _NESTED_CALLS == 0:
@@ -119,15 +126,24 @@ class Cells:
         return self._define(self._sql.lower(text), name)
 
 
-def _foldings(text: str) -> dict[str, str]:
-    """The other ways to write each letter beyond ASCII that ``text`` has, and what they fold to."""
-    foldings = {}
-    for letter in sorted(set(unicodedata.normalize("NFC", text))):
-        for cased in (letter, letter.upper(), letter.lower()):
-            for form in (unicodedata.normalize("NFD", cased), cased):
-                if not form.isascii() and form != cased.casefold() and cased != cased.swapcase():
-                    foldings[form] = cased.casefold()
-    return dict(sorted(foldings.items(), key=lambda item: -len(item[0])))
+def _foldings(spelt: str) -> dict[str, str]:
+    """Each text that `spelling` turns into nothing, or into one that starts with such a letter."""
+    letters = {*spelt, ""}
+    foldings = {char: new for char, new in _respelt_characters().items() if new[:1] in letters}
+    for char in [*foldings, *letters]:
+        if (apart := unicodedata.normalize("NFD", char)) != char and not apart.isascii():
+            foldings[apart] = spelling(char)
+    return dict(sorted(foldings.items(), key=lambda item: (-len(item[0]), item[0])))
+
+
+@cache
+def _respelt_characters() -> dict[str, str]:
+    spelt = ((char, spelling(char)) for char in map(chr, range(1, _LAST_CASED_CHARACTER + 1)))
+    return {char: new for char, new in spelt if new != char and not "A" <= char <= "Z"}
+
+
+def _is_finite(x: str) -> str:
+    return f"ABS({x}) <= {number(sys.float_info.max)}"
 
 
 def _code(state: int) -> Any:

@@ -203,8 +203,8 @@ class Steps:
     columns are dropped; those that are needed again are defined again.
     """
 
-    def __init__(self, dialect: Dialect, totals: list[str]) -> None:
-        self._dialect, self._totals = dialect, totals
+    def __init__(self, dialect: Dialect, totals: list[str], prefix: str) -> None:
+        self._dialect, self._totals, self._prefix = dialect, totals, prefix
         # Whether each step keeps the columns before it, and what it defines.
         self._steps: list[tuple[bool, dict[str, str]]] = []
         self._n_names = 0
@@ -233,7 +233,7 @@ class Steps:
 
     def _new_name(self) -> str:
         self._n_names += 1
-        return f"_e{self._n_names}"
+        return f"{self._prefix}{self._n_names}"
 
     def _end_block(self) -> None:
         for depth in sorted(set(self._depths.values())):
@@ -259,10 +259,14 @@ class Steps:
     def select(self, table: str, shown: list[str] | None, result: str) -> str:
         """The query: the columns ``shown``, or else all of the table's, and then the result."""
         correlated, chain = self._dialect.correlated, []
+        if shown is None:  # An old column "score" would hide ours. This makes it an error instead.
+            both = f"{table} AS {ROW}, (SELECT 0 AS score) AS _new"
+            table = f"(SELECT {ROW}.* FROM {both} WHERE score = 0)"
         source = "" if correlated else f" FROM {table} AS {ROW}"
         for i, (keeps, defined) in enumerate(self._steps, 1):
-            columns = ["*"] * bool(source and (keeps or not correlated))
-            columns += [f"{text} AS {name}" for name, text in defined.items()]
+            # Ours come first, so that they keep their names if the table has the same.
+            columns = [f"{text} AS {name}" for name, text in defined.items()]
+            columns += ["*"] * bool(source and (keeps or not correlated))
             listed = ",\n    ".join(columns)
             chain.append(f"_step{i} AS (SELECT\n    {listed}\n {source}{self._dialect.fence})")
             source = f" FROM _step{i}" + f" AS {ROW}" * (not correlated)

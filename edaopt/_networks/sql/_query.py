@@ -35,7 +35,11 @@ def write_query(model: NamedScorecard, table: Any, dialect: str, label: int, str
     sql, card = DIALECTS[check_choice("dialect", dialect, DIALECTS)], model.card
     source, shown = _table_name(sql, table), _shown_columns(sql, model)
     _check_writable(model)
-    steps = Steps(sql, [f"{sql.zero} + {number(value)}" for value in card.baseline])
+    # No feature's name is long enough to start with this.
+    prefix = "_e" + "_" * max(
+        len(str(c.name)) * str(c.name).lower().startswith("_e") for c in model.columns
+    )
+    steps = Steps(sql, [f"{sql.zero} + {number(value)}" for value in card.baseline], prefix)
     terms = _Terms(sql, steps, [Cells(column, strict, sql, steps) for column in model.columns])
     for feature in _features_of(card):
         steps.add(0, terms.cells[feature].guard())

@@ -20,6 +20,8 @@ KRIGING_CHOICES = ("auto", "ordinary", "blind", "polynomial")
 MAX_ROWS = 1500
 _N_PILOT_ROWS = 200
 # No other model could do usefully better than this.
+# A model that leaves less than this many times as much unexplained as the best is its rival.
+_CLOSE_CONTEST = 3
 _EXACT_SKILL = 1 - 1e-4
 # On pure noise, a model can explain as much of the variance as this many rows hold. It is more
 # where each variable has a length of its own.
@@ -76,6 +78,7 @@ class Surrogate:
         luck = _LUCKY_ROWS_OF_POLYNOMIAL if "polynomial" in name else _LUCKY_ROWS
         self.beats_luck = self.skill > min(luck / held.n_sites, _MOST_LUCK)
         self._widening = held.overconfidence
+        self.rivals: list[Surrogate] = []
 
     def lower_bound(self, points: Array, omega: float, *, doubting: bool) -> Array:
         """Mean less omega deviations (7), in standard deviations of the recorded values."""
@@ -95,8 +98,12 @@ class Surrogate:
         mean, spread = self._estimate(points, doubting)
         spread = self._widening * np.hypot(spread, self._fit.noise_spread)
         if log := self._log:
-            return log.back(mean), (log.back(mean + spread) - log.back(mean - spread)) / 2
-        return mean, spread
+            mean, spread = log.back(mean), (log.back(mean + spread) - log.back(mean - spread)) / 2
+        # The winner of a close contest is too sure of itself, and the others show by how much.
+        others = [rival.predict(points, doubting=doubting)[0] for rival in self.rivals]
+        return mean, np.hypot(
+            spread, np.sqrt(np.mean((np.array([mean, *others]) - mean) ** 2, axis=0))
+        )
 
 
 def _candidates(points: Array, values: Array, categorical: Array) -> Iterator[Surrogate]:
@@ -122,6 +129,9 @@ def fit_surrogate(points: Array, values: Array, categorical: Array, kriging: str
             break
     best = max(tried, key=lambda surrogate: surrogate.skill)
     best.beats_luck = any(surrogate.beats_luck for surrogate in tried)
+    best.rivals = [
+        s for s in tried if s is not best and 1 - s.skill < _CLOSE_CONTEST * (1 - best.skill)
+    ]
     return best
 
 

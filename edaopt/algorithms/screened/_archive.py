@@ -58,7 +58,8 @@ class Archive:
 
     def failed(self, rows: Array) -> Array:
         """Which of the rows have no value, or a penalty in every objective."""
-        values = self.values[rows]
+        if not len(values := self.values[rows]):
+            return np.zeros(0, bool)
         missing = np.isnan(values).any(axis=1)
         feasible = values[~missing & (self.violations[rows] == 0)]
         shown = np.vstack([values, self.values[: min(self.size, N_UNGUIDED)]])

@@ -139,6 +139,7 @@ class KrigingFit:
     ``points`` holds categorical columns as numeric labels. The kernel is fitted on at most 400
     evenly spaced rows, and predictions use every row. ``polynomial`` adds a random polynomial
     in which each kind of term is shrunk as far as the data allow, and keeps the lengths alike.
+    Rows that agree too well are taken for copies, unless all are known to be ``independent`` runs.
 
     Attributes
     ----------
@@ -154,13 +155,14 @@ class KrigingFit:
         *,
         blind: bool,
         polynomial: bool = False,
+        independent: bool = False,
     ) -> None:
         if len(points) > MAX_POINTS:
             raise ValueError(
                 f"Kriging takes at most {MAX_POINTS} rows, got {len(points)}; its memory grows "
                 "with the square of the rows. Use a subsample."
             )
-        self.rows = original_rows(points, values)
+        self.rows = np.arange(len(points)) if independent else original_rows(points, values)
         points, values = points[self.rows], values[self.rows]
         # Dividing by the largest size first keeps the squares of huge outliers finite.
         largest = float(np.abs(values).max()) or 1.0
@@ -172,7 +174,8 @@ class KrigingFit:
         self._categorical, self._polynomial = categorical, polynomial
         self._sites = _sites_of(InputFrame(points, categorical), points)
         self._averaged_noise = 0.0
-        self.model = self._fit_merged(points, scaled) or self._fit(points, scaled)
+        merged = None if independent else self._fit_merged(points, scaled)
+        self.model = merged or self._fit(points, scaled)
         if blind:
             self.model = self.made_blind().model
 
@@ -336,9 +339,9 @@ def _add_trend(ordinary: Kernel, points: Array, values: Array, sites: Array) -> 
 class Forecast:
     """Kriging on measurements, in the order in which they were made."""
 
-    def __init__(self, points: Array, values: Array, categorical: Array) -> None:
+    def __init__(self, points: Array, values: Array, categorical: Array, **options: bool) -> None:
         rows = _relevant_rows(len(values))
-        self.fit = KrigingFit(points[rows], values[rows], categorical, blind=False)
+        self.fit = KrigingFit(points[rows], values[rows], categorical, blind=False, **options)
         self.held_out, self.varies = self.fit.held_out(), bool(np.ptp(values[rows]))
         self.scale = float(values[rows].std()) or 1.0
 

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
+from scipy.optimize import isotonic_regression
 from scipy.special import expit, logit
 
 from edaopt.models.scorecard._card import Curve, Scorecard, Table
@@ -32,21 +33,27 @@ _TREND_SIZE = 0.35
 _FIRST_VARIANCE = 0.15
 # In coefficients' worth: how hard a variance leans on its kind's, and that on the first.
 _PULL_OF_KIND, _PULL_OF_FIRST = 2.0, 0.5
-_NEWTON_STEPS = 6
+# Newton's method stops once a step gains fewer nats than this.
+_FEWEST_STEPS, _MOST_STEPS, _LEAST_GAIN = 6, 50, 0.02
 _MOST_HALVINGS = 30
 
 
 class _Basis(NamedTuple):
-    """A part with a column of values for each coefficient, and each coefficient's kind."""
+    """A part with a column of values for each coefficient, and each coefficient's kind.
+
+    ``masses`` has the weight at each of its leading points, those that are in order.
+    """
 
     part: Table | Curve
     kinds: list[int]
+    masses: np.ndarray
 
 
 def fit_curves(data: TrainingSet, features: Sequence[int]) -> tuple[Scorecard, np.ndarray]:
     """The model, and the scores of those that each lack one fold, by fold, score and row.
 
-    Neither includes an intercept. With more than two classes, each is set against the rest.
+    The model has no intercept, and the others only what theirs differ by from its own. With
+    more than two classes, each is set against the rest.
     """
     outcomes, classes = data.outcomes, data.outcomes.scored_classes
     by_fold = np.zeros((N_FOLDS, len(classes), len(outcomes.labels)))
@@ -56,9 +63,7 @@ def fit_curves(data: TrainingSet, features: Sequence[int]) -> tuple[Scorecard, n
     starts = np.cumsum([0, *(len(basis.kinds) for basis in bases)])
     rows, weights = outcomes.sample(_MOST_CELLS // starts[-1])
     order = np.argsort(outcomes.folds[rows], kind="stable")
-    # Uneven relative weights tell less than their sum suggests (Kish's effective size).
-    efficiency = outcomes.weights.sum() / (outcomes.weights * outcomes.own_weights).sum()
-    rows, weights = rows[order], weights[order] * efficiency
+    rows, weights = rows[order], weights[order]
 
     design, sample = np.ones((len(rows), starts[-1] + 1), order="F"), data.rows.take(rows)
     for basis, (start, stop) in zip(bases, pairwise(starts), strict=True):
@@ -69,8 +74,15 @@ def fit_curves(data: TrainingSet, features: Sequence[int]) -> tuple[Scorecard, n
     fitted = np.stack([regression.fit(outcomes.labels[rows] == c) for c in classes], axis=-1)
 
     parts = []
+    by_fold += (fitted[1:, -1] - fitted[0, -1])[:, :, None]
     for basis, (start, stop) in zip(bases, pairwise(starts), strict=True):
-        whole, *partial = basis.part.values @ fitted[:, start:stop]
+        values = basis.part.values @ fitted[:, start:stop]
+        if (direction := data.directions.get(basis.part.features[0])) and len(basis.masses):
+            for heights in values[:, : len(basis.masses), 0]:
+                heights[:] = isotonic_regression(
+                    heights, weights=basis.masses + 1e-9, increasing=direction > 0
+                ).x
+        whole, *partial = values
         parts.append(replace(basis.part, values=whole))
         scores = replace(basis.part, values=np.hstack(partial)).at(data.rows)
         by_fold += scores.T.reshape(by_fold.shape)
@@ -108,7 +120,11 @@ def _bases(data: TrainingSet, feature: int, n_knots: int) -> Iterator[_Basis]:
         columns, kinds = np.hstack([ordered, columns]), more + kinds
     if kinds:
         centred = columns - masses @ columns / masses.sum()
-        yield _Basis(Table((feature,), (np.arange(n_states),), centred), kinds)
+        yield _Basis(
+            Table((feature,), (np.arange(n_states),), centred),
+            kinds,
+            masses[: len(values) * (not curve)],
+        )
 
 
 def _curve_basis(data: TrainingSet, feature: int, n_knots: int) -> _Basis | None:
@@ -129,7 +145,7 @@ def _curve_basis(data: TrainingSet, feature: int, n_knots: int) -> _Basis | None
     masses = np.bincount(left, weights * (left + 1 - place), len(knots))
     masses[1:] += np.bincount(left, weights * (place - left), len(knots))[:-1]
     columns, kinds = _ordered_columns(knots, masses)
-    return _Basis(Curve(feature, knots, columns), kinds)
+    return _Basis(Curve(feature, knots, columns), kinds, masses)
 
 
 def _can_interpolate(knots: np.ndarray) -> bool:
@@ -173,7 +189,7 @@ class _Regression:
         variances = np.full(len(self._kinds), _FIRST_VARIANCE)
         beta = np.zeros(self._design.shape[1])
         beta[-1] = logit((self._weights @ y + 0.5) / (self._weights.sum() + 1))
-        for step in range(_NEWTON_STEPS):
+        for step in range(_MOST_STEPS):
             gradients, hessians = self._derivatives(beta, y)
             hessian = hessians.sum(axis=0)
             target = gradients.sum(axis=0) + hessian @ beta
@@ -181,7 +197,9 @@ class _Regression:
             for _ in range(2 if step else 0):
                 variances = self._update(variances, hessian, target)
             penalties = self._penalties(variances, hessian)
-            beta = self._descend(beta, _solve(hessian, penalties, target), y, penalties)
+            beta, gain = self._descend(beta, _solve(hessian, penalties, target), y, penalties)
+            if gain < _LEAST_GAIN and step + 1 >= _FEWEST_STEPS:
+                break
         # One more step, on the other folds' rows, comes close to a fit without that fold.
         gradients, hessians = self._derivatives(beta, y)
         gradient, hessian = gradients.sum(axis=0) - penalties * beta, hessians.sum(axis=0)
@@ -220,8 +238,8 @@ class _Regression:
 
     def _descend(
         self, start: np.ndarray, goal: np.ndarray, y: np.ndarray, penalties: np.ndarray
-    ) -> np.ndarray:
-        """Halve a step that overshoots, as Newton's can when a class is rare."""
+    ) -> tuple[np.ndarray, float]:
+        """The end of a step, halved while it overshoots as Newton's can, and the nats gained."""
 
         def loss(beta: np.ndarray) -> float:
             margins = np.where(y, -1, 1) * (self._design @ beta)
@@ -229,10 +247,10 @@ class _Regression:
 
         before = loss(start)
         for _ in range(_MOST_HALVINGS):
-            if loss(goal) <= before:
+            if (after := loss(goal)) <= before:
                 break
             goal = (start + goal) / 2
-        return goal
+        return goal, before - after
 
 
 def _solve(hessian: np.ndarray, penalties: np.ndarray, target: np.ndarray) -> np.ndarray:

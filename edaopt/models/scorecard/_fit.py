@@ -1,7 +1,8 @@
 """Fitting a scorecard: curves, trees and a network's evidence, under one set of weights.
 
 The weights are fitted on terms that did not see their own row. What the regression adds as a
-constant is spread over the features by importance, so that a row of gaps gets the base rate.
+constant is spread over the features by importance, so that a row of gaps gets the base rate. That
+constant is set last, so that the finished model's mean score is the weighted response rate.
 """
 
 from __future__ import annotations
@@ -10,9 +11,11 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.special import softmax
 
 from edaopt.models.discrete._network import GAP, BackOff, DiscreteNetwork
 from edaopt.models.scorecard._card import Rows, Scorecard, Table, merge_tables
@@ -30,6 +33,7 @@ _USUAL_WEIGHTS = {0: [], 1: [0.8], 2: [0.3, 0.55]}
 _CURVES_UNDER_TREES = 0.5
 _SIGNIFICANCE = 0.01
 _IMPORTANCE_ROWS = 2_000
+_CALIBRATION_STEPS, _CALIBRATED = 20, 1e-6
 
 
 def fit_scorecard(
@@ -45,7 +49,7 @@ def fit_scorecard(
     """
     outcomes, n_features = data.outcomes, len(data.scales)
     smooth, held_out = _fit_curves_and_trees(data, network.neighbours, tree_rng)
-    nodes = network.nodes
+    nodes = [node for node in network.nodes if node not in data.directions]
     first, shape = len(held_out), (len(held_out) + len(nodes), outcomes.n_classes - 1)
     rows, masses = outcomes.sample(_MAX_TERMS // max(math.prod(shape), 1))
     terms = np.empty((*shape, len(rows)))
@@ -64,7 +68,7 @@ def fit_scorecard(
         tables = list(card.tables)
         for node, weight in zip(nodes, weights[first:], strict=True):
             tables += network.tables(node, weight) if weight else ()
-        baseline = outcomes.as_scores(outcomes.log_prior)
+        baseline = outcomes.as_scores(outcomes.log_prior + np.log(outcomes.class_factors))
         return replace(card, baseline=baseline, tables=merge_tables(tables))
 
     weights, offsets, gain = regression.fit(np.ones(len(rows)))
@@ -78,12 +82,34 @@ def fit_scorecard(
     if shares.any() and not np.allclose(exposure, 1.0):
         weights, offsets, _ = regression.fit(np.asarray(exposure), weights)
         card = assemble(weights)
+    if shares.any():
+        labels, scores = outcomes.labels[rows], card.scores(data.rows.take(rows))
+        offsets = _calibrated(
+            offsets, scores, exposure, labels, masses * outcomes.class_factors[labels]
+        )
     constants = [
         Table((j,), (np.zeros(scale.n_states, int),), share * outcomes.as_scores(offsets)[None])
         for j, (scale, share) in enumerate(zip(data.scales, shares, strict=True))
     ]
     by_node = np.bincount(np.array(nodes, int), weights[first:], n_features + 1).astype(float)
     return replace(card, tables=merge_tables([*card.tables, *constants])), by_node, shares
+
+
+def _calibrated(
+    offsets: np.ndarray, scores: np.ndarray, exposure: Any, labels: np.ndarray, masses: np.ndarray
+) -> np.ndarray:
+    """The offsets with which the finished model's mean scores are the classes' weighted shares."""
+    scores = np.vstack([np.zeros_like(scores), scores]) if len(scores) == 1 else scores
+    wanted = np.bincount(labels, masses)
+    for _ in range(_CALIBRATION_STEPS):
+        chances = softmax(scores + offsets[:, None] * exposure, axis=0)
+        weighted = chances * masses * exposure
+        slopes = np.diag(weighted.sum(axis=1)) - weighted @ chances.T
+        step = np.linalg.lstsq(slopes, wanted - chances @ masses, rcond=1e-12)[0]
+        offsets = offsets + step / max(np.abs(step).max(), 1.0)
+        if np.abs(step).max() < _CALIBRATED:
+            break
+    return offsets
 
 
 def _fit_curves_and_trees(
@@ -172,20 +198,21 @@ class Evidence:
         return sorted([*self.network.children[self.target], *self.network.parents[self.target]])
 
     def left_out(self, node: int, rows: np.ndarray) -> np.ndarray:
-        """By class and row, less the first class's, with each row left out of the counts."""
+        """By class and row, less the first class's, with each customer left out of the counts."""
         terms = np.zeros((self.outcomes.n_classes, len(rows)))
-        pending = np.arange(len(rows))
-        for family in reversed(list(self._families(node))):
-            if not len(pending):
-                break
-            counts = self._count(family)
-            known = counts.known[rows[pending]]
-            here, pending = pending[known], pending[~known]
-            own = self.outcomes.own_weights[rows[here]]
-            for state, term in enumerate(terms):
-                term[here] = np.log(counts.left_out(rows[here], own, self.target, state))
-            if node == self.target:
-                terms[:, here] -= self.outcomes.log_prior[:, None]
+        for pending, weights, own in self.outcomes.leaving_out(rows):
+            for family in reversed(list(self._families(node))):
+                if not len(pending):
+                    break
+                counts = self._count(family, weights)
+                known = counts.known[rows[pending]]
+                here, pending = pending[known], pending[~known]
+                for state, term in enumerate(terms):
+                    term[here] = np.log(
+                        counts.left_out(rows[here], own[rows[here]], self.target, state)
+                    )
+                if node == self.target:
+                    terms[:, here] -= self.outcomes.log_prior[:, None]
         return terms[1:] - terms[0]
 
     def tables(self, node: int, weight: float) -> Iterator[Table]:
@@ -195,7 +222,7 @@ class Evidence:
         for family in self._families(node):
             features = [*lead, *(member for member in family[:-1] if member != self.target)]
             axes = [family.index(member) for member in (*features, self.target)]
-            logs = np.log(self._count(family).table()).transpose(axes)
+            logs = np.log(self._count(family, self.outcomes.weights).table()).transpose(axes)
             values = self.outcomes.as_scores(logs - before[..., None, :])
             yield Table(tuple(features), tuple(self.slots[j] for j in features), weight * values)
             before = logs
@@ -206,9 +233,8 @@ class Evidence:
         for depth in range(node == self.target, len(others) + 1):
             yield tuple(v for v in self.network.family(node) if v not in others[depth:])
 
-    def _count(self, family: tuple[int, ...]) -> BackOff:
-        weights, n_states = self.outcomes.weights, self.network.n_states
-        return BackOff(self.codes, weights, n_states, family, self.smoothing)
+    def _count(self, family: tuple[int, ...], weights: np.ndarray) -> BackOff:
+        return BackOff(self.codes, weights, self.network.n_states, family, self.smoothing)
 
 
 class WeightRegression:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,17 +15,42 @@ from edaopt.models.discrete._network import distinct_rows
 from edaopt.models.scorecard._card import Rows
 
 N_FOLDS = 5
+# A table of counts lists a good part of all the combinations of its values, and holds no long
+# column of measurements.
+_COMBINATIONS_PER_ROW, _FEW_VALUES = 20, 20
+# Equal rows are copies if they differ in class less than this share as often as customers would.
+_COPIES_DIFFER = 0.5
+# A row with over this many times the usual weight of its class stands for several customers.
+_HEAVIEST = 10
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Each row's class, fold and weight, and the part of that weight which is one customer's."""
+    """Each row's class, fold and weight, and the part of that weight which is one customer's.
+
+    These weights measure evidence. Times the ``class_factors`` they are the user's, which say only
+    how common each row is. If rows are ``grouped``, a customer's rows share a fold.
+    """
 
     labels: np.ndarray
     folds: np.ndarray
     weights: np.ndarray
     own_weights: np.ndarray
     n_classes: int
+    class_factors: np.ndarray
+    grouped: bool = False
+
+    @cached_property
+    def stated_weights(self) -> np.ndarray:
+        return self.weights * self.class_factors[self.labels]
+
+    def leaving_out(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Places among the rows, weights to count, and by row what to take off those counts."""
+        if not self.grouped:
+            yield np.arange(len(rows)), self.weights, self.own_weights
+        for fold in range(N_FOLDS * self.grouped):
+            others = self.weights * (self.folds != fold)
+            yield np.flatnonzero(self.folds[rows] == fold), others, np.zeros(len(others))
 
     @cached_property
     def shares(self) -> np.ndarray:
@@ -69,23 +95,59 @@ class Outcomes:
 
 
 def split_into_folds(
-    codes: Iterable[np.ndarray], labels: np.ndarray, weights: np.ndarray
+    codes: Sequence[np.ndarray],
+    labels: np.ndarray,
+    weights: np.ndarray,
+    groups: np.ndarray | None = None,
 ) -> tuple[np.ndarray, Outcomes]:
     """The positions of rows that stand for the table, and their outcomes.
 
     Equal rows are pooled, sorted and then dealt to the folds at random, so the result is the same
     for any order of rows, and for whole weights as for repeats.
     """
-    first, inverse = distinct_rows([*codes, labels])
-    totals = np.bincount(inverse, weights)
+    cases, sizes = distinct_rows(codes)[1], [max(int(c.max()) + 1, 1) for c in codes]
+    first, inverse = distinct_rows([cases, labels] if groups is None else [cases, labels, groups])
+    totals, labels, rng = np.bincount(inverse, weights), labels[first], np.random.default_rng(0)
     repeats = np.bincount(inverse) if (weights % 1).any() else totals.clip(0, 2**62).astype(int)
-    dealt = np.random.default_rng(0).multinomial(repeats, np.full(N_FOLDS, 1 / N_FOLDS))
+    if groups is not None:
+        folds = rng.permutation(groups.max() + 1)[groups[first]] % N_FOLDS
+        dealt, repeats = np.eye(N_FOLDS)[folds], np.ones(len(first))
+    else:
+        if _are_copies(cases[first], labels, repeats, sizes):
+            usual = np.array([np.median(repeats[labels == c]) for c in range(labels.max() + 1)])
+            repeats = np.ceil(repeats / usual[labels] / _HEAVIEST).astype(int)
+        dealt = rng.multinomial(repeats, np.full(N_FOLDS, 1 / N_FOLDS))
+    # Each class then weighs as much as its effective number of customers (Kish).
+    own = totals / repeats
+    factors = np.bincount(labels, totals * own) / np.bincount(labels, totals)
+    if groups is not None:
+        factors *= max(design_effect(groups[first], labels, totals / factors[labels]), 1.0)
     rows, folds = np.nonzero(dealt)
-    own = (totals / repeats)[rows]
-    n_classes = int(labels.max()) + 1
-    return first[rows], Outcomes(
-        labels[first[rows]], folds, own * dealt[rows, folds], own, n_classes
-    )
+    own = (own / factors[labels])[rows]
+    weighed = own * dealt[rows, folds], own, len(factors), factors, groups is not None
+    return first[rows], Outcomes(labels[rows], folds, *weighed)
+
+
+def _are_copies(
+    cases: np.ndarray, labels: np.ndarray, counts: np.ndarray, sizes: list[int]
+) -> bool:
+    """Whether repeats of a row are one customer. Several would often differ in class."""
+    n = len(cases)
+    if math.prod(sizes) <= _COMBINATIONS_PER_ROW * n and max(sizes) <= max(n / 2, _FEW_VALUES):
+        return False
+    shares, repeated = np.bincount(labels) / n, np.bincount(cases, counts)
+    expected = np.sum(1 - (shares[:, None] ** repeated[repeated > 1]).sum(axis=0))
+    return bool(np.count_nonzero(np.bincount(cases) > 1) < _COPIES_DIFFER * expected)
+
+
+def design_effect(groups: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> float:
+    """How many rows are worth one, since the rows of a group tend to share their class."""
+    between = within = 0.0
+    for label, mass in enumerate(np.bincount(labels, weights)):
+        residuals = weights * ((labels == label) - mass / weights.sum())
+        between += np.sum(np.bincount(groups, residuals) ** 2)
+        within += residuals @ residuals
+    return between / within
 
 
 class Scale(NamedTuple):
@@ -105,6 +167,8 @@ class TrainingSet:
     rows: Rows
     scales: Sequence[Scale]
     outcomes: Outcomes
+    # By monotonic feature: 1 if the score must never fall as it rises, and -1 for the reverse.
+    directions: Mapping[int, int] = field(default_factory=dict)
 
     def counts(self, feature: int) -> np.ndarray:
         """The weight by state and class, without the gaps."""

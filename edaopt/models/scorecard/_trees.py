@@ -31,6 +31,7 @@ _MOST_CANDIDATES = 32
 _MOST_ROWS = 200_000
 # Pseudo-rows at the base rate, for putting unordered levels in order of response.
 _LEVEL_SMOOTHING = 20.0
+_POOLING_SWEEPS = 10
 
 
 def fit_trees(
@@ -126,9 +127,19 @@ class _Sequence:
             self._ranks.append(ranks)
         # A bin is never singled out, but a level, a special value or a gap's state may be.
         first_single = [len(data.scales[j].values) * (j in data.rows.numbers) for j in features]
+        directions = np.array([data.directions.get(j, 0) for j in features])
         sizes = np.array([len(ranks) for ranks in self._ranks])
         scores = start[rows] + _intercept(start[rows], y, weights, share)
-        self._table = (codes, sizes, np.array(first_single), y, weights, n_seen, scores)
+        self._table = (
+            codes,
+            sizes,
+            np.where(directions, sizes, first_single),
+            directions,
+            y,
+            weights,
+            n_seen,
+            scores,
+        )
         self._rate = float(
             np.clip(_RATE_AT_1000_ROWS * (weights.sum() / 1000) ** _RATE_POWER, *_RATES)
         )
@@ -193,6 +204,7 @@ def _grow(
     codes: np.ndarray,
     sizes: np.ndarray,
     first_single: np.ndarray,
+    directions: np.ndarray,
     y: np.ndarray,
     weights: np.ndarray,
     n_seen: int,
@@ -234,11 +246,27 @@ def _grow(
             sums[2 * leaf[i] + 1] += curvatures[i]
         for k in range(leaves.shape[1]):
             leaves[tree, k] = rate * sums[2 * k] / (sums[2 * k + 1] + penalty)
+        _make_monotonic(leaves[tree], sums[1::2], directions[splits[tree, :, 0]])
         for i in range(len(y)):
             scores[i] += leaves[tree, leaf[i]]
         for i in range(n_seen, len(y)):
             margin = scores[i] * (1 - 2 * y[i])
             losses[tree] += weights[i] * (margin * (margin > 0) + np.log1p(np.exp(-abs(margin))))
+
+
+@kernel
+def _make_monotonic(leaves: np.ndarray, masses: np.ndarray, directions: np.ndarray) -> None:
+    """Pool the leaves that a level's direction finds out of order, and raise what still is."""
+    for sweep in range(_POOLING_SWEEPS + 1):
+        for level in range(len(directions)):
+            for no in range(len(leaves)):
+                yes = no | 1 << level
+                if directions[level] * (leaves[yes] - leaves[no]) < 0:
+                    share = (masses[yes] + 1e-9) / (masses[yes] + masses[no] + 2e-9)
+                    pooled = leaves[no] + share * (leaves[yes] - leaves[no])
+                    # A maximum keeps the order along the other levels, so one pass is exact.
+                    highest = max(leaves[no], leaves[yes])
+                    leaves[no] = leaves[yes] = pooled if sweep < _POOLING_SWEEPS else highest
 
 
 @kernel

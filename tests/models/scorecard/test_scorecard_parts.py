@@ -18,7 +18,8 @@ from edaopt.models.scorecard._training import N_FOLDS, Outcomes, Scale, Training
 def outcomes_of(labels):
     n = len(labels)
     labels = labels.astype(int)
-    return Outcomes(labels, np.arange(n) % N_FOLDS, np.ones(n), np.ones(n), labels.max() + 1)
+    k = labels.max() + 1
+    return Outcomes(labels, np.arange(n) % N_FOLDS, np.ones(n), np.ones(n), k, np.ones(k))
 
 
 def levels(n=600, n_features=4, n_states=3):
