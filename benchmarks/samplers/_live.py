@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache, partial
+from types import SimpleNamespace
 from typing import Any, Literal
 
 import numpy as np
@@ -89,10 +90,27 @@ def _support_vectors(trial: Any, features: np.ndarray, labels: np.ndarray) -> An
     ).fit(features, labels)
 
 
+def _network(trial: Any, features: np.ndarray, labels: np.ndarray) -> Any:
+    from sklearn.neural_network import MLPClassifier
+
+    width = trial.suggest_int("width", 2, 48, log=True)
+    model = MLPClassifier(
+        (width,) * trial.suggest_int("layers", 1, 2),
+        trial.suggest_categorical("activation", ["relu", "tanh"]),
+        alpha=trial.suggest_float("alpha", 1e-5, 30, log=True),
+        learning_rate_init=trial.suggest_float("learning_rate", 1e-4, 1, log=True),
+        batch_size=trial.suggest_int("batch_size", 64, _TRAINING_ROWS, log=True),
+        max_iter=10,
+        random_state=0,
+    ).fit(features, labels)
+    return SimpleNamespace(predict=lambda rows: model.predict_proba(rows)[:, 1])
+
+
 MODELS = {
     "LightGBM": (_boosting, "error rate"),
     "LightGBM by log loss": (_boosting, "log loss"),
     "SVM": (_support_vectors, "error rate"),
+    "network": (_network, "log loss"),
 }
 
 
