@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from edaopt._networks._column_states import Bins, Column
 from edaopt._tables._cells import Cells, as_dates
-from edaopt._tables._class_labels import positive_label
+from edaopt._tables._labels import positive_label
 from edaopt._validation import check_integer, check_names
 from edaopt.estimators._kriging import KrigingRegressor
 from edaopt.estimators._response import NetworkClassifier
@@ -210,7 +210,7 @@ def stability(model: Any, X_then: Any, X_now: Any) -> pd.DataFrame:
     tables, columns = [unwrap(model, X)[1] for X in (X_then, X_now)], _shown_columns(inner)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # They point to this.
         scores = [inner.predict_proba(X).T[1 if len(inner.classes_) == 2 else 0 :] for X in tables]
-        shifts = {"(score)": max(map(_index_of_numbers, *scores))}
+        shifts: dict[Any, float] = {"(score)": max(map(_index_of_numbers, *scores))}
         for column, *pair in zip(columns, *map(inner._read, tables), strict=True):
             if isinstance(column, Bins):
                 shifts[column.name] = _index_of_numbers(*(column.numbers(c, False) for c in pair))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from edaopt._tables._class_labels import merge_class_spellings, positive_label
+from edaopt._tables._labels import merge_class_spellings, positive_label
 from edaopt._validation import check_integer, check_number
 
 __all__ = ["gains_table", "lift_score", "uplift_table"]

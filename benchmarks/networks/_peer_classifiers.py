@@ -19,7 +19,7 @@ def catboost(
     from sklearn.model_selection import train_test_split
 
     model = CatBoostClassifier(
-        **{"iterations": 300} | options,
+        **options,
         cat_features=list(train.select_dtypes("category")),
         thread_count=1,
         random_seed=0,
@@ -60,8 +60,8 @@ def logistic_regression(train: pd.DataFrame, y: np.ndarray, test: pd.DataFrame) 
 
 CATBOOST, EBM = "CatBoost, gentle", "Explainable Boosting Machine"
 PEERS = {
-    "CatBoost": catboost,
-    CATBOOST: partial(catboost, learning_rate=0.03, depth=4),
+    "CatBoost, defaults": catboost,
+    CATBOOST: partial(catboost, iterations=300, learning_rate=0.03, depth=4),
     "CatBoost, early stopping": partial(catboost, iterations=1000, early_stopping_rounds=50),
     EBM: explainable_boosting,
     "logistic regression": logistic_regression,

@@ -95,7 +95,7 @@ def report(results: dict[str, Any]) -> str:
         "their difference ranks the other half. The figure is the Qini coefficient, as the mean of "
         f"{N_REPEATS} splits. The tables are Kevin Hillstrom's (visits, the women's e-mail against "
         "none) and that of Kim Larsen's R package Information. Gentle LightGBM has 200 trees of 8 "
-        "leaves and a learning rate of 0.03. On the second table, Rafla et al. (supplement to their "
-        "PAKDD 2023 paper) report 0.100 for two logistic models and 0.149 for their best method, "
-        "with other splits.\n\n" + table(["Two models of", *results[MODELS[0]]], rows)
+        "leaves and a learning rate of 0.03. On the second table, Rafla et al. (supplement to "
+        "their PAKDD 2023 paper) report 0.100 for two logistic models and 0.149 for their best "
+        "method, with other splits.\n\n" + table(["Two models of", *results[MODELS[0]]], rows)
     )

@@ -11,7 +11,7 @@ from benchmarks.samplers._comparison import Pairs, own_run, with_seeds
 from benchmarks.samplers._runs import run_study
 from benchmarks.samplers._tuning import TABLES, smooth_pairs
 from benchmarks.samplers.tuning import pairs_of
-from edaopt.algorithms.screened import _acquisition, _algorithm, _kernels
+from edaopt.algorithms.screened import _acquisition, _acquisition_terms, _algorithm, _kernels
 from edaopt.samplers import EDASampler
 
 TITLE = "What each part of EDASampler earns"
@@ -24,6 +24,7 @@ PARTS = {
         _acquisition.Acquisition, "__call__", lambda _, x: 0 * x[:, 0]
     ),
     "Wide steps": patch.object(_algorithm.ScreenedEDA, "_steps_wide", lambda *_, **__: False),
+    "Density of the best trials": patch.object(_acquisition_terms, "_DENSITY_POWER", 0.0),
     "Quadratic trend": patch.object(
         _kernels, "usual_prior", lambda d, trend: _usual_prior(d, trend=False)
     ),
@@ -50,6 +51,7 @@ def run(settings: Settings) -> list[Any]:
     bowls = with_seeds([plain[f - 1] for f in (1, 2, 10, 11)], 10)
     cases = [
         ("Gaussian process", "smooth tuning tasks", smooth, 30),
+        ("Density of the best trials", "bbob, 5-D", with_seeds(plain[1::2], 10), 30),
         ("Wide steps", "tables of recorded runs", stepped, 100),
         ("Quadratic trend", "bowls: bbob f1, f2, f10, f11", bowls, 100),
         ("Fitted warp", "bowls: bbob f1, f2, f10, f11", bowls, 100),

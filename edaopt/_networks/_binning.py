@@ -6,7 +6,7 @@ scorecard, and the network's column merges those states, so a table is read only
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any, NamedTuple
@@ -126,10 +126,9 @@ def bin_by_response(
     max_categories: int,
     equal: bool,
     groups: np.ndarray | None,
-    directions: Mapping[int, int],
 ) -> BinnedTable:
     """The ``sizes`` are the coarse and the fine number of bins. If ``equal``, y has no say."""
-    most_levels = max_categories if equal else _MOST_LEVELS
+    most_levels, directions = max_categories if equal else _MOST_LEVELS, table.directions
     plain = [learn_column(read, table.weights, 1, most_levels) for read in table.columns]
     cells = [
         read.values if isinstance(column, Bins) else training_codes(column, read)
@@ -148,29 +147,21 @@ def bin_by_response(
         column = _with_gap_share(column, cells[j], table.weights)
         values, cells[j] = cells[j][rows], _UNORDERED
         if isinstance(column, Bins):
-            features.append(
-                feature := _bin_numbers(column, values, outcomes, sizes, equal, j in directions)
-            )
+            feature = _bin_numbers(column, values, outcomes, sizes, equal, j in directions)
             numbers[j] = curve_numbers(feature.column, values, feature.codes)
-            continue
-        telling = not equal and gaps_are_telling(values == GAP, outcomes)
-        if len(column.states) > max_categories:
-            features.append(_group(column, values, outcomes, sizes[0], max_categories, telling))
         else:
-            is_flag = j in directions and column.levels == [False, True]
-            ordered = table.columns[j].cells.is_ordered or is_flag
-            features.append(
-                _keep_levels(column, values, telling, ordered, 1 if j in directions else 2)
-            )
-        if (
-            j in directions
-            and (features[-1].column.groups or not len(features[-1].scale.values))
-            and len(column.levels) > 1
-        ):  # type: ignore[union-attr]
-            raise ValueError(
-                f"monotonic_cst names {column.name!r}, whose labels have no order. Give it as "
-                "numbers, or as an ordered pandas Categorical."
-            )
+            telling = not equal and gaps_are_telling(values == GAP, outcomes)
+            ordered, directed = table.columns[j].cells.is_ordered, j in directions
+            if is_long := len(column.states) > max_categories:
+                feature = _group(column, values, outcomes, sizes[0], max_categories, telling)
+            else:
+                feature = _keep_levels(column, values, telling, ordered, directed)
+            if directed and len(column.levels) > 1 and (is_long or not len(feature.scale.values)):
+                raise ValueError(
+                    f"monotonic_cst names {column.name!r}, whose labels have no order. Give it as "
+                    "numbers, or as an ordered pandas Categorical."
+                )
+        features.append(feature)
     codes, scales = [f.codes for f in features], [f.scale for f in features]
     return BinnedTable(features, TrainingSet(Rows(codes, numbers), scales, outcomes, directions))
 
@@ -232,11 +223,13 @@ def _bin_numbers(
 
 
 def _keep_levels(
-    plain: Levels, codes: np.ndarray, gap_state: bool, ordered: bool, most_unordered: int
+    plain: Levels, codes: np.ndarray, gap_state: bool, ordered: bool, directed: bool
 ) -> _Feature:
     column = replace(plain, gap_state=gap_state)
     n_states, values = len(column.states), _UNORDERED
-    if len(column.levels) > most_unordered and not column.rare:
+    # Two levels need an order only to follow a direction.
+    if len(column.levels) > (1 if directed else 2) and not column.rare:
+        ordered = ordered or column.levels == [False, True]
         values = np.arange(len(column.levels), dtype=float) if ordered else _as_numbers(column)
     codes = np.where(codes == GAP, column.gap_code, codes).astype(np.int16)
     scale = Scale(n_states, values, np.arange(n_states if len(values) else 0))

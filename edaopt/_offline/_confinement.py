@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edaopt._offline._axes import Axis
+from edaopt._offline._past_data import Axis
 from edaopt.algorithms.offline._hull import Hull, broken_rules
 from edaopt.space._region import Region
 from edaopt.space._space import Array

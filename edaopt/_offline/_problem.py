@@ -8,9 +8,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from edaopt._offline._axes import Axis, axes_of
 from edaopt._offline._confinement import Confinement
-from edaopt._offline._past_data import PastData
+from edaopt._offline._past_data import Axis, PastData, axes_of
 from edaopt._threads import one_blas_thread
 from edaopt.algorithms._ranking import rank_order, total_violation
 from edaopt.algorithms.offline._hull import Hull

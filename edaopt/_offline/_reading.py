@@ -11,8 +11,7 @@ import numpy as np
 
 from edaopt._offline._past_data import MAX_LEVELS, MIN_ROWS, Column, PastData
 from edaopt._sheets._bounds import is_range, read_bounds, read_named_bound
-from edaopt._sheets._factor_cells import match_levels, warn_of_misfit
-from edaopt._sheets._factors import read_factor
+from edaopt._sheets._factors import match_levels, read_factor, warn_of_misfit
 from edaopt._tables._cells import Cells
 from edaopt._tables._kinds import infer_kind, read_column, read_numbers, warn_if_unread
 from edaopt._tables._labels import is_gap_word, spelling

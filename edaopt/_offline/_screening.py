@@ -6,8 +6,7 @@ import math
 
 import numpy as np
 
-from edaopt._offline._axes import axes_of
-from edaopt._offline._past_data import MIN_ROWS, PastData
+from edaopt._offline._past_data import MIN_ROWS, PastData, axes_of
 from edaopt._sheets._outliers import far_cells, most_outliers, screen_cells
 from edaopt._tables._table import check_enough_rows
 from edaopt._threads import one_blas_thread

@@ -132,9 +132,7 @@ def _as_amount(cells: Cells, value: Any) -> Any:
 
 def _rows_with(cells: Cells, label: Any) -> Array:
     column = read_column(cells)
-    label = (
-        label if label in column.levels else match_labels([label], column.levels).get(label, label)
-    )
+    label = match_labels([label], column.levels).get(label, label)
     check_names(f"environment[{cells.name!r}]", [label], column.levels, "recorded")
     return np.flatnonzero(column.values == column.levels.index(label))
 

@@ -1,19 +1,19 @@
-"""An experimenter's sheet of runs, read against today's factors."""
+"""An experimenter's goals, and their sheet of runs, read against today's factors."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+import math
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from edaopt._sheets._factor_cells import match_levels
-from edaopt._sheets._factors import Factors
+from edaopt._sheets._factors import Factors, match_levels
 from edaopt._sheets._outliers import screen_cells
 from edaopt._tables._cells import Cells
 from edaopt._tables._kinds import read_numbers
 from edaopt._tables._table import Table, absent_cells, read_table, records_of
-from edaopt._validation import few_of, is_number, warn
+from edaopt._validation import check_distinct, check_number, few_of, is_number, warn
 from edaopt.models._branches import Branches
 from edaopt.models.kriging._repeats import original_rows
 from edaopt.space._space import Array, Space, in_cube
@@ -26,6 +26,82 @@ _REMEDY = (
     "A result is a number, a bound such as '<0.1' or '>99', the word 'failed', or an empty cell "
     "for a run that is still to come."
 )
+
+
+class Goals(NamedTuple):
+    """By response: the sign that makes it something to minimize, its limits, or its target."""
+
+    signs: dict[Hashable, int]
+    limits: dict[Hashable, tuple[float, float]]
+    targets: dict[Hashable, float]
+
+    @property
+    def responses(self) -> list[Hashable]:
+        return list({**self.signs, **self.limits, **self.targets})
+
+
+def read_goals(factors: Factors, maximize: Any, minimize: Any, limits: Any, targets: Any) -> Goals:
+    signed = [(name, -1) for name in _names("maximize", maximize)]
+    signed += [(name, 1) for name in _names("minimize", minimize)]
+    aims = _by_name("targets", targets, "{'ph': 7.2}")
+    named = [*(name for name, _ in signed), *aims]
+    check_distinct("maximize, minimize or targets", named, "name it once")
+    ends = _by_name("limits", limits, "{'purity': (95, None)}")
+    goals = Goals(
+        dict(signed),
+        {name: _read_limit(f"limits[{name!r}]", pair) for name, pair in ends.items()},
+        {name: check_number(f"targets[{name!r}]", value) for name, value in aims.items()},
+    )
+    for name in (name for name in goals.responses if name in factors.names):
+        raise ValueError(
+            f"{name!r} is both a factor and a response. To limit a factor, narrow its range; to "
+            "maximize or minimize it, copy its column under another name."
+        )
+    return goals
+
+
+def _names(argument: str, names: Any) -> list[Hashable]:
+    if isinstance(names, Mapping):
+        raise TypeError(
+            f"{argument} takes the names of responses, such as {list(names)}; got {names!r}. Give "
+            "bounds as limits={'purity': (95, None)}, and values to reach as targets={'ph': 7.2}."
+        )
+    is_one = isinstance(names, str) or not isinstance(names, Iterable)
+    return [] if names is None else [names] if is_one else list(names)
+
+
+def _by_name(argument: str, value: Any, example: str) -> Mapping[Hashable, Any]:
+    if not isinstance(value, Mapping) and value is not None:
+        raise TypeError(f"{argument} must be a dict such as {example}; got {value!r}.")
+    return value or {}
+
+
+def _read_limit(argument: str, pair: Any) -> tuple[float, float]:
+    is_pair = isinstance(pair, (tuple, list, np.ndarray)) and len(pair) == 2
+    if not is_pair or not all(end is None or is_number(end) for end in pair):
+        raise TypeError(
+            f"{argument} must be (low, high), with None for an open end, such as (95, None); "
+            f"got {pair!r}."
+        )
+    low, high = -math.inf if pair[0] is None else pair[0], math.inf if pair[1] is None else pair[1]
+    if not low < high or (low, high) == (-math.inf, math.inf):
+        raise ValueError(
+            f"{argument} is {pair!r}; it needs at least one end, and low below high. For a single "
+            "value, use targets."
+        )
+    return float(low), float(high)
+
+
+def read_given(given: Any, taken: list[Hashable]) -> Mapping[Hashable, Any]:
+    """Today's value of each given column: a finite number, or a label."""
+    given = _by_name("given", given, "{'humidity': 55}")
+    check_distinct("given, with the factors and responses,", [*taken, *given], "name it once")
+    for name, today in given.items():
+        if is_number(today):
+            check_number(f"given[{name!r}]", today)
+        elif today is None or np.ndim(today):
+            raise TypeError(f"given[{name!r}] must be today's number or label; got {today!r}.")
+    return given
 
 
 class Results(NamedTuple):
@@ -45,14 +121,8 @@ class Results(NamedTuple):
 
     @classmethod
     def of(cls, points: Array, absent: Array, values: Array) -> Results:
-        return cls(
-            points,
-            absent,
-            values,
-            np.zeros(values.shape),
-            np.zeros(len(points), bool),
-            points[:, :0],
-        )
+        sides, failed = np.zeros(values.shape), np.zeros(len(points), bool)
+        return cls(points, absent, values, sides, failed, points[:, :0])
 
     @property
     def pending(self) -> Array:
@@ -83,10 +153,8 @@ def _read_response(cells: Cells, table: Table) -> tuple[Array, Array, Array]:
             "went wrong, write 'failed'."
         )
     if failed.any() or sides.any():
-        raw[failed], raw[sides != 0] = (
-            None,
-            [cell.strip().lstrip("<>≤≥= ") for cell in raw[sides != 0]],
-        )
+        raw[sides != 0] = [cell.strip().lstrip("<>≤≥= ") for cell in raw[sides != 0]]
+        raw[failed] = None
         cells = read_table("results", {cells.name: raw}).columns[cells.name]
     values = read_numbers(cells, _REMEDY)
     for row in np.flatnonzero(np.isinf(values)):
@@ -118,12 +186,13 @@ def read_results(
     table = read_table("results", sheet, [*factors.names, *responses, *given], only=True)
     table = records_of("results", table)
     read = [_read_response(table.columns[name], table) for name in responses]
-    values, sides, failed = map(np.column_stack, zip(*read, strict=True))
-    runs = place_runs("results", factors, table, values)._replace(
-        sides=sides, failed=failed.any(axis=1)
-    )
+    values, sides, failed = (np.column_stack(parts) for parts in zip(*read, strict=True))
     conditions = [_read_condition(table.columns[name], today) for name, today in given.items()]
-    runs = runs._replace(conditions=np.reshape(conditions, (len(given), len(values))).T)
+    runs = place_runs("results", factors, table, values)._replace(
+        sides=sides,
+        failed=np.logical_or.reduce(failed, axis=1),
+        conditions=np.reshape(conditions, (len(given), len(values))).T,
+    )
     placed = np.isfinite(runs.points).all(axis=1)
     empty = np.isnan(runs.points).any(axis=1) & np.isnan(values).all(axis=1)
     if (lost := ~placed & ~empty).any():
@@ -157,15 +226,10 @@ def place_runs(argument: str, factors: Factors, table: Table, values: Array) -> 
 def _without_copies(runs: Results) -> Results:
     """A row that was pasted twice is no replicate, and would make the noise look like none."""
     kept = np.array(np.isnan(runs.values).all(axis=1))
+    settings = np.hstack([runs.points, runs.conditions])
     for column in runs.values.T:
-        if len(measured := np.flatnonzero(~np.isnan(column))):
-            kept[
-                measured[
-                    original_rows(
-                        np.hstack([runs.points, runs.conditions])[measured], column[measured]
-                    )
-                ]
-            ] = True
+        if len(rows := np.flatnonzero(~np.isnan(column))):
+            kept[rows[original_rows(settings[rows], column[rows])]] = True
     return runs.take(kept)
 
 

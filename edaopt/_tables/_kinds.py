@@ -19,9 +19,8 @@ from edaopt._tables._labels import (
     label_key,
     warn_of_merges,
 )
-from edaopt._tables._number_text import looks_like_quantity
+from edaopt._tables._number_text import currency, looks_like_quantity
 from edaopt._tables._reading import Reading, are_fractions, infinity_error
-from edaopt._tables._units import currency
 from edaopt._validation import few_of, warn
 from edaopt.space._space import Array
 

@@ -11,8 +11,7 @@ import numpy as np
 from edaopt._tables._cells import Cells, as_seconds, read_dates
 from edaopt._tables._date_text import DateForm
 from edaopt._tables._labels import as_number
-from edaopt._tables._number_text import NumberForm, read_number_text
-from edaopt._tables._units import currency
+from edaopt._tables._number_text import NumberForm, currency, read_number_text
 from edaopt._validation import check_choice, check_flag, check_integer, check_number, warn
 
 

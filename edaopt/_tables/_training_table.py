@@ -13,7 +13,6 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
 from edaopt._tables._cells import Cells
-from edaopt._tables._class_labels import merge_class_spellings, warn_of_false_classes
 from edaopt._tables._kinds import (
     CODES,
     EXACT,
@@ -23,7 +22,7 @@ from edaopt._tables._kinds import (
     kind_in_network,
     read_column,
 )
-from edaopt._tables._labels import is_gap_word
+from edaopt._tables._labels import is_gap_word, merge_class_spellings, warn_of_false_classes
 from edaopt._tables._reading import infinity_error, report_unread
 from edaopt._tables._stray_rows import find_stray_rows, names_a_summary
 from edaopt._tables._table import Table, column_names, read_table, records_of

@@ -13,7 +13,8 @@ from edaopt.space._space import Array, Space
 N_SAMPLED = 256
 _N_GENERATIONS, _N_ELITE, _N_OFFSPRING = 6, 20, 200
 # A range cuts the optimum off if the best setting is near its end, the score is highest at that
-# end, and it falls by this many deviations of the response within the outer quarter.
+# end, and it falls within the outer quarter: by this many deviations of the response, and by more
+# than the doubt about the best setting's result.
 _N_PLACES, _OUTER, _LEAST_FALL = 21, 5, 0.02
 
 
@@ -25,11 +26,8 @@ def climb(
     for _ in range(_N_GENERATIONS):
         elite = points[np.argsort(-scores, kind="stable")[:_N_ELITE]]
         proposer = Proposer(space, elite, rng)
-        new = admit(
-            np.vstack(
-                [proposer.from_model(elite, _N_OFFSPRING), proposer.by_moves(elite, _N_OFFSPRING)]
-            )
-        )
+        drawn = proposer.from_model(elite, _N_OFFSPRING), proposer.by_moves(elite, _N_OFFSPRING)
+        new = admit(np.vstack(drawn))
         points, scores = np.vstack([points, new]), np.append(scores, score(new))
     return points[np.argsort(-scores, kind="stable")]
 
@@ -46,9 +44,9 @@ def importances(mean: Score, sample: Array, rng: np.random.Generator) -> Array:
     return effects / effects.sum() if effects.any() else np.full(len(effects), 1 / len(effects))
 
 
-def cut_off(space: Space, score: Score, best: Array) -> dict[int, str]:
+def cut_off(space: Space, score: Score, best: Array, doubt: float) -> dict[int, str]:
     """For each variable whose range seems to end too soon, which end: "lower" or "upper"."""
-    found = {}
+    found, least = {}, np.fmax(_LEAST_FALL, doubt)
     has_inside = ~space.categorical & ((space.n_levels == 0) | (space.n_levels > 2))
     for j in np.flatnonzero(has_inside & ~np.isnan(best)):
         places = np.linspace(0, 1, _N_PLACES)[:: 1 if best[j] < 0.5 else -1]
@@ -56,7 +54,7 @@ def cut_off(space: Space, score: Score, best: Array) -> dict[int, str]:
         profile = score(line)
         inward = max(_OUTER, int(np.argmax(line[:, j] != line[0, j])))
         near = abs(best[j] - line[0, j]) <= _OUTER / (_N_PLACES - 1)
-        if near and profile.argmax() == 0 and profile[0] - profile[inward] > _LEAST_FALL:
+        if near and profile.argmax() == 0 and profile[0] - profile[inward] > least:
             found[int(j)] = "lower" if best[j] < 0.5 else "upper"
     return found
 
@@ -64,6 +62,5 @@ def cut_off(space: Space, score: Score, best: Array) -> dict[int, str]:
 def log_gain(forecast: Forecast, sign: float, inputs: Array, best: Array) -> Array:
     """The log of the expected improvement, noise aside, of each input over the ``best`` one."""
     mean, spread = forecast.fit.predict(np.vstack([best, inputs]))
-    return log_expected_excess(
-        sign * (mean[0] - mean[1:]), spread[1:] + np.finfo(float).eps * forecast.scale
-    )
+    least = np.finfo(float).eps * forecast.scale
+    return log_expected_excess(sign * (mean[0] - mean[1:]), spread[1:] + least)

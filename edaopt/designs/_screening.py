@@ -35,9 +35,8 @@ def hadamard(n: int) -> Array | None:
     if _is_prime(n - 1):
         matrix = _conference(n - 1) + np.eye(n)
     elif _is_prime(n // 2 - 1):
-        matrix = np.kron(_conference(n // 2 - 1), _H2) + np.kron(
-            np.eye(n // 2), [[1, -1], [-1, -1]]
-        )
+        diagonal = np.kron(np.eye(n // 2), [[1, -1], [-1, -1]])
+        matrix = np.kron(_conference(n // 2 - 1), _H2) + diagonal
     else:
         return None
     return matrix * matrix[:, :1]
@@ -137,15 +136,12 @@ def _exchanged(
                     flipped = np.where(np.eye(dim, dtype=bool), np.sign(0.5 - points[i]), points[i])
                     rivals = np.vstack([rivals, region.admit(np.vstack([moved, flipped]))])
                 else:  # A candidate can be run only once.
-                    rivals = rivals[
-                        (rivals[:, None] != np.delete(points, i, 0)).any(axis=2).all(axis=1)
-                        | (np.arange(len(rivals)) == 0)
-                    ]
+                    is_free = (rivals[1:, None] != np.delete(points, i, 0)).any(axis=2).all(axis=1)
+                    rivals = rivals[np.append(True, is_free)]
                 information -= np.outer(rows[i], rows[i])
                 coded = coding(rivals)
-                best = (
-                    (np.linalg.solve(information, coded.T).T * coded).sum(axis=1).round(9).argmax()
-                )
+                variances = (np.linalg.solve(information, coded.T).T * coded).sum(axis=1)
+                best = variances.round(9).argmax()
                 points[i], rows[i] = rivals[best], coded[best]
                 information += np.outer(rows[i], rows[i])
             if np.array_equal(before, rows):

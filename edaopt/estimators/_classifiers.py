@@ -10,8 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from edaopt._validation import check_choice, check_flag, check_number, warn
 from edaopt.estimators._response import NetworkClassifier
-from edaopt.models.discrete.search._hep import SearchOptions
-from edaopt.models.discrete.search._learn import Learner
+from edaopt.models.discrete._hep import SearchOptions
+from edaopt.models.discrete._learn import Learner
 
 # The blend gains from the variety of its parts, not from the last nats of a network's score.
 _GENERATIONS = 1

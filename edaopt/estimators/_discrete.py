@@ -18,10 +18,10 @@ from edaopt._tables._training_table import read_new_rows
 from edaopt._validation import check_choice, check_integer, check_number, warn
 from edaopt.estimators._base import NetworkEstimator
 from edaopt.models._dag import Arc, ArcRules, FamilyLimits, arcs_of, parents_of
+from edaopt.models.discrete._hep import SEARCHES, SearchOptions
+from edaopt.models.discrete._learn import Learner
 from edaopt.models.discrete._network import MAX_TABLE_CELLS, fit_network
-from edaopt.models.discrete.search._hep import SEARCHES, SearchOptions
-from edaopt.models.discrete.search._learn import Learner
-from edaopt.models.discrete.search._scores import CRITERIA
+from edaopt.models.discrete._scores import CRITERIA
 
 MAX_STATES = 1_000
 _CHUNK_CELLS = 2**19

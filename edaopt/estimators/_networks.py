@@ -19,8 +19,8 @@ from edaopt._validation import check_rng
 from edaopt.estimators._base import DensityNetwork
 from edaopt.estimators._discrete import DiscreteEstimator, chunks, warn_if_inexact
 from edaopt.models.discrete._inference import TooManyCellsError, posterior, sample
+from edaopt.models.discrete._learn import Learner
 from edaopt.models.discrete._network import GAP, distinct_rows
-from edaopt.models.discrete.search._learn import Learner
 
 
 class _DiscreteNetwork(DensityNetwork, DiscreteEstimator):

@@ -16,13 +16,13 @@ from edaopt._networks._distrust import warn_of_leaks
 from edaopt._networks._json import read_array
 from edaopt._networks._named_models import NamedNetwork, NamedScorecard, encode
 from edaopt._networks.sql._query import scored_class, write_query
-from edaopt._tables._class_labels import respell_as_classes
+from edaopt._tables._labels import respell_as_classes
 from edaopt._tables._training_table import TrainingTable, read_groups, read_training_table
 from edaopt._validation import check_choice, check_rng, warn
 from edaopt.estimators._discrete import MAX_STATES, DiscreteEstimator, chunks, warn_if_inexact
 from edaopt.models.discrete._inference import WeightedNetworks
+from edaopt.models.discrete._learn import Learner
 from edaopt.models.discrete._network import distinct_rows
-from edaopt.models.discrete.search._learn import Learner
 from edaopt.models.scorecard._fit import Evidence, fit_scorecard, unweighted_importances
 
 # The trees choose their thresholds among the edges of this many bins, and the network's edges.
@@ -70,27 +70,17 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
         training = read_training_table(self, X, sample_weight, y, supervised=True)
         target, labels = self._read_target(training)
         sizes = int(self.n_bins), _TREE_BINS if self._has_trees else int(self.n_bins)
-        groups, directions = (
-            read_groups(groups, len(np.asarray(y)), training.rows),
-            training.directions,
-        )
-        if directions and (penalty is None or len(self.classes_) > 2):
+        groups = read_groups(groups, len(np.asarray(y)), training.rows)
+        if training.directions and (penalty is None or len(self.classes_) > 2):
             raise ValueError("monotonic_cst needs two classes, and node_weights=True.")
-        table = bin_by_response(
-            training, labels, sizes, int(self.max_categories), equal, groups, directions
-        )
+        table = bin_by_response(training, labels, sizes, int(self.max_categories), equal, groups)
         warn_of_leaks(table.columns, table.data, target.name)
         columns, slots, codes = table.for_network()
         (rows, inverse), outcomes = distinct_rows(codes), table.data.outcomes
         counts = codes.take(rows, axis=1), np.bincount(inverse, outcomes.weights)
+        stated = np.bincount(inverse, outcomes.stated_weights)
         model, self._known_arcs, history = self._learn_network(
-            [*columns, target],
-            *counts,
-            learner,
-            rng,
-            augmented,
-            np.bincount(inverse, outcomes.stated_weights),
-            directions,
+            [*columns, target], *counts, learner, rng, augmented, stated, training.directions
         )
         self._members, self.score_history_ = [model], np.array(history)
         evidence = Evidence(model.network, slots, codes, outcomes, self.smoothing)

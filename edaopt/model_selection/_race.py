@@ -94,9 +94,8 @@ class Race:
                 has_leader = bool(self.having(TrialState.COMPLETE))
                 if has_leader and time.monotonic() > deadline:
                     return
-                while (
-                    len(live) < (n_workers if has_leader else 1) and len(self.entrants) < n_settings
-                ):
+                places = n_workers if has_leader else 1
+                while len(live) < places and len(self.entrants) < n_settings:
                     live.append(self._enter())
                 if not live:
                     return
@@ -119,21 +118,9 @@ class Race:
         if isinstance(outcome, Exception):
             entrant.errors[fold] = outcome
             return
-        means = {k[5:]: v[0] for k, v in outcome.cv_results_.items() if k.startswith("mean_")}
+        means = {key: outcome.cv_results_[f"mean_{key}"][0] for key in _measures(outcome)}
         if self.example is None:
-            self.example, metrics = outcome, [k[5:] for k in means if k.startswith("test_")]
-            named = isinstance(self._refit, str) and outcome.multimetric_
-            if (
-                outcome.multimetric_
-                and self._refit
-                and not callable(self._refit)
-                and self._refit not in metrics
-            ):
-                raise ValueError(
-                    f"With several metrics, refit must name one of {metrics}, or be a function or "
-                    f"False; got {self._refit!r}."
-                )
-            self.metric = self._refit if named else metrics[0]
+            self.example, self.metric = outcome, _raced_metric(outcome, self._refit)
         entrant.folds[fold] = means
         entrant.trial.report(means[f"test_{self.metric}"], fold)
 
@@ -164,7 +151,7 @@ class Race:
         results: dict[str, Any] = {"params": settings}
         for name in sorted({name for setting in settings for name in setting}):
             results[f"param_{name}"] = _masked_column(settings, name)
-        for key in (k[5:] for k in self.example.cv_results_ if k.startswith("mean_")):
+        for key in _measures(self.example):
             table = np.full((len(settings), self._n_splits), np.nan)
             for row, entrant in zip(table, self.entrants, strict=True):
                 row[list(entrant.folds)] = [means[key] for means in entrant.folds.values()]
@@ -183,11 +170,27 @@ class Race:
         return results
 
 
+def _measures(search: GridSearchCV, prefix: str = "mean_") -> list[str]:
+    return [key.removeprefix(prefix) for key in search.cv_results_ if key.startswith(prefix)]
+
+
+def _raced_metric(search: GridSearchCV, refit: Any) -> str:
+    """The metric that ``refit`` names, or else the first."""
+    metrics = _measures(search, "mean_test_")
+    if not search.multimetric_ or not refit or callable(refit):
+        return metrics[0]
+    if refit not in metrics:
+        raise ValueError(
+            f"With several metrics, refit must name one of {metrics}, or be a function or "
+            f"False; got {refit!r}."
+        )
+    return refit
+
+
 def _masked_column(settings: list[dict[str, Any]], name: str) -> np.ma.MaskedArray:
     values = [setting[name] for setting in settings if name in setting]
     kinds = {type(value) for value in values}
-    column = np.ma.masked_all(
-        len(settings), kinds.pop() if kinds in ({int}, {float}, {bool}) else object
-    )
+    dtype = kinds.pop() if kinds in ({int}, {float}, {bool}) else object
+    column = np.ma.masked_all(len(settings), dtype)
     column[[name in setting for setting in settings]] = np.fromiter(values, column.dtype)
     return column

@@ -136,10 +136,8 @@ class EDASearchCV(Stored, RandomizedSearchCV):
         -------
         self
         """
-        n_iter, rng = (
-            check_integer("n_iter", self.n_iter, 1),
-            check_rng("random_state", self.random_state),
-        )
+        n_iter = check_integer("n_iter", self.n_iter, 1)
+        rng = check_rng("random_state", self.random_state)
         seconds = math.inf if self.timeout is None else check_number("timeout", self.timeout, 0)
         deadline, space = time.monotonic() + seconds, SearchSpace(self.param_distributions, rng)
         for setting in space.examples():
@@ -150,21 +148,22 @@ class EDASearchCV(Stored, RandomizedSearchCV):
         splits = [OneSplit(cv, split) for split in cv.split(X, y, **split_params)]
         if not splits:
             raise ValueError("cv gives no splits. If it is a generator that was used, pass a list.")
-        shared = {
-            name: getattr(self, name) for name in ("scoring", "error_score", "return_train_score")
-        }
 
         def job(setting: dict[str, Any], fold: int) -> tuple[Any, ...]:
             grid = {name: [value] for name, value in setting.items()}
-            return (
-                GridSearchCV(self.estimator, grid, cv=splits[fold], refit=False, **shared),
-                X,
-                y,
-                params,
+            search = GridSearchCV(
+                self.estimator,
+                grid,
+                scoring=self.scoring,
+                cv=splits[fold],
+                refit=False,
+                error_score=self.error_score,
+                return_train_score=self.return_train_score,
             )
+            return search, X, y, params
 
         study = self._new_study(space, n_iter, rng)
-        race, n_settings = Race(study, space, len(splits), self.refit), min(n_iter, space.size)
+        race, n_settings = Race(study, space, len(splits), self.refit), int(min(n_iter, space.size))
         parallel = Parallel(n_jobs=self.n_jobs, pre_dispatch=self.pre_dispatch)
         try:
             with tqdm(total=n_settings, unit="setting", disable=not self.verbose) as bar:
@@ -176,11 +175,8 @@ class EDASearchCV(Stored, RandomizedSearchCV):
             warn(f"The search was interrupted. It keeps the {len(race.entrants)} settings tried.")
         race.call_off()
         _report_failures(race)
-        self.study_, self.n_splits_, self.cv_results_ = (
-            study,
-            len(splits),
-            race.results(self.error_score),
-        )
+        self.study_, self.n_splits_ = study, len(splits)
+        self.cv_results_ = race.results(self.error_score)
         self.scorer_, self.multimetric_ = race.example.scorer_, race.example.multimetric_
         if self.refit or not self.multimetric_:
             self._choose_best(race.having(TrialState.COMPLETE), race.metric)

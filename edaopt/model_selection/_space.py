@@ -73,13 +73,12 @@ def _listed(values: Iterable[Any], ordered: bool | None = None) -> Parameter:
         taken = repr(item) in objects and not plain
         objects[f"{item!r} ({len(objects)})" if taken else repr(item)] = item
     items = list(objects.values())
-    if not all(item is None or isinstance(item, (int, float, str)) for item in items) or len(
-        {*items}
-    ) < len(items):
+    storable = all(item is None or isinstance(item, (int, float, str)) for item in items)
+    if not storable or len({*items}) < len(items):
         return Parameter(CategoricalDistribution(list(objects)), bool(ordered), objects)
-    if ordered is None and (ordered := all(map(is_number, items))):
-        items.sort()
-    return Parameter(CategoricalDistribution(items), ordered)
+    if ordered is None and all(map(is_number, items)):
+        return Parameter(CategoricalDistribution(sorted(items)), True)
+    return Parameter(CategoricalDistribution(items), bool(ordered))
 
 
 def _covered_by(distribution: Any) -> Real | Integer:

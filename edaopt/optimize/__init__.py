@@ -4,8 +4,7 @@ from edaopt._stored._state import publish
 from edaopt.algorithms._learned_model import LearnedModel, Marginal
 from edaopt.optimize._minimize import minimize
 from edaopt.optimize._offline import minimize_offline
-from edaopt.optimize._recommend import recommend
-from edaopt.optimize._recommendation import Recommendation
+from edaopt.optimize._recommend import Recommendation, recommend
 from edaopt.optimize._review import Review, review, review_study
 from edaopt.optimize._suggest import suggest
 

@@ -10,8 +10,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from edaopt._sheets._factors import Factors
-from edaopt._sheets._goals import Goals, read_given
-from edaopt._sheets._results import read_results
+from edaopt._sheets._results import Goals, read_given, read_results
 from edaopt._validation import is_number, warn
 from edaopt.algorithms._review import climb
 from edaopt.algorithms.screened._kernels import Score
@@ -58,9 +57,7 @@ class Campaign:
         self._values = dict(zip(goals.responses, done.values.T, strict=True))
         fitted = zip(goals.responses, map(self._fit, done.values.T, done.sides.T), strict=True)
         self.forecasts = {name: forecast for name, forecast in fitted if forecast}
-        self.failures = (
-            self._fit(done.failed * 1.0, np.zeros(len(done.failed))) if done.failed.any() else None
-        )
+        self.failures = self._fit(done.failed * 1.0, 0 * done.failed) if done.failed.any() else None
         varied = [name for name, forecast in self.forecasts.items() if forecast.varies]
         self.objectives = {name: sign for name, sign in goals.signs.items() if name in varied}
         self.has_aim = bool(varied or (self.failures and self.failures.varies))
@@ -107,10 +104,8 @@ class Campaign:
     @cached_property
     def losses(self) -> Array:
         """Each finished run's objectives, to be minimized; NaN if it failed."""
-        losses = np.column_stack(
-            [sign * self._today(name) for name, sign in self.objectives.items()]
-        )
-        return np.where(self._done.failed[:, None], np.nan, losses)
+        losses = [sign * self._today(name) for name, sign in self.objectives.items()]
+        return np.where(self._done.failed, np.nan, losses).T
 
     @cached_property
     def _windows(self) -> list[tuple[Hashable, float, float]]:
@@ -133,11 +128,11 @@ class Campaign:
     def log_chance(self, points: Array, windows: Any = None) -> Array:
         """Of succeeding within the windows, with the responses' errors taken as independent."""
         inputs, total = self.inputs(points), np.zeros(len(points))
-        asked = [
-            (self.forecasts[n], *ends)
-            for n, *ends in (self._windows if windows is None else windows)
-        ]
-        for forecast, low, high in asked + [(self.failures, -np.inf, 0.5)] * bool(self.failures):
+        windows = self._windows if windows is None else windows
+        asked = [(self.forecasts[name], low, high) for name, low, high in windows]
+        if self.failures:
+            asked.append((self.failures, -np.inf, 0.5))
+        for forecast, low, high in asked:
             mean, spread = forecast.predict(inputs)
             spread = np.fmax(spread, _LEAST_SPREAD * forecast.scale)
             # Taken in the lower tail, where the logarithm keeps its digits.

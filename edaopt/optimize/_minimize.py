@@ -27,8 +27,7 @@ from edaopt._validation import (
 from edaopt.algorithms._base import Algorithm, AlgorithmOptions
 from edaopt.algorithms._learned_model import describe
 from edaopt.algorithms.papers._cultural import CulturalAlgorithm
-from edaopt.algorithms.papers._emna import EMNA
-from edaopt.algorithms.papers._gbn import GBN
+from edaopt.algorithms.papers._gaussian import EMNA, GBN
 from edaopt.algorithms.papers._histogram import HistogramEDA
 from edaopt.algorithms.papers._polytree import PolytreeEDA
 from edaopt.algorithms.papers._self_adaptive import SelfAdaptiveSearch

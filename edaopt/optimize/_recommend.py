@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from edaopt._sheets._records import (
     read_limits,
     read_records,
 )
+from edaopt._stored._state import Stored
 from edaopt._tables._table import column_names
 from edaopt._validation import (
     check_arcs,
@@ -34,16 +37,95 @@ from edaopt.algorithms.recommend._evolution import (
     distinct_best,
     run,
 )
-from edaopt.algorithms.recommend._likelihood import LikelihoodModel
-from edaopt.algorithms.recommend._settings import ValidSettings
+from edaopt.algorithms.recommend._likelihood import LikelihoodModel, ValidSettings
 from edaopt.models._dag import ArcRules
-from edaopt.optimize._costs import is_price_list, read_cost
-from edaopt.optimize._recommendation import Recommendation
+from edaopt.models.gaussian._network import LinearGaussianNetwork
 from edaopt.space._space import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from edaopt.estimators import GaussianNetwork
 
 _SELECTED_SHARE = 0.25
 _MAX_POPULATION = 20_000
 _IMPLAUSIBLE = 1e-3
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Recommendation(Stored):
+    """The result of `edaopt.recommend`.
+
+    Attributes
+    ----------
+    best : pandas.Series
+        The recommended value of each decision.
+    cost : float
+        Its cost.
+    plausibility : float
+        From 0 to 1: its likelihood in the records under today's conditions, as a share of the
+        most typical setting's.
+    alternatives : pandas.DataFrame
+        ``best`` and then distinct settings that rank nearly as well, each with its ``cost``
+        and ``plausibility``.
+    similar : pandas.DataFrame
+        The records made under conditions like today's, each with its ``cost`` at today's prices.
+    similar_cost : float
+        Their mean cost.
+    history : pandas.DataFrame
+        For each generation: ``best_cost``, the cost of the best-ranked setting so far, and the
+        generation's ``mean_cost`` and ``dispersion`` (the standard deviation of its costs).
+    network : edaopt.estimators.GaussianNetwork
+        Over the decisions, the numeric environment and ``"cost"``, learned from the last
+        selection and the similar records.
+    alpha : float
+    message : str
+        Why the search stopped.
+
+    Examples
+    --------
+    >>> import edaopt
+    >>> records = {"soap": [4, 5, 6, 5, 4, 6, 5, 3, 7, 5]}
+    >>> result = edaopt.recommend(records, {"soap": 2}, alpha=1, rng=0)
+    >>> round(result.cost, 1), result.similar_cost, result.network.edges_
+    (10.0, 10.0, [('soap', 'cost')])
+    """
+
+    best: pd.Series
+    cost: float
+    plausibility: float
+    alternatives: pd.DataFrame
+    similar: pd.DataFrame
+    similar_cost: float
+    history: pd.DataFrame
+    alpha: float
+    message: str
+    _network: LinearGaussianNetwork
+    _nodes: list[Hashable]
+    _arc_rules: dict[str, Any] = field(default_factory=dict)
+
+    _rebuilt = ("_network",)
+
+    def _to_plain(self) -> dict[str, Any]:
+        fields = ("parents", "mean", "coefficients", "variances")
+        return {"network": {name: getattr(self._network, name) for name in fields}}
+
+    def _from_plain(self, plain: dict[str, Any]) -> None:
+        parents = [tuple(family) for family in plain["network"]["parents"]]
+        vars(self)["_network"] = LinearGaussianNetwork(**plain["network"] | {"parents": parents})
+
+    @cached_property
+    def network(self) -> GaussianNetwork:
+        from edaopt.estimators import GaussianNetwork  # loads scikit-learn
+
+        return GaussianNetwork._from_network(self._network, self._nodes, **self._arc_rules)
+
+    def __repr__(self) -> str:
+        return (
+            f"Recommendation at alpha={self.alpha:g}: cost {self.cost:.6g} (similar records "
+            f"{self.similar_cost:.6g}), plausibility {self.plausibility:.2f}\n"
+            + self.best.to_string()
+        )
 
 
 def recommend(
@@ -194,10 +276,8 @@ def _read_population_size(size: Any, n_decisions: int) -> int:
 
 
 def _read_arc_rules(nodes: list[Hashable], required: Any, forbidden: Any, model: str) -> ArcRules:
-    required, forbidden = (
-        check_arcs("required_arcs", required),
-        check_arcs("forbidden_arcs", forbidden),
-    )
+    required = check_arcs("required_arcs", required)
+    forbidden = check_arcs("forbidden_arcs", forbidden)
     for argument, arcs in (("required_arcs", required), ("forbidden_arcs", forbidden)):
         named = [name for arc in arcs for name in arc]
         check_names(argument, named, nodes, "a decision, a numeric condition or 'cost'")
@@ -244,3 +324,43 @@ def _describe(
             "forbidden_arcs": [(nodes[a], nodes[b]) for a, b in rules.arcs.forbidden],
         },
     )
+
+
+def is_price_list(cost: Any) -> bool:
+    if not callable(cost) and not hasattr(cost, "items"):
+        raise TypeError(
+            f"cost must be a dict of unit prices by decision, or a function; got {cost!r}."
+        )
+    return not callable(cost)
+
+
+def read_cost(cost: Any, decisions: list[Hashable], vectorized: bool) -> Callable[[Array], Array]:
+    if not is_price_list(cost):
+        return lambda rows: _call(cost, decisions, rows, vectorized)
+    given = dict(cost.items())
+    check_names("cost", given, decisions, "a decision")
+    for name in decisions:
+        if name not in given:
+            raise ValueError(f"cost has no price for the decision {name!r}; give 0 if it is free.")
+    prices = np.array([check_number(f"cost[{name!r}]", given[name]) for name in decisions])
+    return lambda rows: rows @ prices
+
+
+def _call(cost: Any, decisions: list[Hashable], rows: Array, vectorized: bool) -> Array:
+    import pandas as pd
+
+    index, rows = pd.Index(decisions), rows.copy()
+    if vectorized:
+        returned = cost(pd.DataFrame(rows, columns=index))
+    else:
+        returned = [cost(pd.Series(row, index, copy=False)) for row in rows]
+    try:
+        costs = np.asarray(returned)
+    except ValueError:  # of unequal lengths
+        costs = np.empty(0)
+    if costs.dtype.kind not in "iuf" or costs.size != len(rows):
+        raise TypeError(
+            "cost must return one number for each setting, or NaN for an invalid one; for "
+            f"{len(rows)} settings it gave {str(returned)[:60]}."
+        )
+    return costs.astype(float).ravel()

@@ -5,18 +5,20 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from edaopt._sheets._allowed_runs import read_region
 from edaopt._sheets._factors import Factors
-from edaopt._sheets._goals import read_goals
+from edaopt._sheets._results import read_goals
 from edaopt._stored._state import Stored
 from edaopt._threads import one_blas_thread
 from edaopt._validation import check_rng, few_of
 from edaopt.algorithms._review import N_SAMPLED, climb, cut_off, importances, log_gain
 from edaopt.optimize._campaign import MIN_RESULTS, Campaign
+from edaopt.space._region import Region
 from edaopt.space._space import Array
 
 if TYPE_CHECKING:
@@ -63,7 +65,7 @@ class Review(Stored):
     importances: dict[Any, float]
     at_bounds: list[Any]
     expected_gain: Any
-    _report: str = field(default="", compare=False, kw_only=True)
+    _report: str = field(default="Review()", compare=False, init=False)
 
     def __repr__(self) -> str:
         return self._report
@@ -102,7 +104,7 @@ def review_study(study: Study) -> Review:
     >>> round(found.predicted, 2), round(found.importances["x"], 2), found.at_bounds
     (1.0, 1.0, ['x'])
     """
-    from edaopt._studies._reviewed import ReviewedStudy  # It loads Optuna.
+    from edaopt.optimize._reviewed_study import ReviewedStudy  # It loads Optuna.
 
     read, rng = ReviewedStudy(study, "review_study"), np.random.default_rng(0)
     if read.shortfall:
@@ -121,7 +123,9 @@ def review_study(study: Study) -> Review:
         (mean,), (spread,) = read.measured.predict(best[None])
         starts = np.vstack([sample, np.where(np.isnan(best), sample[0], best)])
         gain = np.exp(hope(climb(space, hope, starts, space.snap, rng)[:1]))[0]
-        shares, ends = importances(merit, sample, rng), cut_off(space, merit, best)
+        shares = importances(merit, sample, rng)
+        (doubt,) = read.measured.fit.predict(best[None])[1] / model.scale
+        ends = cut_off(space, merit, best, doubt)
     notes = [f"Barely tried: {few_of(barely)}."] if (barely := read.barely_tried()) else []
     trial = read.best_trial
     heading = f"Use the settings of trial {trial.number}, which scored {trial.value:.5g}:"
@@ -191,34 +195,25 @@ def review(
         pool = campaign.runs.blank_absent(space, points)
         sample = generator.choice(region.sample(1, generator), N_SAMPLED)
         shares = np.mean([_shares(campaign, name, sample, generator) for name in varied], axis=0)
-        ends = cut_off(space, lambda line: campaign.merit(_blended(campaign, line), 0), pool[0])
         forecasts = {name: _forecast(campaign, name, pool) for name in goals.responses}
-    # No part of a blend can go below nothing, or beyond the whole.
+        doubt = min(forecasts[name][1] / campaign.forecasts[name].scale for name in varied)
+        ends = cut_off(space, lambda x: campaign.merit(_blended(region, x), 0), pool[0], doubt)
     (setting,) = checked.runs(points[:1])
-    full = {
-        j
-        for j in ends
-        if checked.names[j] in (mixture or ()) and setting[checked.names[j]] in (0, total)
-    }
-    ends = {j: end for j, end in ends.items() if j not in full}
-    chance = campaign.chance(pool[:1])[0]
-    notes = [f"Its chance of a run within every limit is {chance:.0%}."] * bool(
-        goals.limits and chance >= 0
-    )
-    best = {
-        name: v for (name, v), x in zip(setting.items(), pool[0], strict=True) if not np.isnan(x)
-    }
+    best = dict(compress(setting.items(), ~np.isnan(pool[0])))
+    # No part of a blend can go below nothing, or beyond the whole.
+    for part in (part for part in mixture or () if setting[part] in (0, total)):
+        ends.pop(checked.names.index(part), None)
+    notes = []
+    if goals.limits and (chance := campaign.chance(pool[:1])[0]) >= 0:
+        notes.append(f"Its chance of a run within every limit is {chance:.0%}.")
     return _assemble("Confirm this setting:", best, forecasts, checked.names, shares, ends, notes)
 
 
-def _blended(campaign: Campaign, points: Array) -> Array:
+def _blended(region: Region, points: Array) -> Array:
     """The points with a mixture's total restored."""
-    mixture = campaign.region.mixture
-    return (
-        points
-        if mixture is None
-        else np.where(np.isnan(points), points, mixture.repair(np.nan_to_num(points)))
-    )
+    if region.mixture is None:
+        return points
+    return np.where(np.isnan(points), points, region.mixture.repair(np.nan_to_num(points)))
 
 
 def _shares(campaign: Campaign, name: Hashable, sample: Array, rng: np.random.Generator) -> Array:
@@ -272,6 +267,9 @@ def _assemble(
         f"  {name} = {f'{v:.4g}' if isinstance(v, float) else v}" for name, v in best.items()
     )
     report = "\n".join([heading, *settings, *(textwrap.fill(line, _WIDTH) for line in lines)])
-    by_name = [{name: float(found[k]) for name, found in forecasts.items()} for k in range(3)]
-    mean, spread, gain = (part if len(part) > 1 else next(iter(part.values())) for part in by_name)
-    return Review(best, mean, spread, ranked, [names[j] for j in ends], gain, _report=report)
+    columns = np.array([*forecasts.values()]).T[:3].tolist()
+    by_name = (dict(zip(forecasts, c, strict=True)) if len(c) > 1 else c[0] for c in columns)
+    predicted, std, expected_gain = by_name
+    found = Review(best, predicted, std, ranked, [names[j] for j in ends], expected_gain)
+    vars(found)["_report"] = report
+    return found

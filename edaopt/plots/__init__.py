@@ -4,9 +4,8 @@ from edaopt._stored._state import publish
 from edaopt.plots._design import plot_design
 from edaopt.plots._effects import plot_effects
 from edaopt.plots._network import plot_network
-from edaopt.plots._optimizer import plot_convergence, plot_model
+from edaopt.plots._optimizer import plot_convergence, plot_model, plot_tradeoff
 from edaopt.plots._ranked_list import plot_gains, plot_profit, plot_uplift
-from edaopt.plots._tradeoff import plot_tradeoff
 
 __all__ = [
     "plot_convergence",

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from edaopt._sheets._factors import Factors
-from edaopt._validation import check_integer, did_you_mean
+from edaopt._validation import check_integer, check_names
 from edaopt.plots._axes import get_axes, plain_text, shorten, wrap
 from edaopt.space._space import Array
 
@@ -107,9 +107,7 @@ def _chosen(table: dict[Any, Array], columns: Any) -> list[Any]:
     names = [names] if isinstance(names, str) else list(names)
     if not 1 <= len(names) <= MAX_FACTORS:
         raise ValueError(f"Choose 1 to {MAX_FACTORS} columns of the design, got {len(names)}.")
-    for name in names:
-        if name not in table:
-            raise ValueError(f"The design has no column {name!r}.{did_you_mean(name, table)}")
+    check_names("columns", names, table, "a column of the design")
     return names
 
 

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from edaopt._validation import check_integer, did_you_mean
+from edaopt._validation import check_integer, check_names
 from edaopt.plots._axes import get_axes, plain_text, require_matplotlib, wrap
 
 if TYPE_CHECKING:
@@ -95,11 +95,7 @@ def plot_network(
     importances = {name: importances[name] for name in used if name in importances}
 
     shown = used if nodes is None else list(nodes)
-    for name in shown:
-        if name not in names:
-            raise ValueError(
-                f"nodes names {name!r}, which is not a node.{did_you_mean(name, names)}"
-            )
+    check_names("nodes", shown, names, "a node")
     if nodes is None and importances and max_features is not None:
         ranked = sorted(importances, key=importances.__getitem__, reverse=True)
         shown = classes + ranked[: check_integer("max_features", max_features, 1)]
@@ -176,10 +172,7 @@ def draw_graph(
         raise ValueError(
             f"A drawing holds at most {MAX_NODES} nodes, got {len(names)}; draw a part of it."
         )
-    if ax is None:
-        ax, resize = get_axes(None), True
-    else:
-        resize = False
+    resize, ax = ax is None, get_axes(ax)
     ax.set_axis_off()
     if not names:
         return ax

@@ -1,4 +1,4 @@
-"""An optimizer's run: the best value so far, and the model that it has learned."""
+"""What an optimizer found: the best value so far, its model, and `recommend`'s trade-off."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from edaopt._validation import check_choice, did_you_mean
+from edaopt._validation import check_choice, check_names
 from edaopt.algorithms._learned_model import LearnedModel, Marginal
 from edaopt.plots._axes import get_axes, plain_text
 from edaopt.plots._network import draw_graph
@@ -27,6 +27,15 @@ _DIGITS = 4  # of the drawn range
 # Arcs between variables that vary by less than this share of their range describe rounding.
 _ROUNDING = 1e-12
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+
+    from edaopt.optimize import Recommendation
+
+_SIMILAR = "paid under similar conditions"
+_IMPLAUSIBLE = 0.05
+
 
 class _Curve(NamedTuple):
     counts: Array
@@ -36,21 +45,18 @@ class _Curve(NamedTuple):
 
 
 def _study_curve(study: Any) -> _Curve:
-    from edaopt._studies._outcomes import read_constraints
+    from edaopt._studies._history import read_study
 
     if len(study.directions) > 1:
         raise ValueError(
             "A multi-objective study has no single best value; use Optuna's plot_pareto_front."
         )
-    trials, rows = study.get_trials(deepcopy=False), []
-    for trial in trials:
-        if trial.state.name == "COMPLETE" and math.isfinite(trial.value):
-            constraints = read_constraints(trial.system_attrs)
-            if constraints is not None and all(value <= 0 for value in constraints.values()):
-                rows.append((trial.number + 1, trial.value))
-    counts, values = np.array(rows).reshape(-1, 2).T
-    better = np.maximum if study.direction.name == "MAXIMIZE" else np.minimum
-    return _Curve(counts, better.accumulate(values), len(trials), "Trials")
+    read, sign = read_study(study), -1 if study.direction.name == "MAXIMIZE" else 1
+    complete = np.array([trial.state.name == "COMPLETE" for trial in read.trials], bool)
+    shown = complete & np.isfinite(read.values) & (read.constraints <= 0).all(axis=1)
+    counts = np.array([trial.number + 1 for trial in read.trials])[shown]
+    best = sign * np.minimum.accumulate(read.values[shown])
+    return _Curve(counts, best, len(study.get_trials(deepcopy=False)), "Trials")
 
 
 def _curve(run: Any) -> _Curve:
@@ -197,11 +203,7 @@ def _read_names(names: Iterable[str] | None, known: dict[str, Marginal]) -> dict
     wanted = list(known if names is None else [names] if isinstance(names, str) else names)
     if not wanted:
         raise ValueError("names is empty; name at least one variable, or leave it out.")
-    for name in wanted:
-        if name not in known:
-            raise ValueError(
-                f"names holds {name!r}, which is not in the model.{did_you_mean(name, known)}"
-            )
+    check_names("names", wanted, known, "in the model")
     return {name: known[name] for name in wanted}
 
 
@@ -252,3 +254,82 @@ def _draw_bins(ax: Axes, base: float, marginal: Marginal) -> None:
     if not marginal.log:  # so that a peak at 0 is not written as its rounding error
         value = round(value, _DIGITS + 1 - math.floor(math.log10(edges[-1] - edges[0]))) + 0.0
     _write(ax, 0.5, base, f"(peak at {value:.{digits}g}{scale})")
+
+
+def plot_tradeoff(
+    results: Iterable[Recommendation], *, label: str = "recommended", ax: Axes | None = None
+) -> Axes:
+    """Draw the recommended cost against alpha, and what similar records cost as a dashed line.
+
+    Each point is labelled with its plausibility, and is hollow if that is under 5%: such a setting
+    is unlike the records, however cheap.
+
+    Parameters
+    ----------
+    results : list of Recommendation
+        From `edaopt.recommend`, for one environment and several values of ``alpha``. Runs that
+        share a value are drawn as their mean, with a bar of one standard deviation.
+    label : str, default "recommended"
+        The curve's name in the legend. To compare curves, call again with the same ``ax``.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import edaopt
+    >>> from edaopt.plots import plot_tradeoff
+    >>> records = {"soap": [4, 5, 6, 5, 4, 6, 5, 3, 7, 5]}
+    >>> results = [edaopt.recommend(records, {"soap": 2}, alpha=a, rng=0) for a in (0.3, 0.6, 1)]
+    >>> plot_tradeoff(results).get_ylabel()
+    'Cost'
+    """
+    alphas, costs, plausibilities, similar = _read(results)
+    ax, levels = get_axes(ax), np.unique(alphas)
+    groups = [costs[alphas == level] for level in levels]
+    means = [group.mean() for group in groups]
+    (curve,) = ax.plot(levels, means, marker="o", markersize=5, label=plain_text(label))
+    if len(levels) < len(alphas):
+        spreads = [group.std() for group in groups]
+        ax.errorbar(levels, means, spreads, fmt="none", capsize=3, color=curve.get_color())
+    _mark_plausibility(ax, curve, [plausibilities[alphas == level].mean() for level in levels])
+    drawn = [np.ravel(line.get_ydata())[0] for line in ax.lines if line.get_gid() == _SIMILAR]
+    if not np.isclose(drawn, similar, atol=0).any():
+        name = f"{_SIMILAR} ({plain_text(label)})" if drawn else _SIMILAR
+        ax.axhline(similar, ls="--", lw=1.2, color=curve.get_color(), label=name, gid=_SIMILAR)
+    ax.set_xlim(-0.05, 1.08)
+    ax.set_xlabel("alpha (0: the cost alone, 1: the most typical setting)")
+    ax.set_ylabel("Cost")
+    ax.grid(True, alpha=0.3)
+    ax.margins(y=0.12)
+    ax.legend(title="Labels give the plausibility")
+    return ax
+
+
+def _mark_plausibility(ax: Axes, curve: Line2D, plausibilities: list[float]) -> None:
+    points, colour = np.asarray(curve.get_xydata()), curve.get_color()
+    for point, share in zip(points, plausibilities, strict=True):
+        text = f"{share:.0%}" if share >= 0.01 else "<1%"
+        # The curve rises to the right, so the room is below and to the right of a point.
+        note = ax.annotate(text, point, (4, -12), textcoords="offset points", color=colour, size=8)
+        note.set_bbox({"facecolor": ax.get_facecolor(), "linewidth": 0, "alpha": 0.8, "pad": 0.5})
+    odd = points[np.less(plausibilities, _IMPLAUSIBLE)]
+    ax.scatter(odd[:, 0], odd[:, 1], s=30, facecolor=ax.get_facecolor(), edgecolor=colour, zorder=3)
+
+
+def _read(results: Any) -> tuple[Any, Any, Any, float]:
+    results = list(results) if isinstance(results, Iterable) else [results]
+    if not results or not all(hasattr(result, "similar_cost") for result in results):
+        raise TypeError(
+            "results must be a list of results of edaopt.recommend, one or more for each alpha."
+        )
+    rows = [(r.alpha, r.cost, r.plausibility, r.similar_cost) for r in results]
+    alphas, costs, plausibilities, similar = np.array(rows).T
+    if not np.allclose(similar, similar[0], atol=0):
+        raise ValueError(
+            "results mixes environments, prices or records; draw each group with its own call "
+            "and the same ax."
+        )
+    return alphas, costs, plausibilities, float(similar[0])

@@ -9,6 +9,7 @@ import threading
 import warnings
 import zlib
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,7 +22,6 @@ from edaopt._stored._state import Stored, public_class
 from edaopt._studies._columns import Columns
 from edaopt._studies._outcomes import CONSTRAINTS_KEY
 from edaopt._studies._parameters import Grid, ParameterSpace, to_number, to_param
-from edaopt._studies._seeds import Seed
 from edaopt._studies._storage import (
     all_trials,
     fixed_by_wrappers,
@@ -44,6 +44,48 @@ ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 DEFAULT_N_TRIALS = 200
 _MODEL_CLAIMS, _MAX_CLAIMS = 3, 30
 _VALUES_TO_TRY = 32
+
+
+@dataclass
+class Seed:
+    """A number that, with a trial's number, decides the trial's random stream.
+
+    If the user gave no seed, it is drawn anew for each study. ``study`` names the study that it
+    was drawn for, so that a copy of a sampler goes on in a copy of its study as the original does.
+    """
+
+    number: int
+    given: bool = True
+    study: str | None = None
+
+    @classmethod
+    def of(cls, seed: int | None) -> Seed:
+        if seed is None:
+            return cls(_spread(None), given=False)
+        return cls(_spread(check_integer("seed", seed, 0)))
+
+    def redraw(self) -> None:
+        if not self.given:
+            self.number = _spread(None)
+
+    def use_for(self, study: Study, trials: list[FrozenTrial], *, anew: bool = False) -> None:
+        """Redraw for a study other than the last, which ``anew`` says that this one is."""
+        name = f"{study.study_name} {trials[0].datetime_start if trials else None}"
+        if not self.given and (anew or name != self.study):
+            self.study = name
+            self.redraw()
+
+    def to_plain(self) -> dict[str, Any]:
+        return {"stream": self.number, "seeded": self.given, "study": self.study}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> Seed:
+        # The first release did not store whether a seed was given.
+        return cls(plain["stream"], plain.get("seeded", True), plain.get("study"))
+
+
+def _spread(entropy: int | None) -> int:
+    return int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0])
 
 
 class AlgorithmSampler(Stored, BaseSampler):

@@ -21,7 +21,6 @@ from edaopt._studies._guidance import (
     read_prior,
 )
 from edaopt._studies._outcomes import Cost, WholeCosts, check_cost, check_cost_of_ending
-from edaopt._studies._reviewed import ReviewedStudy
 from edaopt._studies._storage import all_trials
 from edaopt._studies._study_model import StudyModel
 from edaopt._validation import check_integer
@@ -143,6 +142,8 @@ class EDASampler(AlgorithmSampler):
         >>> abs(study.sampler.likely_best_trial(study).params["x"] - 0.7) < 0.1
         True
         """
+        from edaopt.optimize._reviewed_study import ReviewedStudy  # Few studies need it loaded.
+
         reviewed = ReviewedStudy(study, "likely_best_trial")
         return study.best_trial if reviewed.shortfall else copy.deepcopy(reviewed.best_trial)
 

@@ -18,10 +18,10 @@ from edaopt._offline._reading import direction_of, read_past
 from edaopt._offline._screening import credible
 from edaopt._stored._state import Stored
 from edaopt._studies._parameters import to_variable
-from edaopt._studies._seeds import Seed
 from edaopt._studies._storage import all_trials, identity
 from edaopt._validation import check_names, is_number, warn
 from edaopt.algorithms.offline._surrogate import OfflineOptions
+from edaopt.samplers._adapter import Seed
 from edaopt.space._variables import Categorical, Integer, Real, Variable, level_key
 
 

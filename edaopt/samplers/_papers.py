@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from edaopt.algorithms.papers._cultural import CulturalAlgorithm, CulturalOptions
-from edaopt.algorithms.papers._emna import EMNA, EMNAOptions
+from edaopt.algorithms.papers._gaussian import EMNA, EMNAOptions
 from edaopt.algorithms.papers._histogram import HistogramEDA, HistogramOptions
 from edaopt.algorithms.papers._polytree import PolytreeEDA, PolytreeOptions
 from edaopt.algorithms.papers._self_adaptive import SelfAdaptiveOptions, SelfAdaptiveSearch

@@ -9,9 +9,9 @@ from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState, create_trial
 
 from edaopt._studies._history import read_study
-from edaopt._studies._outcomes import FinalValueEstimator
 from edaopt._studies._storage import all_trials
 from edaopt._studies._study_model import StudyModel
+from edaopt.algorithms._pruning import FinalValueEstimator
 from edaopt.algorithms.screened._algorithm import ScreenedEDA
 from edaopt.samplers import EDASampler
 

@@ -11,8 +11,8 @@ from sklearn.exceptions import NotFittedError
 
 from edaopt.estimators import HEPNetwork, PolytreeNetwork
 from edaopt.models._dag import arcs_of
+from edaopt.models.discrete import _scores
 from edaopt.models.discrete._inference import sample
-from edaopt.models.discrete.search import _scores
 from tests.estimators.customers import blank, customers
 from tests.models.discrete.networks import random_network
 

@@ -302,7 +302,7 @@ def test_a_report_reads_no_more_of_a_large_study_than_of_a_small_one():
 
 def test_the_work_for_a_report_does_not_grow_with_the_curve(monkeypatch):
     read = []
-    monkeypatch.setattr("edaopt.pruners._curve.should_stop", lambda _, r, __: read.append(len(r)))
+    monkeypatch.setattr("edaopt.pruners._pruners.should_stop", lambda _, r, __: read.append(len(r)))
     stop_of(study_of(decay(0.3), decay(0.4)), decay(0.1, 0.001, range(3000)))
     assert sum(read) / 3000 < 40 and read[:30] == [*range(1, 31)]
 

@@ -6,7 +6,7 @@ import numpy as np
 import optuna
 import pytest
 
-from edaopt._studies._suggest_tree import SuggestTree
+from edaopt._studies._tried import SuggestTree
 from edaopt.samplers import EDASampler, EMNASampler
 from tests.samplers.random_objectives import RandomObjective, as_point
 from tests.samplers.roster import LEARNING_SAMPLERS

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.pipeline import make_pipeline
 
-from edaopt._tables._class_labels import positive_label
+from edaopt._tables._labels import positive_label
 from edaopt.estimators import GaussianNetwork, HEPClassifier, PolytreeClassifier, PolytreeNetwork
 from tests.estimators.customers import customers
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from edaopt.algorithms._ranking import rank_weights
-from edaopt.algorithms.papers._emna import weighted_estimate
+from edaopt.algorithms.papers._gaussian import weighted_estimate
 from edaopt.models._histogram import LevelHistogram
 from edaopt.models.gaussian._normal import Gaussian
 from edaopt.space._space import Array, Space

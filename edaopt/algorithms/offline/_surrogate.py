@@ -19,9 +19,9 @@ from edaopt.space._space import Array
 KRIGING_CHOICES = ("auto", "ordinary", "blind", "polynomial")
 MAX_ROWS = 1500
 _N_PILOT_ROWS = 200
-# No other model could do usefully better than this.
 # A model that leaves less than this many times as much unexplained as the best is its rival.
 _CLOSE_CONTEST = 3
+# No other model could do usefully better than this.
 _EXACT_SKILL = 1 - 1e-4
 # On pure noise, a model can explain as much of the variance as this many rows hold. It is more
 # where each variable has a length of its own.

@@ -19,9 +19,9 @@ from scipy.special import ndtr, ndtri
 
 from edaopt.algorithms._base import AlgorithmOptions, GenerationalAlgorithm, Population
 from edaopt.algorithms._ranking import rank_key
-from edaopt.algorithms._step_size import PathRule
 from edaopt.algorithms.portfolio._context import Context, Sample, better
 from edaopt.models._histogram import LevelHistogram
+from edaopt.models.gaussian._normal import PathRule
 from edaopt.space._space import Array, Space
 
 # Each generation's share in the histograms, and that of the uniform one over all the categories.

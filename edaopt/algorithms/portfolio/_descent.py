@@ -6,9 +6,8 @@ import numpy as np
 
 from edaopt.algorithms.portfolio._cma_es import zoom
 from edaopt.algorithms.portfolio._context import CLEAR_GAIN, Batch, Context, Sample, better
-from edaopt.algorithms.portfolio._differences import is_kinked
 from edaopt.algorithms.portfolio._model import Lattice, LocalModel, fit_model
-from edaopt.algorithms.portfolio._refine import refine
+from edaopt.algorithms.portfolio._refine import is_kinked, refine
 from edaopt.space._space import Array
 
 _POLISHING_GAIN = 1e-7  # a record that gains less is the one that was polished before
@@ -110,10 +109,8 @@ class _CellSearch:
 
     def _propose(self, model: LocalModel, here: Sample, box: Array, nodes: int) -> Array:
         """Untried cells' points, with the continuous variables where the model expects them."""
-        context, cells = (
-            self._context,
-            list(model.program.cells(box, nodes)) if model.program else [],
-        )
+        context = self._context
+        cells = list(model.program.cells(box, nodes)) if model.program else []
         if not cells:
             return np.empty((0, len(here.point)))
         context.work += nodes * _NODE_WORK * (1 + len(here.point) ** 2 / _SQUARES_PER_NODE)

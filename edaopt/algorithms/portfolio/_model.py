@@ -11,11 +11,10 @@ import numpy as np
 
 from edaopt.algorithms._polytope import QuadraticProgram, Step
 from edaopt.algorithms.portfolio._context import Batch, Context, Sample
-from edaopt.algorithms.portfolio._differences import changes, either_side, fit_parabolas
+from edaopt.algorithms.portfolio._refine import changes, either_side, fit_parabolas, tightest_rows
 from edaopt.space._space import Array, Space
 from edaopt.space._variables import Ordinal, Variable, amounts_of
 
-_MAX_SOFT = 200
 _WHOLE = 1e-4  # a level this near to a whole number is one
 _ALLOWANCE = 1e-10  # keeps rounding from cutting off a level that meets a constraint exactly
 _COARSENESS_WEIGHT = 0.1  # coarse variables are split first: fine ones make up for their rounding
@@ -82,13 +81,6 @@ def _catalogue_positions(variable: Variable) -> Array | None:
     gaps = np.diff(positions)
     # One gap of half the range marks a geometric series, which is smoother in its index.
     return positions if gaps.min() > 0 and gaps.max() < 0.5 else None
-
-
-def tightest_rows(levels: Array, jacobian: Array) -> Array:
-    """The constraints to make soft. Each adds a variable, so of very many only the tightest."""
-    if len(levels) <= _MAX_SOFT:
-        return np.arange(len(levels))
-    return np.argsort(-levels / (np.abs(jacobian).sum(axis=1) + 1e-150))[:_MAX_SOFT]
 
 
 class MixedProgram:

@@ -11,8 +11,7 @@ import numpy as np
 
 from edaopt.algorithms._base import GenerationalAlgorithm, Population
 from edaopt.algorithms._ranking import rank_order
-from edaopt.algorithms.recommend._likelihood import LikelihoodModel
-from edaopt.algorithms.recommend._settings import ValidSettings
+from edaopt.algorithms.recommend._likelihood import LikelihoodModel, ValidSettings
 from edaopt.models._dag import ArcRules
 from edaopt.models.gaussian._network import LinearGaussianNetwork
 from edaopt.models.gaussian._normal import Gaussian, moments

@@ -12,9 +12,10 @@ from edaopt.algorithms.screened._kernels import (
     FittedKernels,
     ObjectiveKernel,
     Score,
+    Warp,
     failure_signs,
+    warp_constraints,
 )
-from edaopt.algorithms.screened._warp import Warp, warp_constraints
 from edaopt.models.kriging._process import Kernel, Kriging
 from edaopt.space._space import Array
 

@@ -1,4 +1,4 @@
-"""Terms added to the acquisition function: beliefs, other studies, cost and a batch's spacing."""
+"""Terms added to the acquisition function: the best points, beliefs, other studies and cost."""
 
 from __future__ import annotations
 
@@ -7,13 +7,11 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
-from edaopt.algorithms._ranking import normal_scores
+from edaopt.algorithms._ranking import normal_scores, rank_weights
 from edaopt.algorithms._untried import comparable
 from edaopt.algorithms.screened._archive import Archive
-from edaopt.algorithms.screened._kernels import Score, usual_prior
+from edaopt.algorithms.screened._kernels import MANY_VARIABLES, Score, usual_prior
 from edaopt.models.kriging._process import InputFrame, Kernel, Kriging, fit_kernel, prior_kernel
 from edaopt.space._space import Array, Space
 
@@ -32,17 +30,24 @@ _POINTS_OF_ADVICE = 300
 _COSTS_REMEMBERED = 100
 # No point counts as cheaper than this share of the best one, or trifles would fill the study.
 _LEAST_COST = 0.1
+# The best points' density counts to this power, and is never narrower than this share of a range.
+_DENSITY_POWER, _LEAST_DEVIATION, _FREEDOM = 0.1, 0.1, 3
+_FEW_LEVELS = 20
 
-# Runs keep this share of the leading factor's range apart, until the results lie closer than that.
-_WIDEST_SPACING, _NEIGHBOURS = 0.05, 5
-# A factor whose length scale is this many times the leading one's makes no two runs different.
-_IRRELEVANT = 8.0
-# Levels further apart than the widest spacing need no help to stay apart.
-_FEW_LEVELS = 1 / _WIDEST_SPACING
-# This close to a finished run, in every range, a run differs from it only by rounding.
-_SAME_RUN = 1e-6
-# Outweighs any expected gain, and still says which way is out.
-_PENALTY = 1e100
+
+def elite_density(space: Space, elite: Array, told: Array) -> Score:
+    """A little of the log density of a Student's t that is fitted to the ranked best points.
+
+    On few results the model is least sure in the corners, and would spend trials there. Optional
+    variables and those with few levels are left out, or the first good choice would stick.
+    """
+    coarse = space.categorical | (space.discrete & (space.n_levels <= _FEW_LEVELS))
+    fine, weights = ~coarse & ~np.isnan(told).any(axis=0), rank_weights(len(elite))
+    centre = weights @ elite[:, fine]
+    widths = _FREEDOM * (weights @ (elite[:, fine] - centre) ** 2 + _LEAST_DEVIATION**2)
+    # In many variables it would otherwise outweigh any gain.
+    power = _DENSITY_POWER * (_FREEDOM + 1) / 2 / max(fine.sum() / MANY_VARIABLES, 1)
+    return lambda x: -power * np.nansum(np.log1p((x[:, fine] - centre) ** 2 / widths), axis=1)
 
 
 class PriorModel(Protocol):
@@ -167,35 +172,3 @@ def cost_penalty(points: Array, costs: Array, categorical: Array, best: Array) -
     model = Kriging(kernel, points, logs)
     least = np.log(_LEAST_COST) + model.mean(best[None])[0, 0]
     return lambda candidates: -np.logaddexp(model.mean(candidates)[:, 0], least)
-
-
-class Spacing:
-    """How far apart n runs should be, given each variable's length scale in the unit cube."""
-
-    def __init__(self, space: Space, lengths: Array, told: Array, best: Array, n: int) -> None:
-        self._labelled, self._told = space.categorical, KDTree(told)
-        fine = ~space.categorical & (~space.discrete | (space.n_levels > _FEW_LEVELS))
-        relevance = np.minimum(lengths[fine].min() / lengths, 1.0) if fine.any() else 0 * lengths
-        self._weights = np.where(relevance > 1 / _IRRELEVANT, relevance, 0.0)
-        self.radius = 0.0
-        if fine.any():
-            gaps = np.unique(self._distances(told, best[None]))
-            crowding = gaps[min(_NEIGHBOURS, len(gaps) - 1)] / 2 or np.inf
-            # A large batch must still fit into half of each range.
-            room = n ** (-1 / self._weights[fine].sum()) / 2
-            self.radius = min(_WIDEST_SPACING, crowding, room)
-
-    def _distances(self, a: Array, b: Array) -> Array:
-        weights, ordered = self._weights, ~self._labelled
-        squares = cdist((a * weights)[:, ordered], (b * weights)[:, ordered], "sqeuclidean")
-        for j in np.flatnonzero(self._labelled & (weights > 0)):
-            squares += weights[j] ** 2 * (a[:, j, None] != b[:, j])
-        return np.sqrt(squares)
-
-    def penalty(self, points: Array, taken: Array) -> Array:
-        points = np.nan_to_num(points, nan=0.5)
-        gaps = self._told.query(points, p=np.inf, distance_upper_bound=_SAME_RUN)[0]
-        overlap = np.isfinite(gaps).astype(float)
-        if self.radius and len(taken):
-            overlap += np.maximum(1 - self._distances(points, taken).min(axis=1) / self.radius, 0.0)
-        return -_PENALTY * overlap

@@ -12,12 +12,18 @@ from edaopt._threads import one_blas_thread
 from edaopt.algorithms._base import Algorithm, Population
 from edaopt.algorithms._untried import ProposalLimits, TriedPoints, find_untried
 from edaopt.algorithms.screened._acquisition import Acquisition
-from edaopt.algorithms.screened._acquisition_terms import PriorModel, TrustedPriors, cost_penalty
+from edaopt.algorithms.screened._acquisition_terms import (
+    PriorModel,
+    TrustedPriors,
+    cost_penalty,
+    elite_density,
+)
 from edaopt.algorithms.screened._archive import N_UNGUIDED, Archive, Leaders, ParetoLeaders
 from edaopt.algorithms.screened._kernels import (
     FittedKernels,
     Score,
     ScreenedOptions,
+    count_steps,
     is_coarse_grid,
     training_size,
 )
@@ -30,7 +36,6 @@ from edaopt.algorithms.screened._proposals import (
     fill_absent,
     latin_points,
 )
-from edaopt.algorithms.screened._warp import count_steps
 from edaopt.space._space import Array, Space
 
 _LEAST_RESULTS = 4
@@ -45,12 +50,11 @@ _PATIENCE = 10
 _MAX_PENDING, _MAX_SPREAD_FROM, _MAX_COSTS_READ = 64, 100, 1000
 _MAX_NEAR_MISSES, _MAX_RESCORED, _N_ADMITTED = 20, 2000, 256
 
-# Shares of wide steps: always, at first, and once good values tie.
-_WIDE_ALWAYS, _WIDE_AT_FIRST, _WIDE_IF_TIED = 0.1, 0.3, 0.6
-# Until there are this many points for each variable, the model is too poor to follow closely.
-_FIRST_PER_VARIABLE, _MOST_FIRST = 4, 25
-# Ties take their full effect after this many points without a gain.
-_PATIENCE_IF_TIED = 4
+# The share of wide steps, and that where good values tie. They take their full effect after this
+# many points without a gain.
+_WIDE, _WIDE_IF_TIED, _PATIENCE_BEFORE_WIDE = 0.1, 0.6, 4
+# So many of the first points show what an ordinary result is, with several objectives.
+_N_TYPICAL = 25
 
 # The shares of points for the ends of a front, and for neglected choices in a stalled search.
 _SHARE_OF_ENDS, _SHARE_OF_CHOICES = 0.25, 0.4
@@ -204,9 +208,8 @@ class ScreenedEDA(Algorithm):
         if n_objectives > 1 and 1 - draw < _SHARE_OF_ENDS:
             ends = [self._side((k,), slice(k, k + 1)) for k in range(n_objectives)]
             hopes = np.array([1 / (1 + end._leaders.since_gain) for end in ends])
-            return ends[rng.choice(len(ends), p=hopes / hopes.sum())]._ranked_candidates(
-                limits, rng
-            )
+            end = ends[rng.choice(len(ends), p=hopes / hopes.sum())]
+            return end._ranked_candidates(limits, rng)
         stalled = min(self._leaders.since_gain / _PATIENCE, 1)
         if draw >= _SHARE_OF_CHOICES * stalled or not self.space.categorical.any():
             return none
@@ -249,7 +252,8 @@ class ScreenedEDA(Algorithm):
         acquisition = Acquisition(archive, kernels, rows, pending)
         terms, hints = self._acquisition_terms()
         roams = candidates is None and not isinstance(self._leaders, ParetoLeaders)
-        wide = roams and self._steps_wide(acquisition, rows, rng, advised=bool(hints))
+        ties = count_steps(archive.points[rows], archive.values[rows, 0])
+        wide = roams and self._steps_wide(acquisition, ties, rng)
         if (spacing := self.spacing) is not None:
             terms.append(lambda points: spacing(points, limits.pending))
             wide = wide and len(pending) > 0  # A lone run should be the most promising one.
@@ -262,6 +266,10 @@ class ScreenedEDA(Algorithm):
 
         best = self.space.snap(fill_absent(archive.points[ranked], rng))
         elite = best[: self._elite_size()]
+        # A good model needs no such help, and a staircase or a batch needs room.
+        unsure = self._leaders.size <= training_size(self.space.dim) and not acquisition.is_exact
+        if roams and unsure and not (wide or ties or spacing):
+            terms.append(elite_density(self.space, elite, archive.points[archive.usable(rows)]))
         proposer = Proposer(self.space, elite, rng)
         known = np.concatenate([archive.points[rows], pending])
         shortlist = Shortlist(score, limits, known, admit if candidates is None else None)
@@ -275,19 +283,13 @@ class ScreenedEDA(Algorithm):
             evolve(shortlist, proposer, elite, best[:n_parents], hinted)
         return shortlist.points
 
-    def _steps_wide(
-        self, acquisition: Acquisition, rows: Array, rng: np.random.Generator, *, advised: bool
-    ) -> bool:
+    def _steps_wide(self, acquisition: Acquisition, ties: int, rng: np.random.Generator) -> bool:
         """Whether the next point comes from the whole space, and not from near the best."""
-        archive, since_gain = self.archive, self._leaders.since_gain
+        since_gain = self._leaders.since_gain
         if acquisition.is_exact and since_gain < _PATIENCE:
             return False
-        young = self._leaders.size < min(_FIRST_PER_VARIABLE * self.space.dim, _MOST_FIRST)
-        ties = count_steps(archive.points[rows], archive.values[rows, 0])
-        # One tie may be a coincidence. While gains keep coming, ties do no harm.
-        tied = ties / (ties + 1) * min(since_gain / _PATIENCE_IF_TIED, 1)
-        first = _WIDE_AT_FIRST * (young and not advised)
-        return bool(rng.random() < max(_WIDE_ALWAYS, first, _WIDE_IF_TIED * tied))
+        share = max(_WIDE, _WIDE_IF_TIED * ties / (ties + 1))  # One tie may be a coincidence.
+        return bool(rng.random() < share * min(since_gain / _PATIENCE_BEFORE_WIDE, 1))
 
     @property
     def _n_startup(self) -> int:
@@ -319,9 +321,8 @@ class ScreenedEDA(Algorithm):
         ranked = archive.usable(leaders.ranked_rows(rng))
         if isinstance(leaders, ParetoLeaders):
             if len(leaders.front):
-                acquisition.aim_at_front(
-                    leaders.front, np.arange(min(archive.size, _MOST_FIRST)), rng
-                )
+                typical = np.arange(min(archive.size, _N_TYPICAL))
+                acquisition.aim_at_front(leaders.front, typical, rng)
             return ranked, max(len(leaders.front), 1)
         # Off a grid, hoping for a lucky draw would crowd the points on top of the best one.
         counts_luck = is_coarse_grid(self.space)
@@ -366,4 +367,4 @@ def neglected_choice(
     leads_there = space.categorical & (above == above[0]).all(axis=0) & np.isnan(fixed)
     fixed = np.where(leads_there & ~present[:, j].all(), above[0], fixed)
     fixed[j] = level
-    return j, level, fixed
+    return int(j), level, fixed

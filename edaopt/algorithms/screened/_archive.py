@@ -63,8 +63,8 @@ class Archive:
         missing = np.isnan(values).any(axis=1)
         feasible = values[~missing & (self.violations[rows] == 0)]
         shown = np.vstack([values, self.values[: min(self.size, N_UNGUIDED)]])
-        ceilings = list(map(_ceiling, shown.T, self.ordinary, feasible.T))
-        return missing | (values > ceilings).all(axis=1)
+        ceilings = [_ceiling(*one) for one in zip(shown.T, self.ordinary, feasible.T, strict=True)]
+        return np.asarray(missing | (values > ceilings).all(axis=1))
 
     def usable(self, rows: Array) -> Array:
         return rows[~self.failed(rows)]

@@ -79,9 +79,8 @@ def fit_curves(data: TrainingSet, features: Sequence[int]) -> tuple[Scorecard, n
         values = basis.part.values @ fitted[:, start:stop]
         if (direction := data.directions.get(basis.part.features[0])) and len(basis.masses):
             for heights in values[:, : len(basis.masses), 0]:
-                heights[:] = isotonic_regression(
-                    heights, weights=basis.masses + 1e-9, increasing=direction > 0
-                ).x
+                weights, rises = basis.masses + 1e-9, direction > 0
+                heights[:] = isotonic_regression(heights, weights=weights, increasing=rises).x
         whole, *partial = values
         parts.append(replace(basis.part, values=whole))
         scores = replace(basis.part, values=np.hstack(partial)).at(data.rows)
@@ -120,11 +119,8 @@ def _bases(data: TrainingSet, feature: int, n_knots: int) -> Iterator[_Basis]:
         columns, kinds = np.hstack([ordered, columns]), more + kinds
     if kinds:
         centred = columns - masses @ columns / masses.sum()
-        yield _Basis(
-            Table((feature,), (np.arange(n_states),), centred),
-            kinds,
-            masses[: len(values) * (not curve)],
-        )
+        ordered_masses = masses[: 0 if curve else len(values)]
+        yield _Basis(Table((feature,), (np.arange(n_states),), centred), kinds, ordered_masses)
 
 
 def _curve_basis(data: TrainingSet, feature: int, n_knots: int) -> _Basis | None:

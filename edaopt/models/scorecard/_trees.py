@@ -130,19 +130,9 @@ class _Sequence:
         directions = np.array([data.directions.get(j, 0) for j in features])
         sizes = np.array([len(ranks) for ranks in self._ranks])
         scores = start[rows] + _intercept(start[rows], y, weights, share)
-        self._table = (
-            codes,
-            sizes,
-            np.where(directions, sizes, first_single),
-            directions,
-            y,
-            weights,
-            n_seen,
-            scores,
-        )
-        self._rate = float(
-            np.clip(_RATE_AT_1000_ROWS * (weights.sum() / 1000) ** _RATE_POWER, *_RATES)
-        )
+        singles = np.where(directions, sizes, first_single)
+        self._table = codes, sizes, singles, directions, y, weights, n_seen, scores
+        self._rate = np.clip(_RATE_AT_1000_ROWS * (weights.sum() / 1000) ** _RATE_POWER, *_RATES)
         self._splits = np.zeros((_MOST_TREES, _DEPTH, 3), dtype=np.int64)
         self._leaves = np.zeros((_MOST_TREES, 2**_DEPTH))
         self._losses, self._n_trees = np.zeros(_MOST_TREES + 1), 0

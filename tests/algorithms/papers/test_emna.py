@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import edaopt
 from edaopt import Integer, Real, problems
-from edaopt.algorithms.papers._emna import EMNA, EMNAOptions
+from edaopt.algorithms.papers._gaussian import EMNA, EMNAOptions
 from edaopt.space._space import Space
 
 

@@ -10,7 +10,7 @@ from edaopt.algorithms._ranking import normal_scores
 from edaopt.algorithms.screened._acquisition import log_expected_excess
 from edaopt.algorithms.screened._acquisition_terms import Belief, TrustedPriors, cost_penalty
 from edaopt.algorithms.screened._algorithm import ScreenedEDA
-from edaopt.algorithms.screened._warp import count_steps
+from edaopt.algorithms.screened._kernels import count_steps
 from edaopt.space._space import Space
 
 SPACE = Space([Real(0, 1), Categorical(["a", "b"]), Integer(0, 50)])

@@ -2,7 +2,7 @@ import numpy as np
 
 from edaopt.models._dag import FamilyLimits, order_by_priority
 from edaopt.models.discrete._inference import sample
-from edaopt.models.discrete.search._scores import Counter, Scorer
+from edaopt.models.discrete._scores import Counter, Scorer
 from tests.models.discrete.networks import random_network
 
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import chi2, chi2_contingency
 from scipy.stats.contingency import crosstab
 
-from edaopt.models.discrete.search._scores import Counter, Dependence
+from edaopt.models.discrete._scores import Counter, Dependence
 from tests.models.discrete.search.problems import problem
 
 

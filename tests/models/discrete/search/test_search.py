@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 
 from edaopt.models._dag import FamilyLimits, arcs_of, undirected_arcs
-from edaopt.models.discrete.search._hep import (
+from edaopt.models.discrete._hep import (
     SEARCHES,
     SearchOptions,
     _Evolution,
     evolve,
     tournament,
 )
-from edaopt.models.discrete.search._operators import Individual, Mutator, merge
-from edaopt.models.discrete.search._refine import FamilyPool
-from edaopt.models.discrete.search._scores import NO_CANDIDATES, Dependence
+from edaopt.models.discrete._operators import Individual, Mutator, merge
+from edaopt.models.discrete._refine import FamilyPool
+from edaopt.models.discrete._scores import NO_CANDIDATES, Dependence
 from tests.models.discrete.networks import random_network
 from tests.models.discrete.search.problems import is_acyclic, problem
 
@@ -76,7 +76,7 @@ def test_mutation_keeps_graphs_acyclic_and_within_the_cutoff(repair):
     scorer, rules, _ = problem(8, 300, 0)
     tests = Dependence(scorer, rules)
     tests.condition_on_single_nodes()
-    mutator = Mutator(scorer, rules, tests, Random(0), repair)
+    mutator = Mutator(scorer, rules, tests, Random(0), "mdlep" if repair else "hep")
     individual, seen = mutator.random_individual(0.4), set()
     for _ in range(1500):
         individual = mutator.mutate(individual, 0.4)
@@ -88,7 +88,7 @@ def test_mutation_keeps_graphs_acyclic_and_within_the_cutoff(repair):
 def test_lowering_the_cutoff_takes_away_the_arcs_that_it_bars():
     scorer, rules, _ = problem(8, 300, 0)
     tests = Dependence(scorer, rules)
-    mutator = Mutator(scorer, rules, tests, Random(0), False)
+    mutator = Mutator(scorer, rules, tests, Random(0), "hep")
     originals = [mutator.random_individual(1.0) for _ in range(20)]
 
     def highest(prune):
@@ -113,7 +113,7 @@ def test_a_merge_that_only_copies_its_donor_gives_way_to_a_mutation():
 
 def test_merge_never_hurts_and_takes_whole_families():
     scorer, rules, _ = problem(12, 300, 1)
-    mutator = Mutator(scorer, rules, Dependence(scorer, rules), Random(0), False)
+    mutator = Mutator(scorer, rules, Dependence(scorer, rules), Random(0), "hep")
     better_than_both = 0
     for _ in range(200):
         a, b = mutator.random_individual(1.0), mutator.random_individual(1.0)

@@ -10,9 +10,9 @@ from random import Random
 import numpy as np
 
 from edaopt.models._dag import FamilyLimits, Parents
-from edaopt.models.discrete.search._operators import Individual, Mutator, merge
-from edaopt.models.discrete.search._refine import Refiner
-from edaopt.models.discrete.search._scores import Dependence, Scorer
+from edaopt.models.discrete._operators import Individual, Mutator, merge
+from edaopt.models.discrete._refine import Refiner
+from edaopt.models.discrete._scores import Dependence, Scorer
 
 SEARCHES = ("refined", "hep", "hep-repair", "mdlep")
 _REFINED_PER_GENERATION = 2
@@ -86,8 +86,7 @@ class _Evolution:
         self._plain_hep = self._hybrid and self._refiner is None
         if self._plain_hep:
             tests.condition_on_single_nodes()
-        repair = options.search in ("hep-repair", "mdlep")
-        self._mutator = Mutator(scorer, rules, tests, self._random, repair)
+        self._mutator = Mutator(scorer, rules, tests, self._random, options.search)
 
     def generations(self) -> Iterator[Individual]:
         """The best network so far: of the first population, and after each generation."""

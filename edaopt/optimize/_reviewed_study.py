@@ -120,10 +120,7 @@ class ReviewedStudy:
             for level, choice in enumerate(self.space.variables[j].values):  # type: ignore[union-attr]
                 own = present[levels[:, j] == level]
                 needed = _TRIALS_PER_PARAMETER * own[:, optional].any(axis=0).sum()
-                if (
-                    optional.any()
-                    and len(own) < max(needed, 1)
-                    and level != levels[self.best_row, j]
-                ):
+                is_rival = optional.any() and level != levels[self.best_row, j]
+                if is_rival and len(own) < max(needed, 1):
                     found.append(f"{self.space.names[j]} = {choice!r} ({len(own)} trials)")
         return found

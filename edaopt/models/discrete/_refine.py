@@ -9,8 +9,8 @@ import numpy as np
 
 from edaopt._jit import kernel
 from edaopt.models._dag import FamilyLimits, Parents, order_by_priority, without_parent
-from edaopt.models.discrete.search._operators import Individual
-from edaopt.models.discrete.search._scores import Dependence, Extension, Scorer
+from edaopt.models.discrete._operators import Individual
+from edaopt.models.discrete._scores import Dependence, Extension, Scorer
 
 _SHORTLIST = 16
 _SWEEPS = 40

@@ -10,9 +10,9 @@ import numpy as np
 
 from edaopt.models._dag import FamilyLimits, Parents, with_parent, without_parent
 from edaopt.models._polytree import learn_polytree
+from edaopt.models.discrete._hep import SearchOptions, default_patience, evolve
 from edaopt.models.discrete._network import GAP, DiscreteNetwork, draw_states, fit_network
-from edaopt.models.discrete.search._hep import SearchOptions, default_patience, evolve
-from edaopt.models.discrete.search._scores import Counter, Dependence, Scorer
+from edaopt.models.discrete._scores import Counter, Dependence, Scorer
 
 _ROUNDS = 4
 _SWEEPS = 3

@@ -18,7 +18,7 @@ from edaopt.models._dag import (
     with_parent,
     without_parent,
 )
-from edaopt.models.discrete.search._scores import Dependence, Scorer
+from edaopt.models.discrete._scores import Dependence, Scorer
 
 _MUTATION_COUNTS = (1, 1, 2, 2, 3, 3, 4, 4, 5, 6)
 # Knowledge-guided mutation takes the most suitable of this many random arcs.
@@ -74,14 +74,17 @@ def _find_subset(ours: list[Parents], theirs: list[Parents], first: int) -> list
 class Mutator:
     """Makes random networks and mutated copies.
 
-    HEP refuses an arc that would close a cycle. With ``repair``, as in MDLEP, the arc is added, and
+    HEP refuses an arc that would close a cycle. In MDLEP and "hep-repair" the arc is added, and
     a random arc of each cycle is removed afterwards.
     """
 
     def __init__(
-        self, scorer: Scorer, rules: FamilyLimits, tests: Dependence, random: Random, repair: bool
+        self, scorer: Scorer, rules: FamilyLimits, tests: Dependence, random: Random, search: str
     ) -> None:
-        self._scorer, self._rules, self._random, self._repair = scorer, rules, random, repair
+        self._scorer, self._rules, self._random = scorer, rules, random
+        self._repair = search in ("hep-repair", "mdlep")
+        # With neither repair nor refinement, a search that gives up on refused arcs soon stalls.
+        self._tries = _ATTEMPTS if search == "hep" else 1
         self._gains, self._p_values = tests.gains, tests.p_values
         usable = np.argwhere(np.isfinite(tests.gains))
         ranked = usable[np.argsort(tests.p_values[tuple(usable.T)], kind="stable")]
@@ -135,21 +138,24 @@ class Mutator:
         self._simple(parents, cutoff, _GUIDED_DRAWS)
 
     def _reverse(self, parents: list[Parents], cutoff: float) -> None:
-        for parent, child in self._removable_arcs(parents, 1):
-            self._replace(parents, (parent, child), (child, parent), cutoff)
+        for parent, child in self._removable_arcs(parents, self._tries):
+            if self._replace(parents, (parent, child), (child, parent), cutoff):
+                return
 
     def _move(self, parents: list[Parents], cutoff: float) -> None:
-        for parent, child in self._removable_arcs(parents, 1):
+        for parent, child in self._removable_arcs(parents, self._tries):
             options = self._options(child, cutoff, range(len(parents)))
             if options := [option for option in options if option not in parents[child]]:
                 moved = (self._random.choice(options), child)
-                self._replace(parents, (parent, child), moved, cutoff)
+                if self._replace(parents, (parent, child), moved, cutoff):
+                    return
 
-    def _replace(self, parents: list[Parents], old: Arc, new: Arc, cutoff: float) -> None:
+    def _replace(self, parents: list[Parents], old: Arc, new: Arc, cutoff: float) -> bool:
         kept = parents[old[1]]
         parents[old[1]] = without_parent(kept, old[0])
-        if not self._add(parents, *new, cutoff):
+        if not (added := self._add(parents, *new, cutoff)):
             parents[old[1]] = kept
+        return added
 
     def _add(self, parents: list[Parents], parent: int, child: int, cutoff: float) -> bool:
         possible = (

@@ -1,1 +1,0 @@
-"""Learning the arcs of discrete Bayesian networks. Internal."""
