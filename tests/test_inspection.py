@@ -70,9 +70,10 @@ def test_pipelines_and_other_frames_give_the_same_table(fitted):
 @pytest.mark.filterwarnings("error")
 def test_the_class_is_chosen_or_each_is_shown():
     X = np.random.default_rng(0).random((300, 2))
-    three = PolytreeClassifier().fit(X, (3 * X[:, 0]).astype(int))
+    with pytest.warns(UserWarning, match="all but gives"):
+        three = PolytreeClassifier().fit(X, (3 * X[:, 0]).astype(int))
+        two = PolytreeClassifier().fit(X, np.where(X[:, 0] > 0.5, "Churned", "Stayed"))
     assert_allclose(effects(three, X).groupby(["feature", "level"])["response"].sum(), 1)
-    two = PolytreeClassifier().fit(X, np.where(X[:, 0] > 0.5, "Churned", "Stayed"))
     with pytest.warns(UserWarning, match="'Stayed' is taken"):
         stayed = effects(two, X)
     assert_allclose(effects(two, X, pos_label="Churned")["response"], 1 - stayed["response"])

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import warnings
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 import edaopt
 from benchmarks._harness import Settings, table
+from benchmarks.designs import _campaigns
 from benchmarks.designs._campaigns import Task
 from benchmarks.designs.rounds import mean, ours
 from edaopt.qmc import design
@@ -17,6 +19,8 @@ from edaopt.qmc import design
 TITLE = "Experiments to a specification"
 NEEDS_DATA = True
 N_PROCESSES, N_SCREENINGS, N_CAMPAIGNS = 20, 100, 50
+CHECKPOINTS = 20, 30
+CAMPAIGNS = ("None", 5), ("DFT", 5), ("Random numbers", 5), ("DFT", 2)
 IN_SPECIFICATION, NOISE = 0.008, 0.02
 
 
@@ -97,13 +101,13 @@ def run(settings: Settings) -> dict[str, Any]:
     def seeds(count: int) -> range:
         return range(2 if settings.quick else count)
 
-    task, yields = Task.load(settings.data, "direct_arylation"), {}
+    task, yields = Task.load(settings.data, "direct_arylation"), []
     with warnings.catch_warnings(action="ignore"):
-        for kind in ("None", "DFT", "Random numbers"):
-            runs = [
-                ours(task, s, descriptors(settings, kind))["values"] for s in seeds(N_CAMPAIGNS)
-            ]
-            yields[kind] = [[max(values[:n]) for n in (20, 30)] for values in runs]
+        for kind, batch in CAMPAIGNS:
+            described = descriptors(settings, kind)
+            with patch.multiple(_campaigns, BATCH=batch, REACTION_RUNS=max(CHECKPOINTS)):
+                runs = [ours(task, s, described)["values"] for s in seeds(N_CAMPAIGNS)]
+            yields.append([kind, batch, [[max(v[:n]) for n in CHECKPOINTS] for v in runs]])
         limits = [to_specification(seed) for seed in seeds(N_PROCESSES)]
     found = {
         c: np.mean([screens(s, c) for s in seeds(N_SCREENINGS)])
@@ -114,7 +118,7 @@ def run(settings: Settings) -> dict[str, Any]:
 
 def report(results: dict[str, Any]) -> str:
     (within, chances, covered), found = np.transpose(results["limits"]), results["screening"]
-    rows = [[kind, *map(mean, np.transpose(runs))] for kind, runs in results["yields"].items()]
+    rows = [[*case, *map(mean, np.transpose(runs))] for *case, runs in results["yields"]]
     return (
         f"Of 11 factors, three have effects of 1.5 to 3 times the noise. In {N_SCREENINGS} designs "
         f'of 12 runs, `criterion="screening"` ranks those three first {found["screening"]:.0%} of '
@@ -125,8 +129,8 @@ def report(results: dict[str, Any]) -> str:
         f"{within.min():.0f}), and their `chance` column added up to {chances.mean():.1f}. Two of "
         f"`review`'s standard deviations then covered {covered.mean():.0%} of confirmation runs. "
         "These processes had no part in development.\n\n"
-        "The table gives the best yield on direct_arylation, in batches of five, when base, ligand "
+        "The table gives the best yield on direct_arylation, when base, ligand "
         "and solvent come with the descriptors of Shields et al. (2021), or with as many random "
         "numbers. BayBE publishes 91.9 and 96.6 with Mordred descriptors, in batches of two.\n\n"
-        + table(["Descriptors", "20 runs", "30 runs"], rows)
+        + table(["Descriptors", "Batch", "20 runs", "30 runs"], rows)
     )

@@ -7,8 +7,6 @@ from typing import Any
 from benchmarks._harness import Settings
 from benchmarks.samplers import _tasks as tasks
 from benchmarks.samplers._comparison import Match, lost_tasks, match_table, play, with_seeds
-from benchmarks.samplers._runs import PEERS, run_study
-from edaopt.samplers import EDASampler
 
 TITLE = "EDASampler in long runs, under constraints, and against other samplers"
 
@@ -32,24 +30,12 @@ def matches() -> list[Match]:
     ]
 
 
-def cpu_over_gp(n_trials: int) -> float:
-    """Never cached, because times from two machines do not compare."""
-    chosen = [tasks.tables()[0], tasks.coco("bbob", 5)[7], tasks.coco("bbob-mixint", 10)[7]]
-    run_study(PEERS["GP"](0), chosen[0], 0, 12)  # imports torch
-    ours, theirs = (
-        sum(run_study(make(seed=0), task, 0, n_trials)["cpu"] for task in chosen)
-        for make in (EDASampler, PEERS["GP"])
-    )
-    return ours / theirs
-
-
 def run(settings: Settings) -> dict[str, Any]:
-    rows = play(settings, matches())
-    return {"rows": rows, "cpu_over_gp": cpu_over_gp(12 if settings.quick else 100)}
+    return {"rows": play(settings, matches())}
 
 
 def report(results: dict[str, Any]) -> str:
-    rows, ratio = results["rows"], results["cpu_over_gp"]
+    rows = results["rows"]
     lost = lost_tasks([row for row in rows if row["peer"] == "CMA-ES"])
     return (
         "The 1,000-trial rows cover all 24 functions. Under constraints the lower total violation "
@@ -58,6 +44,5 @@ def report(results: dict[str, Any]) -> str:
         f"{match_table(rows)}\n\n"
         "A table gives one of a few noisy values for each point. TPE repeats its best points and "
         "so draws their luckiest values, while EDASampler tries a point once. "
-        f"CMA-ES wins most pairs on: {lost}.\n\n"
-        f"On one task of each family, EDASampler used {ratio:.2f} of GP's CPU time."
+        f"CMA-ES wins most pairs on: {lost}."
     )

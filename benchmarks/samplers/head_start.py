@@ -10,7 +10,7 @@ import numpy as np
 import optuna
 
 from benchmarks._harness import Settings, share_with_interval, share_won, table, timed
-from benchmarks.samplers._runs import PEERS, peer_run
+from benchmarks.samplers._runs import PEERS
 from benchmarks.samplers._tuning import TuningTask, regrets, smooth_pairs, tuning_tasks
 from benchmarks.samplers.overhead import milliseconds, objective, study_with
 from edaopt.samplers import EDASampler
@@ -22,6 +22,7 @@ LONGEST = 40
 # Each of ours, what it is set against, and the number of trials.
 MATCHES = {
     "earlier": ("`earlier=`", "EDASampler with their best settings enqueued", 10),
+    "TPE": ("`earlier=`", "TPE with their best settings enqueued", LONGEST),
     "good prior": ("`prior=` among the best 5% of settings", "EDASampler with it enqueued", 15),
     "reversed": ("`earlier=` with the values reversed", "EDASampler without", 60),
     "bad prior": ("`prior=` among the worst 5%", "EDASampler without", 60),
@@ -63,7 +64,12 @@ def one_pair(data: Path, task: TuningTask, seed: int) -> tuple[Any, dict[str, An
 
     warm, plain = progress(task, seed, LONGEST, earlier=earlier), best("reversed")
     enqueued = best("earlier", enqueued=[study.best_params for study in earlier])
+    tpe = optuna.create_study(sampler=PEERS["TPE"](seed))
+    for study in earlier:
+        tpe.enqueue_trial(study.best_params)
+    tpe.optimize(task.objective, LONGEST)
     return warm, {
+        "TPE": (warm[-1], tpe.best_value),
         "earlier": (warm[MATCHES["earlier"][2] - 1], enqueued),
         "good prior": (best("good prior", prior=good), best("good prior", enqueued=[good])),
         "reversed": (best("reversed", earlier=misleading), plain),
@@ -91,7 +97,7 @@ def cost_of_many(n_studies: int, n_trials: int) -> dict[str, float]:
 def run(settings: Settings) -> dict[str, Any]:
     pairs = smooth_pairs(settings)
     curves, results = zip(*(one_pair(settings.data, *pair) for pair in pairs), strict=True)
-    tpe = [peer_run(settings, "TPE", t.as_task(), seed, 100)["100"][1] for t, seed in pairs]
+    tpe = [result["TPE"][1] for result in results]
     means = regrets(pairs, np.column_stack([tpe, curves])).mean(axis=0)
     return {
         "pairs": len(pairs),
@@ -103,7 +109,7 @@ def run(settings: Settings) -> dict[str, Any]:
 
 
 def trials_to_match(results: dict[str, Any]) -> int | None:
-    """When we first have the mean regret of 100 TPE trials."""
+    """When we first have the mean regret with which TPE ends."""
     reached = np.flatnonzero(np.array(results["regret"]) <= results["tpe"])
     return int(reached[0]) + 1 if len(reached) else None
 
@@ -114,9 +120,10 @@ def report(results: dict[str, Any]) -> str:
     trials = trials_to_match(results)
     when = f"in {trials} trials" if trials else f"not within {LONGEST} trials"
     return (
-        f"There are {n} pairs on the three smooth families. The earlier studies are {N_EARLIER} "
+        f"There are {n} pairs on the three surrogate families. The earlier studies are {N_EARLIER} "
         f"TPE studies of {EARLIER_TRIALS} trials on other data sets. With them, EDASampler reaches "
-        f"the mean regret of 100 TPE trials {when}.\n\n"
+        f"{when} the mean regret that TPE has after {LONGEST}, when it starts from their best "
+        "settings.\n\n"
         f"{table(['With', 'Against', 'Trials', 'Share won'], rows)}\n\n"
         f"With 20 earlier studies of 1,000 trials, the first ten trials take {many['start']:.1f} s "
         f"in all, and the next 90 take {many['ratio']:.1f} times the usual CPU."

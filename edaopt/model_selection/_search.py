@@ -142,6 +142,8 @@ class EDASearchCV(Stored, RandomizedSearchCV):
         deadline, space = time.monotonic() + seconds, SearchSpace(self.param_distributions, rng)
         for setting in space.examples():
             self._with(setting)  # An unknown name is the user's error, and no failed fit.
+        if y is None and get_tags(self).target_tags.required:
+            raise ValueError("The estimator requires y to be passed, but the target y is None.")
         X, y = indexable(X, y)
         fit_params, split_params = self._routed(params)
         cv = check_cv(self.cv, y, classifier=is_classifier(self.estimator))

@@ -158,3 +158,12 @@ def test_a_target_that_is_an_amount_is_named():
     X, y = table("common", 0, 300)
     with pytest.warns(UserWarning, match="looks like an amount"):
         PolytreeClassifier().fit(X, y * np.random.default_rng(0).integers(5, 60, 300))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_useless_columns_do_not_hide_a_strong_one_among_few_responders(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(300, 6))
+    y = pd.Series(3 * X[:, 0] + rng.logistic(size=300)).rank() > 292
+    model = NetworkBlendClassifier(random_state=0).fit(X, y)
+    assert model.feature_importances_[0] > 0.5

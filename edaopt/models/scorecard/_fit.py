@@ -31,7 +31,7 @@ _MOST_CLASSES = 16
 _USUAL_WEIGHTS = {0: [], 1: [0.8], 2: [0.3, 0.55]}
 # The trees start from this share of the curves, which misfit where the features interact.
 _CURVES_UNDER_TREES = 0.5
-_SIGNIFICANCE = 0.01
+_SIGNIFICANCE, _WHOLE_WEIGHT = 0.01, 0.1
 _IMPORTANCE_ROWS = 2_000
 _CALIBRATION_STEPS, _CALIBRATED = 20, 1e-6
 
@@ -72,7 +72,9 @@ def fit_scorecard(
         return replace(card, baseline=baseline, tables=merge_tables(tables))
 
     weights, offsets, gain = regression.fit(np.ones(len(rows)))
-    if gain < np.count_nonzero(weights) + 2 and not _any_associated(data):
+    # A weight that the penalty has all but removed has cost next to no freedom.
+    freedom = np.minimum(weights / _WHOLE_WEIGHT, 1).sum()
+    if gain < freedom + 2 and not _any_associated(data):
         weights[:] = 0.0
     card = assemble(weights)
     shares = importances(card, data)
