@@ -27,41 +27,36 @@ plugins:
             merge_init_into_class: true
 nav:
   - Home: index.md
-  - Optimizing:
-      - choosing.md
+  - Tuning:
+      - cross-validation.md
       - tuning.md
       - objectives.md
       - pruning.md
-      - minimize.md
-      - constraints.md
-      - workers.md
-      - records.md
-  - Modelling:
-      - response-models.md
-      - tables.md
-      - reporting.md
-      - networks.md
-  - Designing:
-      - designs.md
-      - experiments.md
-  - Algorithms:
-      - papers.md
       - algorithms/default.md
-      - algorithms/auto.md
-      - algorithms/histogram.md
+      - minimize.md
+  - Ranking customers:
+      - response-models.md
+      - reporting.md
+      - uplift.md
+      - tables.md
+      - networks.md
+  - Planning experiments:
+      - experiments.md
+      - designs.md
+      - records.md
+  - The papers:
+      - papers.md
       - algorithms/optimizers.md
-      - algorithms/records.md
       - algorithms/networks.md
       - algorithms/designs.md
+      - algorithms/records.md
   - Benchmarks:
       - Overview: benchmarks.md
       - benchmarks/samplers.md
       - benchmarks/optimizers.md
       - benchmarks/networks.md
       - benchmarks/designs.md
-      - benchmarks/records.md
   - Reference:
-      - limits.md
       - upgrading.md
       - architecture.md
       - api.md

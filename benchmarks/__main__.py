@@ -18,19 +18,26 @@ SECTIONS = {
     "samplers": "Optuna samplers",
     "optimizers": "`minimize` and the papers' algorithms",
     "networks": "Bayesian networks",
-    "designs": "Designs of experiments",
-    "records": "Optimizing from records",
+    "designs": "Experiments, designs and records",
 }
+# The folders that each page holds, where that is more than its own.
+FOLDERS = {section: (section,) for section in SECTIONS} | {"designs": ("designs", "records")}
 # These lead their pages, and the rest follow by name.
 FIRST = (
+    "samplers.search_cv",
     "samplers.tuning",
     "samplers.training_time",
     "samplers.pruning",
     "samplers.head_start",
+    "samplers.review",
     "samplers.noise",
+    "samplers.twists",
     "samplers.published",
     "samplers.synthetic",
     "networks.response",
+    "networks.uplift",
+    "designs.specifications",
+    "designs.rounds",
 )
 METHOD = """\
 ## Method
@@ -39,7 +46,8 @@ Each section gives the command that measures it again, after `pip install -e ".[
 `make bench` writes these pages from the files in `benchmarks/results/`. Add `--quick` for a short
 run that leaves the stored results alone. Peers have their default settings unless a section says
 otherwise. Their results are cached, and `--fresh-peers` recomputes them. Times are CPU times with
-one BLAS thread, and intervals are 95%. Every second real tuning task was used in development, and
+one BLAS thread, and intervals are 95%. A peer's cached time may come from another machine.
+Every second real tuning task was used in development, and
 the figures come from the others, apart from the eight with published results. Elsewhere, a section
 says which of its tasks were used in development; figures on those flatter edaopt.
 """
@@ -47,9 +55,10 @@ says which of its tasks were used in development; figures on those flatter edaop
 
 def benchmark_names() -> list[str]:
     return [
-        f"{section}.{path.stem}"
-        for section in SECTIONS
-        for path in sorted((ROOT / section).glob("[!_]*.py"))
+        f"{folder}.{path.stem}"
+        for folders in FOLDERS.values()
+        for folder in folders
+        for path in sorted((ROOT / folder).glob("[!_]*.py"))
     ]
 
 
@@ -79,7 +88,7 @@ def stored_result(name: str) -> Any:
 
 def render_section(section: str) -> str:
     parts = [f"# {SECTIONS[section]}", "The [overview](../benchmarks.md) gives the general method."]
-    names = [name for name in benchmark_names() if name.startswith(f"{section}.")]
+    names = [name for name in benchmark_names() if name.startswith(FOLDERS[section])]
     for name in sorted(names, key=lambda name: [*FIRST, name].index(name)):
         module = import_module(f"benchmarks.{name}")
         data = " --data FOLDER" if getattr(module, "NEEDS_DATA", False) else ""

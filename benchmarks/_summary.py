@@ -11,7 +11,7 @@ from benchmarks._harness import table
 from benchmarks.designs import rounds
 from benchmarks.networks import response
 from benchmarks.optimizers import auto_bbob
-from benchmarks.samplers import head_start, training_time
+from benchmarks.samplers import head_start, search_cv, training_time
 from benchmarks.samplers._comparison import share
 from benchmarks.samplers._tuning import SURROGATES, TABLES
 
@@ -28,11 +28,23 @@ def _tuning(load: Load) -> list[str]:
     return [
         "Tuning, 100 trials",
         "Optuna's TPE",
-        f"Wins {won(SURROGATES, 100)} of pairs on smooth tasks, and {won(TABLES, 100)} on stepped "
-        "ones",
-        f"Scored by accuracy on 400 rows, it wins {won(['live LightGBM'], 100)} for boosting and "
-        f"{won(['live SVM'], 100)} for an SVM. On stepped tasks at 30 trials it wins "
+        f"Wins {won(['live LightGBM by log loss', 'live network'], 100)} of pairs on live models "
+        f"by log loss, and {won(SURROGATES, 100)} on smooth surrogates",
+        f"By error rate it wins {won(['live LightGBM'], 100)} for boosting and "
+        f"{won(['live SVM'], 100)} for an SVM. On stepped tables at 30 trials it wins "
         f"{won(TABLES, 30)}.",
+    ]
+
+
+def _search(load: Load) -> list[str]:
+    results = load("samplers.search_cv")
+    ours, theirs = results[search_cv.OURS], results[search_cv.RANDOM]
+    _, fits, cpu, cv, test, _ = search_cv.line("", ours, theirs)
+    return [
+        "Tuning by cross-validation",
+        "`RandomizedSearchCV`, 100 settings",
+        f"Needs {fits} of its fits, and has the better CV score in {cv[:4]} of pairs",
+        f"On test rows it wins {test[:4]}. On such quick fits it needs {cpu} of the CPU.",
     ]
 
 
@@ -42,7 +54,7 @@ def _training_time(load: Load) -> list[str]:
         "Tuning, by training time",
         "TPE and `MedianPruner`",
         f"Needs the time of {time} runs for what they reach in {training_time.TIMES[-1]}",
-        "This is on one family of tasks, lcbench.",
+        "This is with `cost=` and `CurvePruner`, on one surrogate, lcbench.",
     ]
 
 
@@ -50,9 +62,11 @@ def _head_start(load: Load) -> list[str]:
     results = load("samplers.head_start")
     return [
         "Retuning from five earlier studies",
-        "TPE",
-        f"Needs {head_start.trials_to_match(results)} trials for what it reaches in 100",
-        f"With misleading studies, it wins {results['won']['reversed']:.0%} against having none.",
+        "TPE, started from their best settings",
+        f"Needs {head_start.trials_to_match(results)} trials for what it reaches in "
+        f"{head_start.LONGEST}",
+        f"These are surrogates. With misleading studies, it wins {results['won']['reversed']:.0%} "
+        "against having none.",
     ]
 
 
@@ -68,7 +82,7 @@ def _minimize(load: Load) -> list[str]:
 
 
 def _response(load: Load) -> list[str]:
-    results = load("networks.response")
+    results = load("networks.response")["tables"]
     blend, catboost, ebm = (
         np.array([np.mean(results[name][model], axis=0) for name in response.HELD_OUT])
         for model in (response.BLEND, response.CATBOOST, response.EBM)
@@ -76,7 +90,7 @@ def _response(load: Load) -> list[str]:
     gains, cpu = (blend - catboost)[:, 0], blend[:, -1].sum() / catboost[:, -1].sum()
     return [
         "Ranking customers",
-        "CatBoost; the Explainable Boosting Machine",
+        "CatBoost at its best setting; the Explainable Boosting Machine",
         f"AUC {gains.mean():+.3f} over CatBoost's, at {cpu:.2f} of its CPU; "
         f"{(blend - ebm)[:, 0].mean():+.3f} over the other's",
         f"On its worst table, the AUC is {gains.min():+.3f} against CatBoost's.",
@@ -118,5 +132,14 @@ def _designs(load: Load) -> list[str]:
 
 
 def summarize(load: Load) -> str:
-    jobs = (_tuning, _training_time, _head_start, _minimize, _response, _experiments, _designs)
+    jobs = (
+        _search,
+        _tuning,
+        _training_time,
+        _head_start,
+        _minimize,
+        _response,
+        _experiments,
+        _designs,
+    )
     return table(["Job", "Peer", "edaopt", "Where it is weak"], [job(load) for job in jobs])

@@ -12,7 +12,7 @@ from edaopt.space import Categorical, Integer, Ordinal, Real
 if TYPE_CHECKING:
     from edaopt.optimize import minimize, minimize_offline, recommend, review, review_study, suggest
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Categorical",
     "Integer",

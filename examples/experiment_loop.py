@@ -1,4 +1,4 @@
-"""Plan a reaction in rounds, with a CSV file as the only record.
+"""Take a reaction from screening to confirmation, with a CSV file as the only record.
 
 Run it with ``python examples/experiment_loop.py``. It writes runs.csv and effects.png to the
 current folder. A formula stands in for the laboratory.
@@ -13,65 +13,60 @@ import pandas as pd
 
 import edaopt
 from edaopt.estimators import KrigingRegressor
-from edaopt.inspection import effects
 from edaopt.plots import plot_effects
 from edaopt.qmc import design
 
 SHEET = Path("runs.csv")
 FACTORS = {
     "temperature": edaopt.Integer(40, 120, step=5),
-    "catalyst": ["Ni", "Pd", "Cu"],
-    "stirring": [200, 400, 600],
-    "water": edaopt.Integer(0, 60, step=5),
-    "ethanol": edaopt.Integer(10, 90, step=5),
-    "toluene": edaopt.Integer(0, 50, step=5),
+    "minutes": edaopt.Integer(10, 90, step=5),
+    "catalyst": edaopt.Real(0.2, 5, log=True, step=0.1),
+    "stirring": [200, 600],
+    "water": edaopt.Integer(0, 10),
+    "flask": ["glass", "steel"],
 }
-RULES = {
-    "mixture": ["water", "ethanol", "toluene"],
-    "total": 100,
-    "constraint": lambda run: (run.temperature <= 100) | (run.ethanol <= 40),
-}
+GOALS = {"maximize": "yield", "limits": {"impurity": (None, 2)}}
+# A factor with a smaller share of the effects is fixed after the screening.
+LEAST_IMPORTANCE = 0.03
 
 
-def true_yield(runs: pd.DataFrame) -> pd.Series:
-    activity = runs.catalyst.map({"Ni": 0.7, "Pd": 0.95, "Cu": 0.45})
-    misfit = ((runs.temperature - 95) / 45) ** 2 + ((runs.water - 15) / 40) ** 2
-    return 100 * activity * np.exp(-misfit)
+def measure(runs: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """The laboratory's part. Long, hot runs with much catalyst boil over."""
+    rate = np.exp((runs.temperature - 80) / 40) * runs.catalyst**0.5
+    converted = 100 * (1 - np.exp(-rate * runs.minutes / 50)) + rng.normal(0, 1, len(runs))
+    impurity = (runs.temperature - 30) / 30 + runs.catalyst / 8 + rng.normal(0, 0.03, len(runs))
+    results = pd.DataFrame({"yield": converted.round(1), "impurity": impurity.round(2)})
+    return runs.join(results.astype(object).mask(rate * runs.minutes > 450, "failed"))
 
 
-def run_pending(rng: np.random.Generator) -> None:
-    """The laboratory's part: fill in each blank yield."""
-    sheet = pd.read_csv(SHEET)
-    measured = (true_yield(sheet) + rng.normal(0, 1.5, len(sheet))).round(1)
-    sheet["yield"] = sheet["yield"].fillna(measured)
-    sheet.to_csv(SHEET, index=False)
+def record(runs: pd.DataFrame) -> pd.DataFrame:
+    earlier = [pd.read_csv(SHEET)] if SHEET.exists() else []
+    pd.concat([*earlier, runs]).to_csv(SHEET, index=False)
+    return pd.read_csv(SHEET)
 
 
 def main() -> None:
     if SHEET.exists():
         raise SystemExit(f"{SHEET} exists already; move it away to start again.")
     rng = np.random.default_rng(0)
-    design(FACTORS, 12, **RULES, rng=rng).assign(**{"yield": np.nan}).to_csv(SHEET, index=False)
-    run_pending(rng)
+    sheet = record(measure(design(FACTORS, 12, criterion="screening", rng=rng), rng))
+    shares = edaopt.review(FACTORS, sheet, **GOALS, rng=rng).importances
+    factors = {name: FACTORS[name] for name, share in shares.items() if share > LEAST_IMPORTANCE}
+    print(f"The screening keeps {', '.join(factors)}.\n")
 
     for round_number in range(1, 4):
-        sheet = pd.read_csv(SHEET)
-        runs = edaopt.suggest(FACTORS, sheet, 4, maximize="yield", **RULES, rng=rng)
-        print(
-            f"Round {round_number}: best yield so far {sheet['yield'].max()}, "
-            f"cross-validated score {runs.attrs['cv_score']['yield']:.2f}"
-        )
-        print(runs.round(1).to_string(index=False), end="\n\n")
-        pd.concat([sheet, runs]).to_csv(SHEET, index=False)
-        run_pending(rng)
+        runs = edaopt.suggest(factors, sheet, 4, **GOALS, rng=rng)
+        print(f"Round {round_number}\n{runs.round(2).to_string(index=False)}\n")
+        sheet = record(measure(runs, rng))
 
-    sheet = pd.read_csv(SHEET)
-    settings = sheet[list(FACTORS)]
-    model = KrigingRegressor().fit(settings, sheet["yield"])
-    swings = effects(model, settings).groupby("feature", sort=False)["effect"].agg(np.ptp)
-    print(f"How far each factor moves the yield:\n{swings.round(1).to_string(header=False)}")
-    plot_effects(model, settings).figure.savefig("effects.png", dpi=120, bbox_inches="tight")
-    print(f"\nBest run:\n{sheet.loc[sheet['yield'].idxmax(), [*FACTORS, 'yield']].to_string()}")
+    found = edaopt.review(factors, sheet, **GOALS, rng=rng)
+    confirmation = measure(pd.DataFrame([found.best] * 3), rng)
+    print(f"{found}\n\nConfirmation\n{confirmation.to_string(index=False)}")
+
+    sheet = record(confirmation)
+    finished = sheet[sheet["yield"] != "failed"]
+    model = KrigingRegressor().fit(finished[list(factors)], finished["yield"].astype(float))
+    plot_effects(model, finished[list(factors)]).figure.savefig("effects.png", dpi=120)
 
 
 if __name__ == "__main__":

@@ -1,52 +1,46 @@
-"""Tune a gradient-boosting classifier on scikit-learn's breast-cancer data."""
+"""Tune a gradient-boosting classifier on scikit-learn's breast-cancer data, and review it."""
 
 import argparse
 
-import optuna
+import numpy as np
+from scipy.stats import loguniform, randint, uniform
 from sklearn.datasets import load_breast_cancer
 from sklearn.ensemble import HistGradientBoostingClassifier
-from sklearn.model_selection import cross_val_score
 from threadpoolctl import threadpool_limits
 
+import edaopt
+from edaopt.model_selection import EDASearchCV
 from edaopt.plots import plot_convergence
-from edaopt.samplers import EDASampler
 
-X, y = load_breast_cancer(return_X_y=True)
-
-
-def objective(trial: optuna.Trial) -> float:
-    model = HistGradientBoostingClassifier(
-        learning_rate=trial.suggest_float("learning_rate", 0.01, 1, log=True),
-        l2_regularization=trial.suggest_float("l2_regularization", 1e-4, 100, log=True),
-        max_features=trial.suggest_float("max_features", 0.05, 1),
-        max_iter=trial.suggest_int("max_iter", 10, 80),
-        max_leaf_nodes=trial.suggest_int("max_leaf_nodes", 2, 32, log=True),
-        min_samples_leaf=trial.suggest_int("min_samples_leaf", 2, 100, log=True),
-        interaction_cst=trial.suggest_categorical("interaction_cst", [None, "no_interactions"]),
-        max_bins=32,
-        random_state=0,
-    )
-    return -cross_val_score(model, X, y, cv=3, scoring="neg_log_loss").mean()
+SPACE = {
+    "learning_rate": loguniform(0.01, 1),
+    "l2_regularization": loguniform(1e-4, 100),
+    "max_features": uniform(0.05, 0.95),
+    "max_iter": randint(10, 81),
+    "max_leaf_nodes": edaopt.Integer(2, 32, log=True),
+    "min_samples_leaf": edaopt.Integer(2, 100, log=True),
+    "interaction_cst": [None, "no_interactions"],
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=60)
+    parser.add_argument("--trials", type=int, default=50, help="settings to try; at least 10")
     parser.add_argument("--plot", default="convergence.png", help="where to save the plot")
     args = parser.parse_args()
 
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    study = optuna.create_study(sampler=EDASampler(seed=0))
-    with threadpool_limits(1):  # on 569 rows, threads only slow the fits down
-        study.optimize(objective, n_trials=args.trials, show_progress_bar=True)
+    model = HistGradientBoostingClassifier(max_bins=32, random_state=0)
+    search = EDASearchCV(
+        model, SPACE, n_iter=args.trials, scoring="neg_log_loss", verbose=1, random_state=0
+    )
+    with threadpool_limits(1):  # On 569 rows, threads only slow the fits down.
+        search.fit(*load_breast_cancer(return_X_y=True))
 
-    print(f"Best cross-validated log loss: {study.best_value:.4f}")
-    for name, value in study.best_params.items():
-        print(f"  {name} = {value:.4g}" if isinstance(value, float) else f"  {name} = {value}")
-    ax = plot_convergence(study)
-    ax.set_ylabel("Best log loss so far")
+    folds = np.isfinite([search.cv_results_[f"split{k}_test_score"] for k in range(5)])
+    ax = plot_convergence(search.study_)
     ax.figure.savefig(args.plot, dpi=150)
-    print(f"Saved {args.plot}")
+    print(f"Ran {folds.sum()} of {folds.size} folds, and saved {args.plot}.")
+    print(edaopt.review_study(search.study_))
 
 
 if __name__ == "__main__":

@@ -45,7 +45,7 @@ def test_links_lead_to_files():
 
 
 def test_demo(monkeypatch, capsys, tmp_path):
-    monkeypatch.setattr(sys, "argv", ["demo", "--trials", "3"])
+    monkeypatch.setattr(sys, "argv", ["demo", "--trials", "10"])
     runpy.run_path(str(ROOT / "examples" / "tune_boosting.py"), run_name="__main__")
     assert "learning_rate =" in capsys.readouterr().out
     assert (tmp_path / "convergence.png").stat().st_size > 1000

@@ -70,8 +70,7 @@ def run(settings: Settings) -> dict[str, Any]:
 
 
 def cell(figure: dict[str, float]) -> str:
-    bias, error, rmse = (100 * figure[key] for key in ("bias", "bias_error", "rmse"))
-    return f"{bias:+.2f} ± {error:.2f} / {rmse:.2f}"
+    return f"{figure['rmse']:.2f}"
 
 
 def oscillator_ratio(results: dict[str, Any], peer: str) -> str:
@@ -104,8 +103,8 @@ def report(results: dict[str, Any]) -> str:
             "of the sum of (x - 0.5)². Smooth: the product of x + 0.5. Kinks: the product of "
             "(abs(4x - 2) + 1) / 2. Linear and radial tail: whether the sum of z, or of z², passes "
             "its 90% quantile. Oscillator: the failure in `examples/turbine_blade.py`. Cells are "
-            "bias ± its standard error / root mean squared error, in percent of the true value, "
-            "over independent designs.",
+            "root mean squared errors, in percent of the true value, over independent designs. "
+            'Most of the error of `"maximin"` is bias.',
             table(["n", "Method", "Designs", *INTEGRANDS], rows),
             f"- The default's largest bias in {len(scores)} cells is {max(scores):.1f} standard "
             "errors.\n"

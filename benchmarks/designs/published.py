@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from benchmarks._harness import Settings, table, timed
+from benchmarks._harness import Settings, timed
 from edaopt.qmc import OptimizedStratified
 
 TITLE = "Maximin against published designs"
@@ -46,16 +46,9 @@ def run(settings: Settings) -> dict[str, Any]:
     return {"found": found, "seconds": seconds}
 
 
-def cell(ours: int, published: int) -> str:
-    if ours == published:
-        return str(ours)
-    return f"**{ours}** ({published})" if ours > published else f"{ours} ({published})"
-
-
 def report(results: dict[str, Any]) -> str:
     found = {int(n): row for n, row in results["found"].items()}
     ratios = np.array([np.divide(row, PUBLISHED[n]) for n, row in found.items()])
-    rows = [[n, *map(cell, row, PUBLISHED[n])] for n, row in found.items()]
     radius = 1.96 * ratios.std(ddof=1) / ratios.size**0.5
     return (
         '`criterion="maximin", effort="high", scramble=False`, one seed for each of '
@@ -63,8 +56,7 @@ def report(results: dict[str, Any]) -> str:
         "The measure is the smallest squared distance on the grid 1..n. It averages "
         f"{ratios.mean():.1%} ± {radius:.1%} of the value of Husslage, Rennen, van Dam and den "
         f"Hertog's designs. It is above theirs at "
-        f"{(ratios > 1).sum()} sizes (bold), equal at {(ratios == 1).sum()} and below at "
-        f"{(ratios < 1).sum()}, by {1 - ratios.min():.1%} at worst. Their value is in brackets "
-        "where it differs. Later papers improve on that archive, so a bold figure is not a record."
-        "\n\n" + table(["n", *(f"d = {d}" for d in DIMENSIONS)], rows)
+        f"{(ratios > 1).sum()} sizes, equal at {(ratios == 1).sum()} and below at "
+        f"{(ratios < 1).sum()}, by {1 - ratios.min():.1%} at worst. Later papers "
+        "improve on that archive, so a higher value is not a record."
     )

@@ -83,8 +83,6 @@ def report(results: dict[str, Any]) -> str:
             ratios(results),
             "Minimum distance (higher is better):",
             figures(results, "distance", ".3f"),
-            "MaxPro value (lower is better):",
-            figures(results, "maxpro", ".1f"),
             "CPU seconds, without compilation:",
             figures(results, "seconds", ".2f"),
         ]

@@ -28,28 +28,26 @@ def run(settings):
     return results
 
 
-def _summary(found):
-    best, worst = (
-        "solved" if error <= PRECISION else f"{error:.2g}" if error < np.inf else "infeasible"
-        for error in (min(found), max(found))
-    )
-    return best if best == worst else f"{best} to {worst}"
-
-
 def report(results):
-    rows, every = [], {name: [] for name in NAMES}
-    for problem, noise in AWKWARD:
-        found = {n: errors(results[problem.name][n], problem.optimum, PRECISION) for n in NAMES}
-        label = problem.name + (f", sd {noise:g}" if noise else "")
-        rows.append([label, len(problem.bounds), *map(_summary, found.values())])
-        for name in NAMES:
-            every[name] += found[name]
-    ours = every["auto"]
-    shares = (share_with_interval(share_won(ours, every[n]), len(ours)) for n in SCIPY_PEERS)
-    rows.append(['Share of pairs that "auto" won', "", "", *shares])
+    found = {
+        name: {p.name: errors(results[p.name][name], p.optimum, PRECISION) for p, _ in AWKWARD}
+        for name in NAMES
+    }
+    every = {name: np.concatenate([*runs.values()]) for name, runs in found.items()}
+    ours = every["auto"].tolist()
+    rows = [
+        [
+            name,
+            np.sum(runs <= PRECISION),
+            share_with_interval(share_won(ours, runs.tolist()), len(ours)),
+        ]
+        for name, runs in every.items()
+    ]
+    rows[0][-1] = ""
+    unsolved = [problem for problem, runs in found["auto"].items() if max(runs) > PRECISION]
     return f"""\
-The range of the final errors of {len(found["auto"])} runs of {BUDGET:,} evaluations. Solved
-means within 1e-5. Under noise the error is the noiseless one at the returned point. All of these
-problems were used in developing "auto".
+There are {len(ours)} runs of {BUDGET:,} evaluations, on {len(AWKWARD)} problems that were all used
+in developing "auto". Solved means within 1e-5. Under noise the error is the noiseless one at the
+returned point. "auto" does not always solve: {"; ".join(unsolved)}.
 
-{table(["Problem", "Variables", *NAMES], rows)}"""
+{table(["Method", "Runs solved", 'Share that "auto" won'], rows)}"""

@@ -78,30 +78,29 @@ def cpu_of_whole_runs(budget: int) -> list[float]:
     return [timed(lambda p=p: solve(p, 0, budget, None))[1] for p in MIXED_INTEGER[::3]]
 
 
-def _cell(problem: Problem, runs: dict[str, list[Any]]) -> str:
+def _cells(problem: Problem, runs: dict[str, list[Any]]) -> list[str]:
     values = [v for v, feasible in zip(runs["fun"], runs["feasible"], strict=True) if feasible]
-    n, solved = len(runs["fun"]), sum(value <= problem.optimum + SUCCESS for value in values)
-    mean = f", {statistics.fmean(values):.3f}" if values else ""
-    spread = f" ± {statistics.stdev(values):.3f}" if len(values) > 1 else ""
-    infeasible = f" ({n - len(values)} infeasible)" if len(values) < n else ""
-    return f"{solved}/{n}{mean}{spread}{infeasible}"
+    solved = sum(value <= problem.optimum + SUCCESS for value in values) / len(runs["fun"])
+    return [f"{solved:.0%}", f"{statistics.fmean(values):.3f}" if values else ""]
 
 
 def report(results: dict[str, Any]) -> str:
-    columns, rows = {"EDAII_mv": results["problems"], **results["forerunners"]}, []
+    header = ["Problem", "Solved in the paper", "Its mean", "Solved by EDAII_mv", "Its mean"]
+    rows = []
     for problem in MIXED_INTEGER:
-        success, mean, sd = PAPER[problem.name]
-        ours = (_cell(problem, runs[problem.name]) for runs in columns.values())
-        rows.append([problem.name, f"{success}%, {mean:.3f} ± {sd:.3f}", *ours])
+        success, mean, _ = PAPER[problem.name]
+        ours = _cells(problem, results["problems"][problem.name])
+        earlier = (_cells(problem, r[problem.name])[0] for r in results["forerunners"].values())
+        rows.append([problem.name, f"{success}%", f"{mean:.3f}", *ours, *earlier])
     cpu = results["cpu"]
     return (
-        "A cell gives the solved runs, and the mean and standard deviation of the feasible runs' "
-        f"values. A run has {results['budget']:,} evaluations, and is solved within 1e-4 of the "
+        f"Means are over the feasible runs of 25. Each forerunner has {FORERUNNER_RUNS} runs. "
+        f"A run has {results['budget']:,} evaluations, and is solved within 1e-4 of the "
         "optimum. The paper's figures are from Table 1 of Molina-Perez et al., \"An Improved "
         'Estimation of Distribution Algorithm for Mixed-Integer Nonlinear Programming Problems". '
         "The last two columns are the forerunners that it improves on. These problems were used "
         "in development.\n\n"
-        f"{table(['Problem', 'EDAII_mv in the paper', *columns], rows)}\n\n"
+        f"{table([*header, *results['forerunners']], rows)}\n\n"
         f"A whole vectorized run of EDAII_mv takes {min(cpu):.1f} to {max(cpu):.1f} CPU seconds on "
         "every third problem, the problem's own functions included."
     )

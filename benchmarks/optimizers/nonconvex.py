@@ -53,14 +53,14 @@ def _row(name: str, dim: int, method: str, runs: list[dict[str, Any]]) -> list[A
         f"{column(runs, 'solved').sum()} of {len(runs)}",
         f"{np.mean(column(runs, 'error')):.3g}",
         f"{paper_value:.3g}",
-        f"{counts.mean():,.0f} ({counts.min():,}-{counts.max():,})",
+        f"{counts.mean():,.0f}",
         f"{paper_count:,}",
     ]
 
 
 def report(results: list[dict[str, Any]]) -> str:
     header = ["Function", "Variables", "Method", "Solved", "Mean best value", "Paper"]
-    header += ["Mean evaluations (range)", "Paper"]
+    header += ["Mean evaluations", "Paper"]
     return (
         "Runs to an error of 1e-6 within 300,000 evaluations, beside Tables 5 to 8 of Segovia "
         "Dominguez et al., who made 30 runs of each. For `gbn` the paper's figures are those of "

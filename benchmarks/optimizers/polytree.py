@@ -47,24 +47,26 @@ def run(settings: Settings) -> list[dict[str, Any]]:
     ]
 
 
-def _cell(runs: list[Run]) -> str:
-    median = np.median(column(runs, "evaluations"))
-    return f"{column(runs, 'solved').sum()} of {len(runs)} ({median:,.0f})"
-
-
-def _row(name: str, dim: int, runs: list[Run], published: list[Run]) -> list[Any]:
-    paper_rate, paper_median = PAPER[name][dim]
-    return [name, dim, f"{paper_rate:.0f}% ({paper_median:,})", _cell(published), _cell(runs)]
+def _row(dim: int, cases: list[dict[str, Any]]) -> list[Any]:
+    rates, medians = np.transpose([PAPER[case["name"]][dim] for case in cases])
+    row = [dim, len(cases), f"{rates.mean():.0f}%"]
+    for form in ("published", "runs"):
+        solved = [column(case[form], "solved").mean() for case in cases]
+        counts = [np.median(column(case[form], "evaluations")) for case in cases]
+        row += [f"{np.mean(solved):.0%}", f"{np.median(counts / medians):.2f}"]
+    return row
 
 
 def report(results: list[dict[str, Any]]) -> str:
-    header = ["Function", "Variables", "Paper", "Ours, as published", "Ours, default"]
+    header = ["Variables", "Functions", "Solved in the paper", "Solved as published"]
+    header += ["Its evaluations", "Solved by default", "Its evaluations"]
+    dims = dict.fromkeys(case["dim"] for case in results)
+    rows = [_row(dim, [case for case in results if case["dim"] == dim]) for dim in dims]
     restarted = sum(run["restarts"] > 0 for case in results for run in case["runs"])
     return (
-        'Solved runs of `method="polytree"`, with the median evaluations of all runs in brackets, '
+        'Solved runs of `method="polytree"`, and its median evaluations over the paper\'s, '
         "beside Tables 1 and 2 of Segovia Dominguez et al., who made 30 runs of each. A run has "
         "150,000 evaluations to reach an error of 1e-10. As published, it does not widen and ends "
         f"when it stalls. The default widens and may restart, which {restarted} of its runs did. "
-        "These functions were used in development.\n\n"
-        + table(header, [_row(**case) for case in results])
+        "These functions were used in development.\n\n" + table(header, rows)
     )

@@ -106,11 +106,6 @@ def number(value):
     return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
 
 
-def quartiles(values):
-    low, middle, high = map(number, np.quantile(values, [0.25, 0.5, 0.75]))
-    return f"{middle} ({low} to {high})"
-
-
 def against_published(results):
     ours = [results[f"{function} centred Latin"]["default"] for function in FUNCTIONS]
     rows = [
@@ -142,7 +137,7 @@ def case_row(name, case):
     return [
         name,
         number(np.median(case["record"])),
-        *(quartiles(case[method]) for method in METHODS),
+        *(number(np.median(case[method])) for method in METHODS),
         f"{(true < case['record']).sum()}/{runs}",
         f"{covered.sum()}/{runs}",
         f"{model} ({count})",
@@ -164,7 +159,7 @@ def report(results):
             'Surrogate Ensembles". A centred optimum flatters any model that falls back on the '
             "middle of its data, ours included; the shifted cases are the fairer test.",
             against_published(results),
-            "**Every case**, median (quartiles). The last three columns are for the default: the "
+            "**Every case**, medians. The last three columns are for the default: the "
             "runs that beat their best record, those whose true value is within two `fun_std` of "
             "`fun`, and the model chosen most often.",
             table(header, [case_row(name, case) for name, case in results.items()]),

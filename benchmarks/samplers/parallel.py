@@ -76,16 +76,13 @@ def run(settings: Settings) -> dict[str, Any]:
 
 def report(results: dict[str, Any]) -> str:
     ours, tpe, names = results["best"]["ours"], results["best"]["tpe"], results["names"]
-    rows = [
-        [n, *(f"{ours[w][k]:.5g} / {tpe[w][k]:.5g}" for w in ours)] for k, n in enumerate(names)
-    ]
-    shares = [share_with_interval(share_won(ours[w], tpe[w]), len(names)) for w in ours]
+    rows = [[w, share_with_interval(share_won(ours[w], tpe[w]), len(names))] for w in ours]
     return (
         "Simulated: the oldest running trial is told just before each new one is asked. TPE has "
         "its default constant liar.\n\n"
         f"{match_table(results['matches'])}\n\n"
-        f"Best value after {N_TRIALS} trials, EDASampler / TPE, one run each:\n\n"
-        f"{table(['In flight', *ours], [*rows, ['Share won', *shares]])}\n\n"
+        f"After {N_TRIALS} trials, with one run on each of {len(names)} tasks:\n\n"
+        f"{table(['In flight', 'Share won against TPE'], rows)}\n\n"
         "Calls to a shared storage for one trial of five parameters:\n\n"
         + table(["Finished trials", "In flight", "EDASampler", "RandomSampler"], results["calls"])
     )

@@ -20,7 +20,7 @@ from edaopt.model_selection._space import SearchSpace
 TITLE = "Tuning by cross-validation"
 N_SEEDS, N_TRAINING_ROWS, N_TEST_ROWS = 3, 400, 2000
 FAMILIES = ("LightGBM", "SVM", "tree", "neighbours")
-RANDOM = "RandomizedSearchCV, 100"
+OURS, RANDOM = "EDASearchCV, 50", "RandomizedSearchCV, 100"
 
 
 def family(name: str) -> tuple[Any, dict[str, Any], str]:
@@ -69,7 +69,7 @@ def _optuna_search(estimator: Any, space: dict[str, Any], **options: Any) -> Any
 
 
 SEARCHES = {
-    "EDASearchCV, 50": EDASearchCV,
+    OURS: EDASearchCV,
     "EDASearchCV, 25": partial(EDASearchCV, n_iter=25),
     RANDOM: partial(RandomizedSearchCV, n_iter=100),
     # Its default first round, of 20 rows, is too small for a stratified fold to be scored.
@@ -118,7 +118,7 @@ def run(settings: Settings) -> dict[str, Any]:
     return results
 
 
-def _line(label: str, runs: list[Any], peers: list[Any]) -> list[Any]:
+def line(label: str, runs: list[Any], peers: list[Any]) -> list[Any]:
     ours, theirs = (
         {key: np.array([r[key] for r in side]) for key in side[0]} for side in (runs, peers)
     )
@@ -130,11 +130,11 @@ def _line(label: str, runs: list[Any], peers: list[Any]) -> list[Any]:
 
 
 def report(results: dict[str, Any]) -> str:
-    peers, ours = results[RANDOM], next(iter(results))
-    lines = [_line(method, runs, peers) for method, runs in results.items() if method != RANDOM]
+    peers, ours = results[RANDOM], OURS
+    lines = [line(method, runs, peers) for method, runs in results.items() if method != RANDOM]
     for name in dict.fromkeys(run["family"] for run in peers):
         sides = ([run for run in side if run["family"] == name] for side in (results[ours], peers))
-        lines.append(_line(f"{ours}, on {name}", *sides))
+        lines.append(line(f"{ours}, on {name}", *sides))
     header = [
         "Search, settings",
         "Fits",
