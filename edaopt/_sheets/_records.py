@@ -17,7 +17,7 @@ from edaopt._tables._number_text import read_number_text
 from edaopt._tables._table import check_enough_rows, complete_rows, read_table, records_of
 from edaopt._validation import check_distinct, check_names, check_number, is_number, warn
 from edaopt.space._space import Array, Space
-from edaopt.space._variables import Ordinal, Real, Variable, amounts_of
+from edaopt.space._variables import Ordinal, Variable, amounts_of
 
 MAX_NODES = 100
 _MIN_ROWS = 10
@@ -178,25 +178,12 @@ def bounds_by_name(bounds: Any, names: list[Hashable], columns: list[Hashable]) 
     return {name: bound for name, bound in bounds.items() if name in names}
 
 
-def read_limits(
-    table: RecordTable, bounds: Mapping[Any, Any], total: float | None
-) -> tuple[Space, dict[int, Array]]:
-    """The decisions' ranges, and by position the levels of those that have a list of them.
-
-    What ``bounds`` leaves open is the recorded range.
-    """
-    names = table.decision_names
-    variables = [_limit(k, bounds.get(k), x) for k, x in zip(names, table.decisions.T, strict=True)]
-    levels = {
-        j: np.sort(np.array(variable.values, dtype=float))
-        for j, variable in enumerate(variables)
-        if isinstance(variable, Ordinal)
-    }
-    for j, amounts in levels.items():
-        variables[j] = Real(amounts[0], amounts[-1])
-    space = Space(variables)
+def read_limits(table: RecordTable, bounds: Mapping[Any, Any], total: float | None) -> Space:
+    """The amounts that decisions may take. What ``bounds`` leaves open is the recorded range."""
+    columns = zip(table.decision_names, table.decisions.T, strict=True)
+    space = Space([_limit(name, bounds.get(name), recorded) for name, recorded in columns])
     check_reachable(table, space, total)
-    return space, levels
+    return space
 
 
 def _limit(name: Hashable, bound: Any, recorded: Array) -> Variable:
@@ -212,20 +199,23 @@ def _limit(name: Hashable, bound: Any, recorded: Array) -> Variable:
             f"{argument} must be a (low, high) pair, a Real, an Integer or a list of numbers. "
             "Put a label in environment."
         )
-    return variable
+    return Ordinal(sorted(variable.values)) if isinstance(variable, Ordinal) else variable
 
 
 def check_reachable(table: RecordTable, space: Space, total: float | None) -> None:
     """Raise if no sample like the records could lie within the limits."""
-    for j, (name, recorded) in enumerate(zip(table.decision_names, table.decisions.T, strict=True)):
+    ends = np.array([np.take(amounts_of(variable), [0, -1]) for variable in space.variables])
+    for name, recorded, (low, high) in zip(
+        table.decision_names, table.decisions.T, ends, strict=True
+    ):
         reach = recorded.std() + 1e-9 * np.abs(recorded).max()
-        if space.low[j] > recorded.max() + reach or space.high[j] < recorded.min() - reach:
+        if low > recorded.max() + reach or high < recorded.min() - reach:
             raise ValueError(
-                f"No valid sample can be drawn: {name!r} is limited to {space.low[j]:g} to "
-                f"{space.high[j]:g}, but its records run from {recorded.min():g} to "
+                f"No valid sample can be drawn: {name!r} is limited to {low:g} to "
+                f"{high:g}, but its records run from {recorded.min():g} to "
                 f"{recorded.max():g}. Widen its bounds, or check their units."
             )
-    least, most = space.low.sum(), space.high.sum()
+    least, most = ends.sum(axis=0)
     if total is not None and not least - 1e-12 * total <= total <= most + 1e-12 * total:
         raise ValueError(
             f"No valid sample can be drawn: within their bounds the decisions sum to between "

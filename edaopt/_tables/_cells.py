@@ -157,10 +157,10 @@ class Cells:
             )
 
 
-def _series(values: Any, dtype: Any = None) -> Any:
+def _series(values: Any) -> Any:
     import pandas as pd
 
-    return pd.Series(values, dtype=dtype)
+    return pd.Series(values)
 
 
 def _factorize(source: Any) -> tuple[Array, list[Any]]:

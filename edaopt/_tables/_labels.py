@@ -183,9 +183,7 @@ def warn_of_false_classes(argument: str, labels: np.ndarray) -> None:
             warn(f"In {argument}, {label!r} counts as a class. If it marks a gap, drop those rows.")
 
 
-def positive_label(
-    classes: Sequence[Any], pos_label: Any = None, remedy: str = "Pass pos_label to choose."
-) -> Any:
+def positive_label(classes: Sequence[Any], pos_label: Any = None) -> Any:
     """Which of the sorted classes is the response: ``pos_label``, or else the greater of two.
 
     A ``pos_label`` that is not among them comes back as it is, for the caller to refuse.
@@ -198,5 +196,8 @@ def positive_label(
     are_numbers = as_number(other) <= 0 < as_number(greater)
     negated = isinstance(no, str) and (no in _NO or _NEGATION.fullmatch(no.removesuffix(str(yes))))
     if other != greater and not (are_numbers or yes in _YES or negated):
-        warn(f"The label {greater!r} is taken for the response, and not {other!r}. {remedy}")
+        warn(
+            f"The label {greater!r} is taken for the response, and not {other!r}. "
+            "Pass pos_label to choose."
+        )
     return greater

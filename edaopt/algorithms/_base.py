@@ -15,6 +15,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from edaopt._validation import check_integer, check_number
 from edaopt.algorithms._learned_model import Marginal, estimate_marginals
 from edaopt.algorithms._ranking import rank_order, total_violation
 from edaopt.algorithms._untried import ProposalLimits, find_untried
@@ -34,20 +35,30 @@ class Population(NamedTuple):
         return len(self.values)
 
     def take(self, rows: Array | slice) -> Population:
-        return Population(
-            self.points[rows], self.values[rows], self.violations[rows], self.step_sizes[rows]
-        )
+        return Population(*[part[rows] for part in self])
 
     def join(self, *others: Population) -> Population:
         return Population(*map(np.concatenate, zip(self, *others, strict=True)))
 
-    def ranked(self, epsilon: float = 0.0) -> Population:
-        return self.take(rank_order(self.values, self.violations, epsilon))
+    def ranked(self) -> Population:
+        return self.take(rank_order(self.values, self.violations))
 
 
 @dataclass(frozen=True, kw_only=True)
 class AlgorithmOptions:
     """An algorithm's settings. Subclasses add fields and check them in ``__post_init__``."""
+
+    def _check_counts(self, **minima: int) -> None:
+        """Check each named option that is not None, and store it as an int."""
+        for name, minimum in minima.items():
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, check_integer(name, value, minimum))
+
+    def _check_amounts(self, **maxima: float) -> None:
+        """Check that each named option is None, or from 0 to its maximum."""
+        for name, maximum in maxima.items():
+            if (value := getattr(self, name)) is not None:
+                check_number(name, value, 0, maximum)
 
 
 class Algorithm(ABC):
@@ -129,14 +140,7 @@ class Algorithm(ABC):
         n = len(values)
         if n == 0:
             return
-        if points.shape != (n, self.space.dim):
-            raise ValueError(
-                f"points has shape {points.shape}, but {n} values in {self.space.dim} variables "
-                f"need shape {(n, self.space.dim)}."
-            )
         constraints = np.empty((n, 0)) if violations is None else np.array(violations, dtype=float)
-        if len(constraints) != n:
-            raise ValueError(f"violations has {len(constraints)} rows; give one for each value.")
         constraints = constraints[:, None] if constraints.ndim == 1 else constraints
         steps = np.full(n, np.nan) if step_sizes is None else np.array(step_sizes, dtype=float)
         self.n_told += n

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from itertools import combinations
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -125,19 +125,13 @@ def find_path(parents: Sequence[Parents], source: int, target: int) -> list[Arc]
 
 def order_by_priority(parents: Sequence[Parents], priority: Sequence[float]) -> list[int]:
     """A topological order that takes the ready node of lowest priority first."""
-    waiting = [len(family) for family in parents]
-    children: list[list[int]] = [[] for _ in parents]
-    for child, family in enumerate(parents):
-        for parent in family:
-            children[parent].append(child)
-    ready = sorted((priority[node], node) for node, count in enumerate(waiting) if not count)
-    order = []
-    while ready:
+    graph, ready, order = TopologicalSorter(dict(enumerate(parents))), list[Any](), []
+    graph.prepare()
+    while graph.is_active():
+        for node in graph.get_ready():
+            heapq.heappush(ready, (priority[node], node))
         order.append(heapq.heappop(ready)[1])
-        for child in children[order[-1]]:
-            waiting[child] -= 1
-            if not waiting[child]:
-                heapq.heappush(ready, (priority[child], child))
+        graph.done(order[-1])
     return order
 
 

@@ -218,7 +218,7 @@ def recommend(
     bounds = bounds_by_name(bounds, names, column_names(records) or names)
     table = read_records(records, names, read_environment(environment), total, bounds)
     price = read_cost(cost, names, check_flag("vectorized", vectorized))
-    nodes, (space, levels) = _node_names(table), read_limits(table, bounds, total)
+    nodes, space = _node_names(table), read_limits(table, bounds, total)
     size = _read_population_size(population_size, len(names))
     rules = Rules(
         alpha=check_number("alpha", alpha, 0, 1),
@@ -237,7 +237,7 @@ def recommend(
     generator = check_rng("rng", rng)
 
     patterns = LikelihoodModel(table.decisions, table.environment, table.today, n_clusters)
-    costs, region = price(table.decisions), ValidSettings(patterns, space, total, levels)
+    costs, region = price(table.decisions), ValidSettings(patterns, space, total)
     try:
         outcome = run(patterns, region, price, costs, rules, generator, **schedule)
     except NoValidSample as error:

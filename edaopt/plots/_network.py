@@ -157,7 +157,6 @@ def draw_graph(
     undirected: Collection[Arc] = (),
     faint: Collection[Arc] = (),
     colors: Mapping[Any, Any] | None = None,
-    arc_labels: Mapping[Arc, str] | None = None,
     legend: Sequence[Any] = (),
 ) -> Axes:
     """Draw ``nodes`` in layers with the (parent, child) ``arcs`` pointing down.
@@ -205,8 +204,6 @@ def draw_graph(
             points += [(layout.x[bend], y[bend] - half), (layout.x[bend], y[bend] + half)]
         points.append((end, y[route[-1]] - heights[route[-1]] / 2))
         _draw_arc(ax, points, arc not in undirected, arc in faint, scale)
-        if arc_labels and arc in arc_labels:
-            _label_arc(ax, arc_labels[arc], np.mean(points[-2:], axis=0), scale)
     return ax
 
 
@@ -288,12 +285,6 @@ def _draw_arc(
     if directed:
         x, y = points[-1]
         ax.fill([x - 2.5, x + 2.5, x], [y - 6, y - 6, y], color=color, lw=0, zorder=order)
-
-
-def _label_arc(ax: Axes, label: str, at: np.ndarray, scale: float) -> None:
-    box = {"fc": "white", "ec": "none", "pad": 0.5, "alpha": 0.85}
-    size = 0.8 * _FONT_SIZE * scale
-    ax.text(at[0], at[1], plain_text(label), ha="center", va="center", size=size, bbox=box)
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ class Mixture:
     ) -> None:
         self.parts, self.total, self.max_parts = np.array(parts), total, max_parts or len(parts)
         self._space = Space([space.variables[j] for j in parts])
-        self._levels = {
+        self.levels = {
             k: np.array(variable.values, dtype=float)
             for k, variable in enumerate(self._space.variables)
             if isinstance(variable, Ordinal)
@@ -44,7 +44,7 @@ class Mixture:
 
     def repair(self, unit: Array) -> Array:
         """Nearby points that reach the total, unless their parts' levels stand in the way."""
-        discrete, amounts = self._space.discrete, self.amounts(unit)
+        amounts = self.amounts(unit)
         # The parts that cannot be 0 are kept, and then those that are furthest up their ranges.
         need = np.where(
             (self.low > 0) | (self.high < 0),
@@ -52,11 +52,15 @@ class Mixture:
             amounts / np.maximum(self.high, self.tolerance),
         )
         kept = np.argsort(np.argsort(-np.abs(need), axis=1, kind="stable"), axis=1) < self.max_parts
-        amounts = self._share_out(amounts * kept, kept)
+        return self._with_amounts(unit, self.settle(amounts * kept, kept))
+
+    def settle(self, amounts: Array, movable: Array) -> Array:
+        """As `repair`, for amounts in the user's units, of which only the ``movable`` change."""
+        amounts, discrete = self._share_out(amounts, movable), self._space.discrete
         if discrete.any():
-            amounts = self._share_out(self._nearest(amounts), kept & ~discrete)
-            amounts = self._share_out(self._step_to_total(amounts, kept), kept & ~discrete)
-        return self._with_amounts(unit, amounts)
+            amounts = self._share_out(self.nearest(amounts), movable & ~discrete)
+            amounts = self._share_out(self._step_to_total(amounts, movable), movable & ~discrete)
+        return amounts
 
     def fold(self, cube: Array) -> Array:
         """Uniform mixtures, made from uniform points of the cube; some points give none.
@@ -76,10 +80,10 @@ class Mixture:
             return self._with_amounts(cube, np.tile(start, (len(cube), 1)))
         rate = _rate_for_sum(high - low, room)
         drawn = -np.log1p(draws * np.expm1(-rate * (high - low))) / rate
-        amounts = self._nearest(start + sign * drawn)
+        amounts = self.nearest(start + sign * drawn)
         last = np.lexsort((-widths, half_step, widths == 0))[0]  # the finest, then the widest
         amounts[:, last] += self._shortfall(amounts)
-        amounts = self._nearest(amounts)
+        amounts = self.nearest(amounts)
         accepted = draws[:, last] <= np.exp(-rate * np.abs(amounts[:, last] - start[last]))
         accepted &= np.abs(self._shortfall(amounts)) <= self.tolerance / 2
         blends = self._with_amounts(cube[accepted], amounts[accepted])
@@ -89,17 +93,17 @@ class Mixture:
         return self.total - amounts.sum(axis=1)
 
     def _amounts(self, numbers: Array) -> Array:
-        for k, levels in self._levels.items():
+        for k, levels in self.levels.items():
             numbers[:, k] = levels[numbers[:, k].astype(np.int64)]
         return numbers
 
     def _unit(self, amounts: Array) -> Array:
         numbers = np.clip(amounts, self.low, self.high)
-        for k, levels in self._levels.items():
+        for k, levels in self.levels.items():
             numbers[:, k] = np.interp(numbers[:, k], levels, np.arange(len(levels)))
         return self._space.snap(self._space.to_unit(numbers))
 
-    def _nearest(self, amounts: Array) -> Array:
+    def nearest(self, amounts: Array) -> Array:
         return self._amounts(self._space.to_numbers(self._unit(amounts)))
 
     def _with_amounts(self, unit: Array, amounts: Array) -> Array:
@@ -127,7 +131,7 @@ class Mixture:
             if not len(rows):
                 break
             wanted = amounts[rows] + self._shortfall(amounts[rows])[:, None]
-            reached = self._nearest(wanted)
+            reached = self.nearest(wanted)
             # Among parts that serve equally well, the largest is changed least in proportion.
             misses = np.where(
                 movable[rows], np.round(np.abs(wanted - reached) / self.tolerance), np.inf

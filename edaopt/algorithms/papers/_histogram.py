@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from edaopt._validation import check_choice, check_integer, check_number
+from edaopt._validation import check_choice, check_number
 from edaopt.algorithms._base import AlgorithmOptions, GenerationalAlgorithm, Population
 from edaopt.algorithms._learned_model import Marginal, binned_marginal, level_marginal
 from edaopt.algorithms._ranking import EpsilonSchedule, rank_order
@@ -63,15 +63,9 @@ class HistogramOptions(AlgorithmOptions):
 
     def __post_init__(self) -> None:
         check_choice("variant", self.variant, _VARIANTS)
-        for name, minimum in (("population_size", 2), ("n_bins", 1), ("stall_generations", 1)):
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, check_integer(name, value, minimum))
-        for name in ("end_bin_weight", "epsilon_power", "epsilon_link"):
-            if (value := getattr(self, name)) is not None:
-                check_number(name, value, 0)
-        for name in ("mutation_rate", "epsilon_share"):
-            if (value := getattr(self, name)) is not None:
-                check_number(name, value, 0, 1)
+        self._check_counts(population_size=2, n_bins=1, stall_generations=1)
+        self._check_amounts(end_bin_weight=np.inf, epsilon_power=np.inf, epsilon_link=np.inf)
+        self._check_amounts(mutation_rate=1, epsilon_share=1)
         if (pair := self.mutation_range) is not None:
             if np.shape(pair) != (2,):
                 raise ValueError(f"mutation_range must be a pair (low, high), got {pair!r}.")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from edaopt._validation import check_flag, check_integer
+from edaopt._validation import check_flag
 from edaopt.algorithms._base import AlgorithmOptions, GenerationalAlgorithm, Population
 from edaopt.algorithms._ranking import rank_key
 from edaopt.space._space import Array, Space
@@ -26,12 +26,6 @@ class RestartOptions(AlgorithmOptions):
     def __post_init__(self) -> None:
         self._check_counts(population_size=2)
         check_flag("restarts", self.restarts)
-
-    def _check_counts(self, **minima: int) -> None:
-        """Check each named option that is not None, and store it as an int."""
-        for name, minimum in minima.items():
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, check_integer(name, value, minimum))
 
 
 class RestartingAlgorithm(GenerationalAlgorithm):

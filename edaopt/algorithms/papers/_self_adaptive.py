@@ -27,8 +27,7 @@ class SelfAdaptiveOptions(RestartOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_number("initial_step", self.initial_step, 0, 1, strict=True)
-        if self.step_spread is not None:
-            check_number("step_spread", self.step_spread, 0, 20)
+        self._check_amounts(step_spread=20)
 
 
 class SelfAdaptiveSearch(RestartingAlgorithm):

@@ -72,9 +72,7 @@ class Batch(NamedTuple):
         return Sample(self.points[row], self.outputs[row], violation, value)
 
     def take(self, rows: Array | slice) -> Batch:
-        return Batch(
-            self.points[rows], self.outputs[rows], self.violations[rows], self.values[rows]
-        )
+        return Batch(*[part[rows] for part in self])
 
     def join(self, *others: Batch) -> Batch:
         return Batch(*map(np.concatenate, zip(self, *others, strict=True)))

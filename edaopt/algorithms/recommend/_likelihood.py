@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from scipy.cluster.vq import vq
 from scipy.special import chdtrc
 
 from edaopt.models.gaussian._normal import Gaussian, moments, reciprocal
+from edaopt.space._mixture import Mixture
 from edaopt.space._space import Array, Space
 
 _N_FOLDS = 5
@@ -191,28 +192,19 @@ class ValidSettings:
     Parameters
     ----------
     space : Space
-        The decisions' ranges and grids.
+        The decisions' ranges, grids and rising lists of amounts.
     total : float, optional
         What the decisions must sum to.
-    levels : dict, optional
-        By position, the only amounts that a decision may take within its range, in order.
     """
 
-    def __init__(
-        self,
-        likelihood: LikelihoodModel,
-        space: Space,
-        total: float | None,
-        levels: Mapping[int, Array] | None = None,
-    ) -> None:
+    def __init__(self, likelihood: LikelihoodModel, space: Space, total: float | None) -> None:
         self.space, self._total, self._likelihood = space, total, likelihood
-        self._levels = levels or {}
-        self._stepped = (space.n_levels > 1) | np.isin(np.arange(space.dim), list(self._levels))
+        self._parts = parts = Mixture(space, range(space.dim), total or 0.0)
         self._spread = np.sqrt(likelihood.model.covariance.diagonal())
         self._slack = _TOLERANCE * (self._spread + np.abs(likelihood.model.mean))
         # Rounding may move a setting off the exact relations by as much as a step.
-        steps = (space.high - space.low) / np.maximum(space.n_levels - 1, 1) * self._stepped
-        for j, amounts in self._levels.items():
+        steps = (parts.high - parts.low) / np.maximum(space.n_levels - 1, 1) * space.discrete
+        for j, amounts in parts.levels.items():
             steps[j] = np.diff(amounts).max(initial=0.0)
         rounding = steps @ np.abs(np.eye(space.dim) - likelihood.projection)
         self._leeway = _LEEWAY * self._spread + self._slack + rounding
@@ -222,7 +214,7 @@ class ValidSettings:
         points = self._project(model.sample(_OVERSAMPLING * n, rng))
         inside = self._inside(points)
         repaired = self._repair(points[~inside][: max(n - inside.sum(), 0)])
-        points = self._settle(np.vstack([points[inside][:n], repaired]), rng)
+        points = self._settle(np.vstack([points[inside][:n], repaired]))
         return points[(np.abs(self._project(points) - points) <= self._leeway).all(axis=1)]
 
     def _project(self, points: Array) -> Array:
@@ -233,7 +225,7 @@ class ValidSettings:
         return (np.abs(self._clip(points) - points) <= self._slack).all(axis=1)
 
     def _clip(self, points: Array) -> Array:
-        return np.minimum(np.maximum(points, self.space.low), self.space.high)
+        return np.clip(points, self._parts.low, self._parts.high)
 
     def _repair(self, points: Array) -> Array:
         """Alternate between the bounds and the exact relations, for a limited time."""
@@ -243,31 +235,10 @@ class ValidSettings:
                 break
         return points
 
-    def _settle(self, points: Array, rng: np.random.Generator) -> Array:
+    def _settle(self, points: Array) -> Array:
         """Clip and round, restore the total, and drop the points for which that fails."""
-        points = self._round(self._clip(points))
+        points = np.where(self.space.discrete, self._parts.nearest(points), self._clip(points))
         if self._total is None:
             return points
-        for _ in range(self.space.dim + 2):
-            gaps = self._total - points.sum(axis=1, keepdims=True)
-            if (np.abs(gaps) <= 1e-14 * self._total).all():
-                break
-            points = self._round(self._clip(points + gaps * self._shares(points, gaps, rng)))
-        return points[np.abs(points.sum(axis=1) - self._total) <= _TOLERANCE * self._total]
-
-    def _shares(self, points: Array, gaps: Array, rng: np.random.Generator) -> Array:
-        """Who closes each gap: the real decisions that have room, or else one stepped decision."""
-        room = np.where(gaps > 0, points < self.space.high, points > self.space.low)
-        shares = self._spread * (room & ~self._stepped)
-        if self._stepped.any():
-            stuck = np.flatnonzero(~shares.any(axis=1))
-            shares[stuck, (room[stuck] * rng.random(room[stuck].shape)).argmax(axis=1)] = 1.0
-        return shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
-
-    def _round(self, points: Array) -> Array:
-        if not self._stepped.any():
-            return points
-        points = np.where(self._stepped, self.space.to_numbers(self.space.to_unit(points)), points)
-        for j, amounts in self._levels.items():
-            points[:, j] = amounts[np.abs(points[:, j, None] - amounts).argmin(axis=1)]
-        return points
+        points = self._parts.settle(points, np.broadcast_to(self._spread > 0, points.shape))
+        return points[np.abs(points.sum(axis=1) - self._total) <= self._parts.tolerance]

@@ -56,8 +56,10 @@ _WIDE, _WIDE_IF_TIED, _PATIENCE_BEFORE_WIDE = 0.1, 0.6, 4
 # So many of the first points show what an ordinary result is, with several objectives.
 _N_TYPICAL = 25
 
-# The shares of points for the ends of a front, and for neglected choices in a stalled search.
-_SHARE_OF_ENDS, _SHARE_OF_CHOICES = 0.25, 0.4
+# The share of points for the ends of a front, which rises while one of them is still gaining.
+_SHARES_OF_ENDS = (0.25, 0.5)
+# The share for neglected choices in a stalled search.
+_SHARE_OF_CHOICES = 0.4
 # A choice is due this much of what random search would give it: more if it opens a branch.
 _DUE_TO_CHOICE, _DUE_TO_BRANCH = 0.2, 0.6
 
@@ -205,11 +207,12 @@ class ScreenedEDA(Algorithm):
         none, n_objectives = archive.points[:0], archive.values.shape[1]
         if self._leaders.size < _PATIENCE:
             return none
-        if n_objectives > 1 and 1 - draw < _SHARE_OF_ENDS:
+        if n_objectives > 1:
             ends = [self._side((k,), slice(k, k + 1)) for k in range(n_objectives)]
             hopes = np.array([1 / (1 + end._leaders.since_gain) for end in ends])
-            end = ends[rng.choice(len(ends), p=hopes / hopes.sum())]
-            return end._ranked_candidates(limits, rng)
+            if 1 - draw < np.clip(hopes.sum(), *_SHARES_OF_ENDS):
+                end = ends[rng.choice(len(ends), p=hopes / hopes.sum())]
+                return end._ranked_candidates(limits, rng)
         stalled = min(self._leaders.since_gain / _PATIENCE, 1)
         if draw >= _SHARE_OF_CHOICES * stalled or not self.space.categorical.any():
             return none

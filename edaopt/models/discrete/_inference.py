@@ -13,7 +13,6 @@ from functools import cached_property
 
 import numpy as np
 
-from edaopt.models.discrete._filter import MAX_CARRIED_CELLS
 from edaopt.models.discrete._network import GAP, MAX_TABLE_CELLS, DiscreteNetwork, draw_states
 
 Factor = tuple[tuple[int, ...], np.ndarray]
@@ -170,11 +169,11 @@ class WeightedNetworks:
 
 
 def class_terms(
-    network: DiscreteNetwork, codes: np.ndarray, state: int, max_cells: int = MAX_CARRIED_CELLS
+    network: DiscreteNetwork, codes: np.ndarray, state: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Log terms by row and node had the class been ``state``, and the inexact rows."""
     assumed = np.full((1, codes.shape[1]), state, dtype=codes.dtype)
-    return network.filter.log_terms(np.concatenate([codes, assumed]), max_cells)
+    return network.filter.log_terms(np.concatenate([codes, assumed]))
 
 
 def log_prior(network: DiscreteNetwork) -> np.ndarray:

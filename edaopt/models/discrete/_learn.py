@@ -24,7 +24,7 @@ _MAX_COPIES = 200_000
 
 @dataclass(frozen=True)
 class Learner:
-    """The evolutionary search; without ``options`` a polytree, or just the required arcs."""
+    """The evolutionary search; without ``options`` a polytree."""
 
     criterion: str
     max_parents: int
@@ -41,8 +41,6 @@ class Learner:
         rng: np.random.Generator,
     ) -> tuple[list[Parents], list[float]]:
         """Each node's parents, strongest first, and the best score after each generation."""
-        if self.max_parents == 0 and self.options is None:
-            return rules.required, []
         rough = SearchOptions(population_size=2, max_generations=0)
         quick = replace(self, options=rough) if self.options else self
 

@@ -266,12 +266,9 @@ def conditional_information(correlation: Array, x: Array, y: Array, z: Array) ->
     return mutual_information((correlation[x, y] - xz * yz) / scale)
 
 
-def bootstrap_test(
-    points: Array, rng: np.random.Generator, weights: Array | None = None
-) -> TripletFunction:
+def bootstrap_test(points: Array, rng: np.random.Generator) -> TripletFunction:
     """The paper's costlier rule: CMI exceeds MI in at least 95% of the rows' resamples."""
-    n = len(points) if weights is None else max(round(weights.sum()), len(points))
-    shares = np.full(len(points), 1 / n) if weights is None else weights / weights.sum()
+    shares = np.full(n := len(points), 1 / n)
 
     def is_head_to_head(x: Array, y: Array, z: Array) -> Array:
         wins = np.zeros(len(x))
