@@ -10,6 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import edaopt
 from benchmarks._harness import RESULTS, Settings, to_json
 
 ROOT = Path(__file__).parent
@@ -75,7 +76,8 @@ def measure(settings: Settings) -> None:
     if getattr(module, "NEEDS_DATA", False) and settings.data is None:
         print(f"Skipping {settings.name}: it needs --data FOLDER.")
         return
-    stored = to_json({"machine": describe_machine(), "results": module.run(settings)})
+    origin = {"release": edaopt.__version__, "machine": describe_machine()}
+    stored = to_json(origin | {"results": module.run(settings)})
     folder = RESULTS / "quick" if settings.quick else RESULTS
     folder.mkdir(parents=True, exist_ok=True)
     (folder / f"{settings.name}.json").write_text(stored + "\n", encoding="utf-8")
@@ -98,7 +100,8 @@ def render_section(section: str) -> str:
             parts.append(f"{command} has no stored result.")
             continue
         stored = stored_result(name)
-        parts += [f"{command} on {stored['machine']}", module.report(stored["results"]).strip()]
+        origin = f"{command}, with edaopt {stored['release']} on {stored['machine']}"
+        parts += [origin, module.report(stored["results"]).strip()]
         if hasattr(module, "chart"):
             picture = f"{name.split('.')[1]}.png"
             module.chart(stored["results"]).savefig(DOCS / "benchmarks" / picture, dpi=130)
