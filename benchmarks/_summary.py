@@ -10,6 +10,7 @@ import numpy as np
 from benchmarks._harness import table
 from benchmarks.designs import rounds
 from benchmarks.networks import response
+from benchmarks.networks._peer_classifiers import CATBOOST, EBM
 from benchmarks.optimizers import auto_bbob
 from benchmarks.samplers import head_start, search_cv, training_time
 from benchmarks.samplers._comparison import share
@@ -85,7 +86,7 @@ def _response(load: Load) -> list[str]:
     results = load("networks.response")["tables"]
     blend, catboost, ebm = (
         np.array([np.mean(results[name][model], axis=0) for name in response.HELD_OUT])
-        for model in (response.BLEND, response.CATBOOST, response.EBM)
+        for model in (response.BLEND, CATBOOST, EBM)
     )
     gains, cpu = (blend - catboost)[:, 0], blend[:, -1].sum() / catboost[:, -1].sum()
     return [
