@@ -8,7 +8,7 @@ import pytest
 import edaopt
 from edaopt._offline._reading import read_past
 from edaopt._offline._screening import credible
-from edaopt.algorithms.offline._hull import Hull
+from edaopt.algorithms.offline._hull import Hull, broken_rules
 from edaopt.qmc import design
 from edaopt.samplers import OfflineSampler
 
@@ -158,6 +158,30 @@ def test_the_answer_obeys_what_every_record_obeys(name):
     assert obeys(result.x)
     assert result.success
     assert cost(result.x.to_frame().T.astype(float))[0] <= cost(table).min() + 1e-3
+
+
+def _is_held_at_a_corner(seed, radius):
+    rng = np.random.default_rng(seed)
+    records = rng.uniform(-1, 1, (200, 4))
+    records = records[np.hypot(*records.T[:2]) < radius][:50] * rng.uniform(0.1, 10, 4)
+    corner = np.append(records[:, :2].max(axis=0), [0.0, 0.0])
+    even = rng.uniform(records.min(axis=0), records.max(axis=0), (2000, 4))
+    shuffled = np.transpose([rng.choice(column, 2000) for column in records.T])
+    hulls = broken_rules(records, corner, even, shuffled, [])
+    return any({0, 1} <= set(hull.columns) for hull in hulls)
+
+
+def test_fifty_records_tell_a_disc_from_a_square():
+    assert np.mean([_is_held_at_a_corner(seed, 1) for seed in range(40)]) >= 0.9
+    assert np.mean([_is_held_at_a_corner(seed, 2) for seed in range(40)]) <= 0.25
+
+
+@pytest.mark.parametrize("n", [2, 3, 4])
+def test_the_fewest_records_have_a_region_too(n):
+    records = np.array([[1, 0], [0, 1], [0, 0], [0.5, 0.5]])[:n]
+    even = np.random.default_rng(0).integers(0, 2, (2000, 2)).astype(float)
+    for hull in broken_rules(records, np.ones(2), even, even, []):
+        assert hull.distances(records).max() < 1e-6 < hull.distances(np.ones((1, 2)))[0]
 
 
 def test_the_hull_of_many_records_is_that_of_its_corners():

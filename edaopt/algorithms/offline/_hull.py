@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.optimize import linprog, nnls
 from scipy.spatial import ConvexHull
-from scipy.special import bdtr
+from scipy.special import bdtr, ndtr
 
 from edaopt.space._space import Array
 
@@ -21,6 +21,8 @@ from edaopt.space._space import Array
 _END_SPACINGS = 3.0
 # Generous, since staying in the hull by mistake costs little, and leaving it can cost a batch.
 _SIGNIFICANCE = 0.25
+# One rule makes several sets of columns suspect. Within this ratio, any may be its own.
+_AS_LIKELY = 10
 # Beyond this share of empty room the evidence is as good as it gets, and fewer columns win.
 _NEARLY_ALL = 0.9
 _OUTLYING_QUANTILE = 0.9
@@ -32,6 +34,8 @@ _BEYOND = 1.002
 _THIN = 0.02
 # Dropping the inner records speeds up projection, but takes too long in more columns.
 _MANY_CORNERS, _MAX_COLUMNS_TO_THIN = 200, 5
+# In two columns, the area of the records' hull is set against those of some samples.
+_MOST_MEASURED, _N_SAMPLES = 200, 50
 _TOLERANCE, _STIFF = 1e-6, 1e4
 
 
@@ -109,13 +113,12 @@ def broken_rules(
     for columns in joint:  # A rule that is known must not be found again.
         for reference in (even, shuffled):
             reference[:, columns] = records[np.arange(len(reference)) % len(records)][:, columns]
-    chance, columns = min(
-        _suspects(records, np.clip(point, low, high), even, shuffled),
-        key=lambda suspect: suspect[0],
-        default=(1.0, low[:0]),
-    )
-    if chance > _SIGNIFICANCE:
+    suspects = list(_suspects(records, np.clip(point, low, high), even, shuffled))
+    least, likeliest = min(suspects, key=lambda suspect: suspect[0], default=(1.0, low[:0]))
+    if least > _SIGNIFICANCE:
         return []
+    bar = min(_AS_LIKELY * least, _SIGNIFICANCE)
+    columns = np.concatenate([c for p, c in suspects if p <= bar and len(c) <= len(likeliest)])
     linked = [other for other in joint if np.isin(other, columns).any()]
     return [Hull(records, np.unique(np.concatenate([columns, *linked])))]
 
@@ -174,6 +177,8 @@ def _chance_of_gap(
     # Records often thin out towards their edges, so an even spread is a fair guide only out there.
     if far > np.quantile(own, _OUTLYING_QUANTILE):
         chances.append(chance(even @ face > _BEYOND, k))
+        if k == 2 < n and len(even) >= _LEAST_REFERENCE:
+            chances.append(_chance_of_area(records, even))
     # A round or a flat region leaves little behind any one face, but much outside an ellipsoid.
     low, high = records.min(axis=0), records.max(axis=0)
     radii = [(((2 * x - low - high) / (high - low)) ** 2).sum(-1) for x in (records, point, even)]
@@ -181,6 +186,15 @@ def _chance_of_gap(
         if at_point > np.quantile(inside, _OUTLYING_QUANTILE):
             chances.append(chance(anywhere > inside.max(), 2))
     return min(chances)
+
+
+def _chance_of_area(records: Array, even: Array) -> float:
+    """How often as many evenly spread points have a hull that fills so little of their box."""
+    rng, size = np.random.default_rng(0), min(len(records), _MOST_MEASURED)
+    samples = [rng.permutation(records)[:size], *rng.choice(even, (_N_SAMPLES, size))]
+    areas = [ConvexHull(points, qhull_options="QJ").volume for points in samples]
+    own, *usual = areas / (np.ptp(samples, axis=1).prod(axis=1) + _TOLERANCE)
+    return float(ndtr((own - np.mean(usual)) / (np.std(usual) + _TOLERANCE)))
 
 
 def _fixed_product(records: Array) -> Hull | None:

@@ -31,11 +31,6 @@ class Rows(NamedTuple):
         return Rows([codes[rows] for codes in self.codes], numbers)
 
 
-def look_up(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
-    """``values[codes]``, and 0 at a gap."""
-    return np.concatenate([values, np.zeros_like(values[:1])]).take(codes, axis=0)
-
-
 @dataclass(frozen=True, eq=False)
 class Table:
     """Scores by the states of some features.
@@ -131,8 +126,15 @@ class Trees:
     def _answers(self, rows: Rows) -> np.ndarray:
         answers = np.empty((len(self.questions), len(rows.codes[0])))
         for row, question in zip(answers, self.questions, strict=True):
-            row[:] = look_up(question.answers - question.share, rows.codes[question.feature])
+            _answer(question.answers, question.share, rows.codes[question.feature], row)
         return answers
+
+
+@kernel
+def _answer(answers: np.ndarray, share: float, codes: np.ndarray, values: np.ndarray) -> None:
+    by_state = np.append(answers - share, 0.0)  # A gap's code is -1.
+    for i in range(len(codes)):
+        values[i] = by_state[codes[i]]
 
 
 @kernel
