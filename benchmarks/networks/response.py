@@ -115,7 +115,7 @@ def report(results: dict) -> str:
     held_out = [means[name] for name in HELD_OUT if name in means]
     development = [means[name] for name in DEVELOPMENT if name in means]
     network = [
-        [condition, *(f"{gain:+.4f}" for gain in np.mean(gains, axis=0))]
+        [condition, *(f"{gain:+.4f}" for gain in (*np.mean(gains, 0), np.median(gains, 0)[0]))]
         for condition, gains in results["network"].items()
     ]
     behind = [name for name, models in means.items() if models[BLEND][0] < models[CATBOOST][0]]
@@ -140,9 +140,10 @@ These are the means over the {len(development)} tables on which the defaults wer
 
 Gentle CatBoost has the higher AUC on these of the tables: {", ".join(behind) or "none"}.
 
-This is what the network adds to the blend's curves and trees, on the first group of tables.
+This is what the network adds to the blend's curves and trees, on the first group of tables. With few
+rows, its extra weights can turn a weak fit into none, which gives every row the base rate.
 
-{table(["Condition", "Change in ROC AUC", "Change in log loss"], network)}
+{table(["Condition", "Mean ROC AUC", "Mean log loss", "Median ROC AUC"], network)}
 
 Five of the tables are the work of Moro, Laureano and Cortez (bank-full, here without
 `duration`), van der Putten and van Someren (Caravan), Kevin Hillstrom (here predicting `visit`),

@@ -134,11 +134,11 @@ class Acquisition:
         self, archive: Archive, kernels: FittedKernels, rows: Array, pending: Array
     ) -> None:
         signs = failure_signs(archive, rows)
-        self._archive, self._valued, failed = archive, rows[signs[:, 0] < 0], rows[signs[:, 0] > 0]
+        self._archive, self.valued, failed = archive, rows[signs[:, 0] < 0], rows[signs[:, 0] > 0]
         unvalued = np.concatenate([archive.points[failed], pending])
         self._objectives = [
-            _Objective(fit, archive.points[self._valued], values, unvalued)
-            for fit, values in zip(kernels.objectives, archive.values[self._valued].T, strict=True)
+            _Objective(fit, archive.points[self.valued], values, unvalued)
+            for fit, values in zip(kernels.objectives, archive.values[self.valued].T, strict=True)
         ]
         self._log_gain: Score | None = None
         self._constraints = self._failures = None
@@ -161,7 +161,7 @@ class Acquisition:
         beat a lucky one, which would drive the search out of the good region.
         """
         (objective,) = self._objectives
-        rivals = self._archive.violations[self._valued] == 0
+        rivals = self._archive.violations[self.valued] == 0
         if not rivals.any():
             return None
         as_recorded = counts_luck or self.is_exact
@@ -173,7 +173,7 @@ class Acquisition:
             return log_expected_excess(record - mean, spread)
 
         self._log_gain = log_gain
-        return int(self._valued[rivals][objective.fitted[rivals].argmin()])
+        return int(self.valued[rivals][objective.fitted[rivals].argmin()])
 
     def aim_at_front(self, front: Array, typical: Array, rng: np.random.Generator) -> None:
         """Seek to add hypervolume to the given rows."""

@@ -129,9 +129,8 @@ class ScreenedEDA(Algorithm):
     def ask_untried(self, limits: ProposalLimits, rng: np.random.Generator) -> tuple[Array, float]:
         with one_blas_thread():
             ranked = self._side_candidates(limits, rng)
-            if (row := limits.first_untried(ranked)) is not None:
-                return ranked[row], math.nan
-            ranked = self._ranked_candidates(limits, rng)
+            if limits.first_untried(ranked) is None:
+                ranked = self._ranked_candidates(limits, rng)
         if (row := limits.first_untried(ranked)) is None:
             return find_untried(limits, ranked[:_MAX_NEAR_MISSES], rng), math.nan
         return ranked[row], math.nan
@@ -272,7 +271,7 @@ class ScreenedEDA(Algorithm):
         # A good model needs no such help, and a staircase or a batch needs room.
         unsure = self._leaders.size <= training_size(self.space.dim) and not acquisition.is_exact
         if roams and unsure and not (wide or ties or spacing):
-            terms.append(elite_density(self.space, elite, archive.points[archive.usable(rows)]))
+            terms.append(elite_density(self.space, elite, archive.points[acquisition.valued]))
         proposer = Proposer(self.space, elite, rng)
         known = np.concatenate([archive.points[rows], pending])
         shortlist = Shortlist(score, limits, known, admit if candidates is None else None)
@@ -343,8 +342,7 @@ class ScreenedEDA(Algorithm):
         ranked = self.archive.usable(self._leaders.ranked_rows(rng))
         if len(ranked) < 2:
             return self.space.sample(n, rng)
-        best = self.space.snap(fill_absent(self.archive.points[ranked], rng))
-        elite = best[: self._elite_size()]
+        elite = self.space.snap(fill_absent(self.archive.points[ranked], rng))[: self._elite_size()]
         return Proposer(self.space, elite, rng).from_model(elite, n)
 
 
