@@ -48,8 +48,7 @@ nav:
       - papers.md
       - algorithms/optimizers.md
       - algorithms/networks.md
-      - algorithms/designs.md
-      - algorithms/records.md
+      - algorithms/experiments.md
   - Benchmarks:
       - Overview: benchmarks.md
       - benchmarks/samplers.md

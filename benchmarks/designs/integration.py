@@ -70,7 +70,7 @@ def run(settings: Settings) -> dict[str, Any]:
 
 
 def cell(figure: dict[str, float]) -> str:
-    return f"{figure['rmse']:.2f}"
+    return f"{100 * figure['rmse']:.2g}"
 
 
 def oscillator_ratio(results: dict[str, Any], peer: str) -> str:

@@ -51,12 +51,12 @@ def report(results: list[Any]) -> str:
     rows = []
     for parts, n, name, figures in results:
         distances, offsets, seconds = np.transpose(figures)
-        spread = f"{distances.mean():.3f} ({distances.min():.3f}-{distances.max():.3f})"
-        rows.append([parts, n, name, spread, f"{offsets.max():.3f}", f"{seconds.mean():.2f}"])
+        figures = f"{distances.mean():.3f}", f"{offsets.max():.3f}", f"{seconds.mean():.2f}"
+        rows.append([parts, n, name, *figures])
     header = ["Parts", "Runs", "Method", "Minimum distance", "Largest offset", "CPU seconds"]
     return (
-        f"Parts range from 0 to 1 and sum to 1. The minimum distance is the mean of {SEEDS} seeds, "
-        "with its range. The offset is how far any part's mean lies from an equal share, in the "
+        f"Parts range from 0 to 1 and sum to 1. The minimum distance is the mean of {SEEDS} seeds. "
+        "The offset is how far any part's mean lies from an equal share, in the "
         "worst seed. The random designs are uniform, and the one with the largest minimum distance "
         "is kept.\n\n" + table(header, rows)
     )

@@ -42,9 +42,7 @@ def mean(runs: list[dict[str, float]], key: str) -> float:
 
 def figures(results: dict[str, Any], key: str, form: str) -> str:
     def cell(runs: list[dict[str, float]]) -> str:
-        if len(runs) < 2:
-            return f"{runs[0][key]:{form}}" if runs else "not run"
-        return f"{mean(runs, key):{form}} ± {np.ptp([run[key] for run in runs]) / 2:{form}}"
+        return f"{mean(runs, key):{form}}" if runs else "not run"
 
     rows = [[name, *(cell(size[name]) for size in results.values())] for name in [*OURS, *PEERS]]
     return table(["Method", *results], rows)
@@ -75,7 +73,7 @@ def report(results: dict[str, Any]) -> str:
     return "\n\n".join(
         [
             "Every method has its default settings unless labelled, and is scored on the points "
-            "that it returns. Cells are the mean of three seeds ± half their range. OpenTURNS's "
+            "that it returns. Cells are the mean of three seeds. OpenTURNS's "
             "phi_p annealing takes over a minute at 1000 x 20 and was run once there; its "
             "20,000-step variant would take minutes from 500 points on. No size is a power of two, "
             'which handicaps Sobol. `"maximin"` and `"maxpro"` also choose each point\'s place in '

@@ -140,8 +140,8 @@ These are the means over the {len(development)} tables on which the defaults wer
 
 Gentle CatBoost has the higher AUC on these of the tables: {", ".join(behind) or "none"}.
 
-This is what the network adds to the blend's curves and trees, on the first group of tables. With few
-rows, its extra weights can turn a weak fit into none, which gives every row the base rate.
+This is what the network adds to the blend's curves and trees, on the first group of tables. With
+few rows, its extra weights can turn a weak fit into none, which gives every row the base rate.
 
 {table(["Condition", "Mean ROC AUC", "Mean log loss", "Median ROC AUC"], network)}
 

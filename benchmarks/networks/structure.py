@@ -83,25 +83,32 @@ def run(settings: Settings) -> list[dict]:
 def report(results: list[dict]) -> str:
     cases = list(dict.fromkeys(result["case"] for result in results))
 
-    def cell(case: str, learner: str) -> str:
-        runs = [r["learners"].get(learner) for r in results if r["case"] == case]
-        if None in runs:
-            return "not run"
-        scores, distances, seconds = np.array(runs).T
-        time = "" if learner == CLIMB else f" / {seconds.mean():.2f} s"
-        spread = f"({scores.min():+,.0f} to {scores.max():+,.0f})"
-        return f"{scores.mean():+,.0f} {spread} / {distances.mean():.0f}{time}"
+    def figures(k: int, form: str, learners: tuple[str, ...]) -> str:
+        def cell(case: str, learner: str) -> str:
+            runs = [r["learners"].get(learner) for r in results if r["case"] == case]
+            return "not run" if None in runs else f"{np.mean(runs, axis=0)[k]:{form}}"
 
-    rows = [[name, *(cell(case, name) for case in cases)] for name in (OURS, *PEERS, CLIMB)]
+        rows = [[name, *(cell(case, name) for case in cases)] for name in learners]
+        return table(["Learner", *cases], rows)
+
     return f"""\
-Each cell is the BIC less the true network's, as the mean and range over three forward samples
-(higher is better) / the structural Hamming distance between equivalence classes / CPU time.
+Each figure is the mean of three forward samples, whose number of rows follows the network's name.
 Every learner has its defaults and the BIC: pgmpy's and PyBNesian's hill climbing, and pyAgrum's
 tabu search. The climb from the truth is steepest ascent that starts at the true network; it is a
 yardstick, not a competitor. pgmpy and pyAgrum were not run on andes, where a run takes them many
 minutes. The networks are from Marco Scutari's Bayesian Network Repository.
 
-{table(["Learner", *cases], rows)}
+The BIC less the true network's (higher is better):
+
+{figures(0, "+,.0f", (OURS, *PEERS, CLIMB))}
+
+The structural Hamming distance from the true equivalence class:
+
+{figures(1, ".0f", (OURS, *PEERS))}
+
+CPU seconds:
+
+{figures(2, ".2f", (OURS, *PEERS))}
 
 {table(["Comparison", "Worst sample"], _comparisons(results))}
 """

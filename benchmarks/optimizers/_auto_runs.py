@@ -268,17 +268,6 @@ def solved(runs, target):
     return [run["best"] is not None and run["best"] <= target for run in runs]
 
 
-def tally(runs, target):
-    """Solved runs, and the median evaluations if most were solved."""
-    done = solved(runs, target)
-    median = median_evaluations(runs, target)
-    return f"{sum(done)}/{len(done)}" + (f" ({median:,.0f})" if median < np.inf else "")
-
-
-def median_evaluations(runs, target):
-    return np.median(np.where(solved(runs, target), [run["nfev"] for run in runs], np.inf))
-
-
 def microseconds(runs):
     """CPU time per evaluation, the problem's own included."""
     return f"{1e6 * sum(run['cpu'] for run in runs) / sum(run['nfev'] for run in runs):.0f}"

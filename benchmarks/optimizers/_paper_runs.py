@@ -45,8 +45,3 @@ def run_to_target(
 
 def column(runs: Sequence[Run], key: str) -> np.ndarray:
     return np.array([run[key] for run in runs])
-
-
-def median_with_range(runs: Sequence[Run]) -> str:
-    counts = column(runs, "evaluations")
-    return f"{np.median(counts):,.0f} ({counts.min():,}-{counts.max():,})"

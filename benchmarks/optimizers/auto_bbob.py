@@ -73,5 +73,5 @@ the optimum tie, however soon, and a tie counts half. Other instances of the sam
 used in development.
 
 CMA-ES is the `cmaes` package, with margin on bbob-mixint, restarted with twice the population when
-it stops. SciPy's two solvers are run as on the 16 mixed-integer problems."""
+it stops. SciPy's two solvers are run as on the problems with known optima."""
     return "\n\n".join([method, *(_suite_report(*item) for item in results.items())])

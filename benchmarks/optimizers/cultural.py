@@ -78,28 +78,23 @@ def _row(name: str, form: str, runs: list[dict[str, Any]]) -> list[Any]:
     paper, stop = PAPER[name]
     values = np.array([run["value"] for run in runs if run["feasible"]])
     digits = 3 if abs(paper[0]) > 1 else 7
-    figures = (values.min(), values.mean(), values.max()) if values.size else ()
-    return [
-        name,
-        form,
-        f"{len(values)} of {len(runs)}",
-        " / ".join(f"{x:.{digits}f}" for x in figures),
-        " / ".join(map(str, paper)),
-        f"{stop:g}",
-        f"{np.median([run['evaluations'] for run in runs]):,.0f}",
-    ]
+    ours = [f"{x:.{digits}f}" for x in (values.mean(), values.max())] if values.size else ["", ""]
+    evaluations = np.median([run["evaluations"] for run in runs])
+    return [name, form, len(values), *ours, *paper[1:], f"{stop:g}", f"{evaluations:,.0f}"]
 
 
 def report(results: dict[str, Any]) -> str:
-    header = ["Problem", "Form", "Feasible", "Best / mean / worst", "Paper", "Stops at error"]
+    header = ["Problem", "Form", "Feasible runs", "Mean", "Worst", "Paper's mean", "Its worst"]
+    header += ["Stops at error", "Median evaluations"]
     rows = [_row(name, *case) for name, forms in results["runs"].items() for case in forms.items()]
     return (
-        f'`method="cultural"` with at most {results["budget"]:,} evaluations, beside Table 1 of '
+        f'{N_RUNS} runs of `method="cultural"`, of at most {results["budget"]:,} evaluations, '
+        "beside Table 1 of "
         "Coello Coello and Landa Becerra. Values are those of the feasible runs. As published, "
         "two infeasible points are compared by value, so nothing leads to the small feasible "
         "region of g01; solving it needs our default, which compares their violations. All four "
         "problems were used in development.\n\n"
-        f"{table([*header, 'Median evaluations'], rows)}\n\nA run of {results['budget'] // 10:,} "
+        f"{table(header, rows)}\n\nA run of {results['budget'] // 10:,} "
         "evaluations with 30 variables and a ragged constraint peaks at "
         f"{results['megabytes']:.1f} MB of allocations."
     )

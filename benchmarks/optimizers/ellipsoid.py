@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks._harness import Settings, table
-from benchmarks.optimizers._paper_runs import Run, column, median_with_range, run_to_target
+from benchmarks.optimizers._paper_runs import Run, column, run_to_target
 from edaopt import problems
 
 TITLE = "EMNA and the Gaussian network on a rotated ellipsoid"
@@ -55,11 +55,11 @@ def report(results: dict[str, list[Run]]) -> str:
                 name,
                 f"{solved.sum()} of {len(runs)}",
                 f"{np.median(column(runs, 'error')):.2g}",
-                median_with_range(runs),
+                f"{np.median(counts):,.0f}",
                 f"{np.median(counts) / peer:.2f}",
             ]
         )
-    header = ["Method", "Solved", "Median error", "Median evaluations (range)", "Ratio"]
+    header = ["Method", "Solved", "Median error", "Median evaluations", "Ratio"]
     return (
         "A 10-variable ellipsoid of condition 1e6, shifted and rotated anew for each run, to an "
         f"error of 1e-8 within {BUDGET:,} evaluations. The `cmaes` package starts at the centre "

@@ -72,16 +72,17 @@ def run(settings: Settings) -> dict[str, Any]:
 
 
 def report(results: dict[str, Any]) -> str:
-    rows = []
-    for number, case in enumerate(results["cases"], 1):
-        cells = [f"{found['bic']:+.1f} in {found['seconds']:.3g} s" for found in case.values()]
-        speedup = case["pgmpy"]["seconds"] / max(case["default"]["seconds"], 1e-6)
-        rows.append([number, *cells, f"{speedup:,.0f}"])
-    header = ["Network", "pgmpy", "Ours, plain climb", "Ours, default", "Times faster"]
+    learners = ("pgmpy", "Ours, plain climb", "Ours, default")
+    rows = [
+        [learner, f"{found['bic']:+.1f}", f"{found['seconds']:.3g}"]
+        for case in results["cases"]
+        for learner, found in zip(learners, case.values(), strict=True)
+    ]
+    header = ["Learner", "BIC", "CPU seconds"]
     return (
         f"Random linear Gaussian networks of {results['d']} variables and about 1.5 arcs per "
-        f"variable, {N_ROWS} rows each. A cell gives the BIC found, less the true network's "
-        "(higher is better), and the time from rows to arcs: one run for pgmpy's hill climbing, "
+        f"variable, {N_ROWS} rows each. The BIC is that found, less the true network's, "
+        "so higher is better. The time is from rows to arcs: one run for pgmpy's hill climbing, "
         "the median of five for ours. The default follows the climb with a tabu search, then "
         "reverses the arcs around each node.\n\n" + table(header, rows)
     )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from collections import Counter
 from functools import partial
 from itertools import product
 from unittest import mock
@@ -91,7 +90,7 @@ def one_run(function, place, sampling, seed):
     row |= {method: problem.fun(result.x) for method, (result, _) in runs.items()}
     default, seconds = runs["default"]
     row |= {"fun": default.fun, "std": default.fun_std, "seconds": seconds}
-    return {key: float(f"{value:.5g}") for key, value in row.items()} | {"model": default.kriging}
+    return {key: float(f"{value:.5g}") for key, value in row.items()}
 
 
 def run(settings: Settings):
@@ -131,21 +130,19 @@ def paper_table(results):
 
 
 def case_row(name, case):
-    true, runs = np.array(case["default"]), len(case["default"])
-    model, count = Counter(case["model"]).most_common(1)[0]
+    true = np.array(case["default"])
     covered = np.abs(true - case["fun"]) <= 2 * np.array(case["std"])
     return [
         name,
         number(np.median(case["record"])),
         *(number(np.median(case[method])) for method in METHODS),
-        f"{(true < case['record']).sum()}/{runs}",
-        f"{covered.sum()}/{runs}",
-        f"{model} ({count})",
+        (true < case["record"]).sum(),
+        covered.sum(),
     ]
 
 
 def report(results):
-    header = ["Case", "Best record", *METHODS, "Beats record", "Covered", "Usual model"]
+    header = ["Case", "Best record", *METHODS, "Beats record", "Covered"]
     seconds = np.median([case["seconds"] for case in results.values()])
     return "\n\n".join(
         [
@@ -159,9 +156,9 @@ def report(results):
             'Surrogate Ensembles". A centred optimum flatters any model that falls back on the '
             "middle of its data, ours included; the shifted cases are the fairer test.",
             against_published(results),
-            "**Every case**, medians. The last three columns are for the default: the "
-            "runs that beat their best record, those whose true value is within two `fun_std` of "
-            "`fun`, and the model chosen most often.",
+            "**Every case**, medians. The last two columns count the default's runs that beat "
+            "their best record, and those whose true value is within two `fun_std` of `fun`. These "
+            "functions have no noise, and `fun_std` misses detail finer than the records' spacing.",
             table(header, [case_row(name, case) for name, case in results.items()]),
             f"A default run takes {seconds:.1f} s (median).",
             "**Blind against ordinary kriging**, in the paper's setting (medians). The paper finds "

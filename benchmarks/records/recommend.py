@@ -100,7 +100,7 @@ def run(settings: Settings):
         "ages": ages,
         "runs": runs,
         "quartiles": [
-            [age, *(one_run(age, quantile, alpha, "gbn", 0) for alpha in (0.5, 1))]
+            [age, one_run(age, quantile, 0.5, "gbn", 0)]
             for age, quantile in product(ages, (0.25, 0.75))
         ],
         "known": [known_answer(*size) for size in GENERATED[: 1 if settings.quick else None]],
@@ -116,34 +116,23 @@ def means(results, key, model="gbn"):
 
 
 def cost_table(results):
-    rows = []
-    for age, model in product(results["ages"], MODELS):
-        cases = [results["runs"][f"{age} {alpha} {model}"] for alpha in ALPHAS]
-        first = {key: values[0] for key, values in cases[0].items()}
-        rows.append(
-            [f"{age} days, {first['asked']:.0f} MPa", model.upper()]
-            + [
-                f"{np.mean(c['cost']):.2f} ± {np.std(c['cost']):.2f} "
-                f"({np.mean(c['strength']) / first['asked'] - 1:+.0%})"
-                for c in cases
-            ]
-            + [f"{first['similar']:.2f}", f"{first['matched']:.2f}"]
-        )
-    alphas = [f"alpha {alpha}" for alpha in ALPHAS]
-    return table(["Environment", "Model", *alphas, "Similar", "Matched"], rows)
-
-
-def quartile_table(results):
-    rows = [
-        [
-            f"{age} days, {typical['asked']:.0f} MPa",
-            f"{typical['cost'] / typical['similar'] - 1:+.1%}",
-        ]
-        + [f"{row['strength'] / row['asked'] - 1:+.0%}" for row in (half, typical)]
-        for age, half, typical in results["quartiles"]
+    """Means over the ages, for each alpha."""
+    similar, matched, asked = (means(results, key) for key in ("similar", "matched", "asked"))
+    columns = [
+        means(results, "cost") / similar,
+        means(results, "cost", "emna") / similar,
+        means(results, "cost") / matched,
+        means(results, "strength") / asked,
     ]
-    header = ["Environment", "Cost against similar, alpha 1", "Strength, alpha 0.5", "Alpha 1"]
+    changes = np.mean(columns, axis=1).T - 1
+    rows = [[a, *(f"{x:+.1%}" for x in row)] for a, row in zip(ALPHAS, changes, strict=True)]
+    header = ["alpha", "Cost", "Cost with EMNA", "Cost against matched records", "Strength"]
     return table(header, rows)
+
+
+def quartile_misses(results):
+    misses = [half["strength"] / half["asked"] - 1 for _, half in results["quartiles"]]
+    return f"{min(misses):+.0%} to {max(misses):+.0%}"
 
 
 def report(results):
@@ -154,15 +143,14 @@ def report(results):
         [
             "**Concrete.** The 1,030 records of I-Cheng Yeh (1998), as proportions, with "
             "illustrative prices per tonne. The environment is the logarithm of an age and the "
-            f"median strength recorded at that age. Cells give the cost over {n_runs} runs (mean "
-            "± standard deviation) and, in brackets, how far a gradient-boosted model fitted to "
-            "the same records puts the mix's strength from the one asked for. *Similar* is the "
-            "result's `similar_cost`. *Matched* checks it without clustering: the mean cost of "
-            "records within about 15% of the age and 10% of the strength.",
+            f"median strength recorded at that age. Cells are means over {len(results['ages'])} "
+            f"ages and {n_runs} runs. Cost is set against the result's `similar_cost`, or against "
+            "the records within about 15% of the age and 10% of the strength. Strength is that "
+            "which a boosted model of the records gives the mix, against the one asked for.",
             cost_table(results),
-            f"A run takes {seconds[0]:.2f} s with GBN and {seconds[1]:.2f} s with EMNA.",
-            "At the lower and upper quartiles of strength, one run each:",
-            quartile_table(results),
+            f"A run takes {seconds[0]:.2f} s with GBN and {seconds[1]:.2f} s with EMNA. When the "
+            "lower or upper quartile of strength is asked for, at alpha 0.5, the strength is off "
+            f"by {quartile_misses(results)}.",
             "**Known answer.** Linear Gaussian records with three conditions, at alpha 0.25, where "
             "the optimum lies 1.5 standard deviations from the typical setting. The miss is a "
             "Mahalanobis distance, and includes the error of estimating from the records. One run "

@@ -16,7 +16,6 @@ from edaopt.samplers import EDASampler
 
 TITLE = "What each part of EDASampler earns"
 NEEDS_DATA = True
-PRECISION = 1e-8
 _usual_prior = _kernels.usual_prior
 # Each part, and the patch that takes it away.
 PARTS = {
@@ -67,9 +66,8 @@ def report(rows: list[Any]) -> str:
     lines = []
     for part, family, size, gains in rows:
         won = share_with_interval(share_won([0] * len(gains), gains), len(gains))
-        clear = f"{sum(g > PRECISION for g in gains)} / {sum(g < -PRECISION for g in gains)}"
-        lines.append([part, family, size, len(gains), won, clear])
-    header = ["Part", "Tasks", "Trials", "Pairs", "Share won", f"Won / lost by over {PRECISION}"]
+        lines.append([part, family, size, len(gains), won])
+    header = ["Part", "Tasks", "Trials", "Pairs", "Share won"]
     return (
         "The share of paired runs that the whole sampler wins against itself without one part, on "
         "the kind of task that the part is meant for. An interval that holds 0.5 shows neither "

@@ -1,3 +1,3 @@
 """The EDA of Ma, Chen and Yang, "A Gaussian Process Assisted Offline Estimation of Multivariate
-Gaussian Distribution Algorithm". docs/algorithms/records.md explains each departure.
+Gaussian Distribution Algorithm". docs/algorithms/experiments.md explains each departure.
 """
