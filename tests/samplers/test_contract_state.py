@@ -22,12 +22,7 @@ from tests.samplers.studies import (
 )
 
 
-@pytest.mark.parametrize(
-    ("kind", "objective", "first", "total"),
-    [("journal", eventful, 37, 100), ("sqlite", mixed, 17, 30)],
-    ids=["journal", "sqlite"],
-)
-def test_resume_equals_an_unbroken_run(make_sampler, tmp_path, kind, objective, first, total):
+def check_resuming(make_sampler, tmp_path, kind, objective, first, total):
     def sampler():
         return make_sampler(seed=3, constraints_func=excess if objective is eventful else None)
 
@@ -37,6 +32,14 @@ def test_resume_equals_an_unbroken_run(make_sampler, tmp_path, kind, objective, 
     )
     resumed.optimize(objective, n_trials=total - first)
     assert params_of(resumed) == params_of(run(sampler(), objective, total))
+
+
+def test_resume_equals_an_unbroken_run(make_sampler, tmp_path):
+    check_resuming(make_sampler, tmp_path, "journal", eventful, 37, 100)
+
+
+def test_resume_from_a_database_equals_an_unbroken_run(any_sampler, tmp_path):
+    check_resuming(any_sampler, tmp_path, "sqlite", mixed, 17, 30)
 
 
 def test_a_new_sampler_for_every_trial_changes_nothing(make_sampler):

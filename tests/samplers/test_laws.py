@@ -35,19 +35,21 @@ def median_distance(shown):
     return np.median([distance(seed) for seed in SEEDS])
 
 
+@cache
+def distance_with(worst, strikes=lambda x, luck: False):
+    return median_distance(lambda v, x, luck: worst * (1 + luck) if strikes(x, luck) else v)
+
+
 @pytest.mark.parametrize(("scale", "shift"), [(1, 1e4), (1e-3, -0.99), (1e12, 0), (1e-12, 0)])
 def test_a_shift_or_a_scale_does_not_matter(scale, shift):
-    plain = cache(median_distance)(lambda value, x, luck: value)
+    plain = distance_with(math.nan)
     assert median_distance(lambda value, x, luck: scale * value + shift) < 3 * plain
 
 
 @pytest.mark.parametrize("size", [30, 1e6, 1e300, math.inf])
 @pytest.mark.parametrize("strikes", [lambda x, luck: x[0] > 0.7, lambda x, luck: luck < 0.12])
 def test_how_bad_the_worst_values_are_does_not_matter(strikes, size):
-    def with_worst(worst):
-        return median_distance(lambda v, x, luck: worst * (1 + luck) if strikes(x, luck) else v)
-
-    assert with_worst(size) < 3 * with_worst(math.nan)
+    assert distance_with(size, strikes) < 3 * distance_with(math.nan, strikes)
 
 
 @pytest.mark.parametrize("failure", [math.nan, 1e9])
