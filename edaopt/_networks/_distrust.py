@@ -27,8 +27,9 @@ def warn_of_leaks(columns: Sequence[Column], data: TrainingSet, target: Hashable
         return
     if leaks := [repr(c.name) for j, c in enumerate(columns) if _auc_alone(data, j) > _LEAK_AUC]:
         warn(
-            f"{few_of(leaks)} alone all but gives {target!r} away. If that is known only after the "
-            "outcome, drop it, or the model will look far better than it is."
+            f"{'Each of ' * (len(leaks) > 1)}{few_of(leaks)} alone all but gives {target!r} away. "
+            "If that is known only after the outcome, drop it, or the model will look far better "
+            "than it is."
         )
 
 

@@ -38,6 +38,8 @@ _FEW_LEVELS = 1 / _WIDEST_SPACING
 _SAME_RUN = 1e-6
 # Outweighs any expected gain, and still says which way is out.
 _PENALTY = 1e100
+# The log of an expected gain that nobody would notice.
+_FAINT_GAIN = -7.0
 
 
 def suggest(
@@ -212,9 +214,16 @@ def _improving(
     core = ScreenedEDA(space, options, budget=len(inputs) + n, seed=int(rng.integers(2**32)))
     violations = _violations(region, done.points, campaign.within_limits)
     core.tell(inputs, values if values.shape[1] > 1 else values[:, 0], violations)
-    core.spacing = lambda points, running: (
-        spacing.penalty(points[:, :dim], running[:, :dim]) + campaign.caution(points[:, :dim])
-    )
+
+    def rescore(points: Array, running: Array, log_gains: Array) -> Array:
+        if campaign.goals.limits or campaign.goals.targets:
+            # Once no gain is to be had within the limits, the faintest must not lead beyond them.
+            faint = np.maximum(_FAINT_GAIN - log_gains, 0.0)
+            log_gains = np.maximum(log_gains, _FAINT_GAIN) - np.log1p(faint)
+        own = points[:, :dim]
+        return log_gains + spacing.penalty(own, running[:, :dim]) + campaign.caution(own)
+
+    core.rescore = rescore
     admit: Score | None = None
     if unused is None and (region.restricted or space.dim > dim):
         anchors = rng.permutation(region.sample(n, rng))

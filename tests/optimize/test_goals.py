@@ -69,6 +69,15 @@ def test_a_goal_in_the_wrong_form_shows_the_right_one(goal, message):
         edaopt.suggest(FACTORS, sheet(), **goal)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_batch_keeps_to_the_limits_when_the_model_sees_nothing_more_to_gain(seed):
+    peak = np.random.default_rng(seed).uniform(0.6, 0.9, 3)
+    runs = design(FACTORS, 24, rng=seed)
+    sheet = runs.assign(rise=-((runs - peak) ** 2).sum(axis=1), cost=runs.sum(axis=1))
+    batch = edaopt.suggest(FACTORS, sheet, 6, maximize="rise", limits={"cost": (0, 1.5)}, rng=0)
+    assert batch[[*FACTORS]].sum(axis=1).between(1, 1.501).all()
+
+
 def test_failed_runs_are_avoided_and_leave_the_model_alone():
     results = sheet(n=24)
     broke = results.a + results.b > 1.3

@@ -71,8 +71,8 @@ class ScreenedEDA(Algorithm):
     ----------
     costs : list of float
         What each point told has cost, if the caller fills it in; NaN where that is unknown.
-    spacing : callable or None
-        For batches of physical runs: what to add to the score of points, given the running ones.
+    rescore : callable or None
+        For batches of physical runs: points' scores, from the running points and their log gains.
     """
 
     options_type = ScreenedOptions
@@ -90,7 +90,7 @@ class ScreenedEDA(Algorithm):
         super().__init__(space, options, budget=budget, seed=seed)
         self.archive = Archive(space.dim, 1, 0)
         self.costs: list[float] = []
-        self.spacing: Callable[[Array, Array], Array] | None = None
+        self.rescore: Callable[[Array, Array, Array], Array] | None = None
         self._priors = TrustedPriors(prior_models)
         self._leaders = Leaders()
         self._kernels: FittedKernels | None = None
@@ -256,21 +256,21 @@ class ScreenedEDA(Algorithm):
         roams = candidates is None and not isinstance(self._leaders, ParetoLeaders)
         ties = count_steps(archive.points[rows], archive.values[rows, 0])
         wide = roams and self._steps_wide(acquisition, ties, rng)
-        if (spacing := self.spacing) is not None:
-            terms.append(lambda points: spacing(points, limits.pending))
+        if (rescore := self.rescore) is not None:
             wide = wide and len(pending) > 0  # A lone run should be the most promising one.
         if roams and not wide:
             terms.append(kernels.out_of_reach)
         ranked, n_parents = self._aim(acquisition, wide, rng)
 
         def score(points: Array) -> Array:
-            return sum((lean(points) for lean in terms), acquisition(points))
+            gains = sum((lean(points) for lean in terms), acquisition(points))
+            return rescore(points, limits.pending, gains) if rescore else gains
 
         best = self.space.snap(fill_absent(archive.points[ranked], rng))
         elite = best[: self._elite_size()]
         # A good model needs no such help, and a staircase or a batch needs room.
         unsure = self._leaders.size <= training_size(self.space.dim) and not acquisition.is_exact
-        if roams and unsure and not (wide or ties or spacing):
+        if roams and unsure and not (wide or ties or rescore):
             terms.append(elite_density(self.space, elite, archive.points[acquisition.valued]))
         proposer = Proposer(self.space, elite, rng)
         known = np.concatenate([archive.points[rows], pending])
