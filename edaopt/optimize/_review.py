@@ -27,6 +27,9 @@ if TYPE_CHECKING:
 _WIDTH = 88
 # A smaller share of the effects is not worth naming.
 _LEAST_SHARE = 0.02
+# A factor with less changes the chance of a limit only through the model's doubt.
+_IDLE_SHARE = 0.003
+_POOR_CHANCE = 0.2
 # Below this cross-validated score, the model explains too little to be relied on.
 _WEAK_SCORE = 0.2
 
@@ -201,12 +204,14 @@ def review(
     (setting,) = checked.runs(points[:1])
     best = dict(compress(setting.items(), ~np.isnan(pool[0])))
     # No part of a blend can go below nothing, or beyond the whole.
-    for part in (part for part in mixture or () if setting[part] in (0, total)):
-        ends.pop(checked.names.index(part), None)
-    notes = []
+    stuck = [checked.names.index(part) for part in mixture or () if setting[part] in (0, total)]
+    ends = {j: end for j, end in ends.items() if j not in stuck and shares[j] > _IDLE_SHARE}
+    heading, notes = "Confirm this setting:", []
     if goals.limits and (chance := campaign.chance(pool[:1])[0]) >= 0:
         notes.append(f"Its chance of a run within every limit is {chance:.0%}.")
-    return _assemble("Confirm this setting:", best, forecasts, checked.names, shares, ends, notes)
+        if chance < _POOR_CHANCE:
+            heading = "No setting is likely to meet every limit. This is the most promising:"
+    return _assemble(heading, best, forecasts, checked.names, shares, ends, notes)
 
 
 def _blended(region: Region, points: Array) -> Array:

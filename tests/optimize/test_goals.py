@@ -71,11 +71,13 @@ def test_a_goal_in_the_wrong_form_shows_the_right_one(goal, message):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_batch_keeps_to_the_limits_when_the_model_sees_nothing_more_to_gain(seed):
-    peak = np.random.default_rng(seed).uniform(0.6, 0.9, 3)
-    runs = design(FACTORS, 24, rng=seed)
-    sheet = runs.assign(rise=-((runs - peak) ** 2).sum(axis=1), cost=runs.sum(axis=1))
-    batch = edaopt.suggest(FACTORS, sheet, 6, maximize="rise", limits={"cost": (0, 1.5)}, rng=0)
-    assert batch[[*FACTORS]].sum(axis=1).between(1, 1.501).all()
+    peak, factors = np.random.default_rng(seed).uniform(0.6, 0.9, 2), dict.fromkeys("ab", (0, 1))
+    runs = design(factors, 12, rng=seed)
+    for _ in range(2):
+        sheet = runs.assign(rise=-((runs - peak) ** 2).sum(axis=1), cost=runs.a + runs.b)
+        batch = edaopt.suggest(factors, sheet, 4, maximize="rise", limits={"cost": (0, 1)}, rng=0)
+        assert (batch.a + batch.b).between(0.5, 1.001).all()
+        runs = pd.concat([runs, batch[[*factors]]], ignore_index=True)
 
 
 def test_failed_runs_are_avoided_and_leave_the_model_alone():
@@ -178,6 +180,21 @@ def test_a_review_says_what_matters_what_to_widen_and_what_is_left():
     assert pickle.loads(pickle.dumps(found)) == found
     with pytest.raises(ValueError, match="5 settings"):
         edaopt.review(FACTORS, sheet(n=4), maximize="rise")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_range_of_an_idle_factor_is_never_to_be_widened(seed):
+    factors, goal = FACTORS | {"c": [1, 2, 3]}, {"targets": {"rise": 0.9}}
+    runs = measured(design(factors, 14, rng=seed), seed)
+    more = measured(edaopt.suggest(factors, runs, 8, rng=0, **goal), seed + 1)
+    found = edaopt.review(factors, pd.concat([runs, more], ignore_index=True), rng=0, **goal)
+    assert "c" not in found.at_bounds
+
+
+@pytest.mark.parametrize(("least", "heading"), [(1.2, "Confirm"), (5, "No setting is likely")])
+def test_a_review_says_when_the_limits_are_out_of_reach(least, heading):
+    found = edaopt.review(FACTORS, sheet(n=20), limits={"rise": (least, None)}, rng=0)
+    assert str(found).startswith(heading)
 
 
 def test_a_sheet_with_chances_means_the_same_to_minimize_offline():
