@@ -5,6 +5,7 @@ from __future__ import annotations
 import calendar
 import re
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from edaopt._networks._column_states import Bins, Column
 from edaopt._tables._cells import Cells, as_dates
+from edaopt._tables._date_text import read_date_text
 from edaopt._tables._labels import positive_label
 from edaopt._validation import check_integer, check_names
 from edaopt.estimators._kriging import KrigingRegressor
@@ -28,6 +30,8 @@ _LEAST_ROWS, _MOST_ROWS = 50, 2000
 _CELLS_AT_ONCE = 2_000_000
 # The customary limits of a stable index and of a moderate shift.
 _SHIFTS = (0.1, 0.25)
+# A label that is due fewer rows in the earlier period is often unseen there by chance.
+_RARE_ROWS = 5
 
 
 class _Level(NamedTuple):
@@ -214,9 +218,8 @@ def stability(model: Any, X_then: Any, X_now: Any) -> pd.DataFrame:
         for column, *pair in zip(columns, *map(inner._read, tables), strict=True):
             if isinstance(column, Bins):
                 shifts[column.name] = _index_of_numbers(*(column.numbers(c, False) for c in pair))
-            else:  # A blank and an unseen label are apart, even where neither has a state.
-                codes = (np.where(c.blank, 0, column.encode(c, False) + 2) for c in pair)
-                shifts[column.name] = _index_of_codes(*codes)
+            else:
+                shifts[column.name] = _index_of_labels(column, *pair)
     psi = np.array([*shifts.values()])
     words = np.array(["stable", "moderate", "large"])[np.searchsorted(_SHIFTS, psi)]
     found = {"psi": psi, "shift": words, "importance": [np.nan, *inner.feature_importances_]}
@@ -233,6 +236,20 @@ def _index_of_numbers(then: np.ndarray, now: np.ndarray) -> float:
     return _index_of_codes(
         *((b + 1) * ~np.isnan(x) for b, x in zip(bins, (then, now), strict=True))
     )
+
+
+def _index_of_labels(column: Column, then: Cells, now: Cells) -> float:
+    """Blanks, rare labels and unseen ones are each a bin, beside the model's states."""
+    pooled = sum(
+        (Counter(dict(zip(c.labels, c.counts(), strict=True))) for c in (then, now)), Counter()
+    )
+    least = _RARE_ROWS * (len(then) + len(now)) / len(then)
+
+    def codes(cells: Cells) -> np.ndarray:
+        rare = cells.by_row([pooled[label] < least for label in cells.labels], False)
+        return np.select([cells.blank, rare], [0, 1], column.encode(cells, False) + 3)
+
+    return _index_of_codes(codes(then), codes(now))
 
 
 def _index_of_codes(then: np.ndarray, now: np.ndarray) -> float:
@@ -315,12 +332,17 @@ def _levels(feature: int, column: Column, cells: Cells) -> Iterator[_Level]:
 
 
 def _natural_order(labels: list[Any]) -> Callable[[tuple[Any, Any]], Any]:
-    """A key that sorts months, weekdays and texts with numbers as people do. Others stay put."""
+    """A key that sorts months, weekdays, dates and texts with numbers as people do."""
     texts = [str(label).lower() for label in labels if not str(label).startswith("(")]
     for names in (calendar.month_name[1:], calendar.day_name[:]):
         places = {name.lower()[:n]: k for k, name in enumerate(names) for n in (3, 4, None)}
         if places.keys() >= {*texts}:
             return lambda group: places.get(str(group[0]).lower(), len(places))
+    dates = dict(zip(texts, read_date_text(texts).values, strict=True))
+    if all(
+        re.search(r"[a-z]{3}|\d{4}", text) and np.isfinite(date) for text, date in dates.items()
+    ):
+        return lambda group: dates.get(str(group[0]).lower(), np.inf)
     numbers = {text: re.findall(r"\d+(?:\.\d+)?", text.replace(",", "")) for text in texts}
     if not all(isinstance(label, str) for label in labels) or not all(numbers.values()):
         return lambda group: 0

@@ -168,3 +168,28 @@ def test_stability_finds_the_column_that_has_shifted(name, change):
     found = stability(model, then, now.assign(**{name: change(now[name])}))
     assert found.index[:2].tolist() == ["(score)", name]
     assert found["shift"].tolist()[1:] == ["large", "stable", "stable", "stable"]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("n_labels", "n_now"), [(40, 500), (1000, 500), (3000, 6000)])
+def test_stability_is_not_misled_by_many_labels(n_labels, n_now):
+    rng = np.random.default_rng(n_labels)
+    shares = 1 / np.arange(1, n_labels + 1)
+    X = pd.DataFrame({"job": rng.choice(n_labels, 2000 + n_now, p=shares / shares.sum())})
+    X = X.assign(job=X.job.map("job {}".format), age=rng.normal(size=len(X)))
+    then, now = X[:2000], X[2000:]
+    model = PolytreeClassifier().fit(then, then.age + rng.logistic(size=2000) > 0)
+    assert stability(model, then, now).psi["job"] < 0.15
+    assert stability(model, then, now.assign(job="new " + now.job))["shift"]["job"] == "large"
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "ordered",
+    [["Nov-2017", "Jan-2018", "Feb-2018"], ["12/2017", "01/2018"], ["1-5", "6-9", "10-12"]],
+)
+def test_effects_put_dates_among_labels_in_order(ordered):
+    X, y = shoppers(0)
+    X["period"] = np.random.default_rng(0).choice(ordered, len(X))
+    table = effects(PolytreeClassifier().fit(X, y), X)
+    assert table.level[table.feature == "period"].tolist() == ordered
