@@ -129,6 +129,11 @@ class Results(NamedTuple):
         return np.isnan(self.values).all(axis=1) & ~self.failed
 
     @property
+    def current(self) -> Array:
+        """Which runs are under today's conditions. Another day's setting may be tried again."""
+        return self.pending | ~self.conditions.any(axis=1)
+
+    @property
     def inputs(self) -> Array:
         return np.where(self.absent, np.nan, self.points)
 

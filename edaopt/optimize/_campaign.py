@@ -18,7 +18,7 @@ from edaopt.models.kriging._regression import Forecast
 from edaopt.space._region import Region
 from edaopt.space._space import Array
 
-# A response is modelled once it has been measured at this many different settings.
+# A response is modelled once it has been measured at this many settings, or at all that there are.
 MIN_RESULTS = 5
 MAX_FACTORS = 200
 # A target is met within its noise, or within this share of the response's deviation.
@@ -73,10 +73,11 @@ class Campaign:
         labelled = [not is_number(today) for today in self.given.values()]
         further = [False] * (n_further - len(labelled)) + labelled
         categorical = np.append(self.factors.space.categorical, further).astype(bool)
+        fewest = np.clip(self.factors.space.size, 2, MIN_RESULTS)
 
         def fit(rows: Array) -> Forecast | None:
             settings = np.unique(np.nan_to_num(self._done.inputs[rows]), axis=0)
-            enough = len(settings) >= MIN_RESULTS
+            enough = rows.sum() >= MIN_RESULTS and len(settings) >= fewest
             return Forecast(self._inputs[rows], values[rows], categorical) if enough else None
 
         bounded = measured & (sides != 0)

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from edaopt._sheets._allowed_runs import read_region
 from edaopt._sheets._factors import Factors
-from edaopt._sheets._results import read_goals
+from edaopt._sheets._results import Results, read_goals
 from edaopt._threads import one_blas_thread
 from edaopt._validation import check_integer, check_rng
 from edaopt.algorithms.screened._algorithm import ScreenedEDA
@@ -20,7 +20,7 @@ from edaopt.designs._options import Options
 from edaopt.optimize._campaign import MIN_RESULTS, Campaign
 from edaopt.space._region import Region
 from edaopt.space._space import Array, Space, in_cube
-from edaopt.space._variables import Real
+from edaopt.space._variables import Categorical, Real
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -152,7 +152,7 @@ def _check_request(factors: Factors, n: int, responses: list[Hashable]) -> None:
 
 def _next_points(campaign: Campaign, n: int, rng: np.random.Generator) -> Array:
     """The model's choice, and a design for what the model cannot choose."""
-    region, made = campaign.region, campaign.runs.points
+    region, made = campaign.region, campaign.runs.points[campaign.runs.current]
     unused, points = region.unused(made, n), made[:0]
     if n and campaign.has_aim:
         # Untried labels tie, and the first listed must not always win.
@@ -179,7 +179,7 @@ def _spacing(campaign: Campaign, n: int) -> Spacing:
     lengths = np.min([fit.lengths / fit.lengths.min() for fit in fits], axis=0)[: region.space.dim]
     done = runs.take(~runs.pending)
     best = done.points[campaign.merit(done.inputs).argmax()]
-    spacing = Spacing(region.space, lengths, done.points, best, n + int(runs.pending.sum()))
+    spacing = Spacing(region.space, lengths, done, best, n + int(runs.pending.sum()))
     if region.candidates is not None and len(region.candidates) <= _SHORT_LIST:
         spacing.radius = 0.0
     return spacing
@@ -193,8 +193,9 @@ def _likeliest(
     pool = campaign.promising(campaign.log_chance, rng) if unused is None else unused
     scores, taken = campaign.log_chance(runs.blank_absent(space, pool)), runs.points[runs.pending]
     # Runs that differ only in factors that do not apply to them are one run.
-    rows = np.vstack([runs.inputs, runs.blank_absent(space, pool)])
-    firsts = np.unique(np.nan_to_num(rows, nan=-1), axis=0, return_index=True)[1] - len(runs.points)
+    made = runs.inputs[runs.current]
+    rows = np.vstack([made, runs.blank_absent(space, pool)])
+    firsts = np.unique(np.nan_to_num(rows, nan=-1), axis=0, return_index=True)[1] - len(made)
     left = np.sort(firsts[firsts >= 0])
     for _ in range(min(n, len(left))):
         best = (scores[left] + spacing.penalty(pool[left], taken)).argmax()
@@ -209,7 +210,16 @@ def _improving(
     region, runs, described = campaign.region, campaign.runs, campaign.factors.described
     done, dim = runs.take(~runs.pending), region.space.dim
     inputs, values = described(done.inputs), campaign.losses
-    space = Space([*region.space.variables, *[Real(0, 1)] * (inputs.shape[1] - dim)])
+    variables = [*region.space.variables, *[Real(0, 1)] * (inputs.shape[1] - dim)]
+    listed = None if unused is None else described(unused)
+    pending = described(runs.points[runs.pending])
+    if listed is not None and not done.current.all():
+        # The algorithm repeats no point, so a label tells today's runs from those of other days.
+        variables.append(day := Categorical(["today", "other"]))
+        today, other = Space([day]).from_levels(np.arange(2)[:, None])[:, 0]
+        inputs = np.column_stack([inputs, np.where(done.current, today, other)])
+        listed, pending = (np.insert(x, x.shape[1], today, axis=1) for x in (listed, pending))
+    space = Space(variables)
     options = ScreenedOptions(n_startup_trials=MIN_RESULTS, additive_labels=True)
     core = ScreenedEDA(space, options, budget=len(inputs) + n, seed=int(rng.integers(2**32)))
     violations = _violations(region, done.points, campaign.within_limits)
@@ -228,8 +238,6 @@ def _improving(
     if unused is None and (region.restricted or space.dim > dim):
         anchors = rng.permutation(region.sample(n, rng))
         admit = lambda points: described(region.admit(points[:, :dim], anchors))  # noqa: E731
-    listed = None if unused is None else described(unused)
-    pending = described(runs.points[runs.pending])
     return core.ask_batch(n, rng, pending=pending, admit=admit, candidates=listed)[:, :dim]
 
 
@@ -248,14 +256,14 @@ def _violations(region: Region, points: Array, within_limits: Array) -> Array | 
 class Spacing:
     """How far apart n runs should be, given each variable's length scale in the unit cube."""
 
-    def __init__(self, space: Space, lengths: Array, told: Array, best: Array, n: int) -> None:
-        self._labelled, self._told = space.categorical, KDTree(told)
+    def __init__(self, space: Space, lengths: Array, done: Results, best: Array, n: int) -> None:
+        self._labelled, self._told = space.categorical, KDTree(done.points[done.current])
         fine = ~space.categorical & (~space.discrete | (space.n_levels > _FEW_LEVELS))
         relevance = np.minimum(lengths[fine].min() / lengths, 1.0) if fine.any() else 0 * lengths
         self._weights = np.where(relevance > 1 / _IRRELEVANT, relevance, 0.0)
         self.radius = 0.0
         if fine.any():
-            gaps = np.unique(self._distances(told, best[None]))
+            gaps = np.unique(self._distances(done.points, best[None]))
             crowding = gaps[min(_NEIGHBOURS, len(gaps) - 1)] / 2 or np.inf
             # A large batch must still fit into half of each range.
             room = n ** (-1 / self._weights[fine].sum()) / 2

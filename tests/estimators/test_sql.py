@@ -117,6 +117,16 @@ def test_scores_equal_predict_proba(database, which, campaign, request):
     assert database.check(model, X).columns.tolist() == [*X, "score"]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_trees_that_run_out_of_questions_are_written(database, seed):
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame(rng.integers(2, size=(400, 3)), columns=[*"abc"])
+    y = 3 * (X.a ^ X.b) + X.c + rng.logistic(size=400) > 2
+    model = fit(NetworkBlendClassifier(random_state=0), X, y)
+    assert not all(question.answers.any() for question in model._scorecard.card.trees.questions)
+    database.check(model, X[:40])
+
+
 def test_the_columns_types_do_not_matter(database, model, campaign):
     X = campaign[0][::50].reset_index(drop=True)
     X = X.astype(object).map(str).where(X.notna(), "")

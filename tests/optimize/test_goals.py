@@ -119,6 +119,29 @@ def test_a_response_with_few_results_leaves_the_others_at_work():
     assert measured(runs).rise.min() > 1.6
 
 
+@pytest.mark.parametrize("goal", [{"maximize": "rise"}, {"limits": {"rise": (4.5, None)}}])
+@pytest.mark.parametrize("today", ["A", "C"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_setting_of_another_lot_may_be_tried_on_todays(seed, today, goal):
+    factors, rng = {"tin": ["steel", "glass"], "heat": [1, 2, 3, 4]}, np.random.default_rng(seed)
+    runs = design(factors, 8, rng=seed)
+    runs["rise"] = runs.heat + (runs.tin == "glass") + rng.normal(0, 0.05, 8)
+    results = pd.concat([runs.assign(lot="B"), runs.nsmallest(3, "rise").assign(lot="A")])
+    batch = edaopt.suggest(factors, results, 2, given={"lot": today}, rng=0, **goal)
+    assert batch.loc[0, ["tin", "heat"]].tolist() == ["glass", 4]
+    with pytest.raises(ValueError, match="Only 0 of the 8"):
+        edaopt.suggest(factors, results, given={"lot": "B"}, **goal)
+
+
+def test_a_replicated_factorial_of_four_settings_can_be_reviewed():
+    factors = {"tin": ["steel", "glass"], "heat": [1, 2]}
+    runs = pd.concat([design(factors, 4, rng=0)] * 3, ignore_index=True)
+    runs["rise"] = runs.heat + (runs.tin == "glass") + np.random.default_rng(0).normal(0, 0.1, 12)
+    found = edaopt.review(factors, runs, maximize="rise", rng=0)
+    assert found.best == {"tin": "glass", "heat": 2}
+    assert found.predicted == pytest.approx(3, abs=0.2)
+
+
 @pytest.mark.parametrize("today", [20, 80])
 def test_runs_are_the_best_for_todays_conditions(today):
     rng, results = np.random.default_rng(0), design(FACTORS, 40, rng=0)

@@ -298,8 +298,9 @@ class _Terms:
 
     def answer(self, question: Question) -> str:
         state, yes = self.cells[question.feature].state(), np.flatnonzero(question.answers)
-        if len(yes) == yes[-1] - yes[0] + 1:
-            test = f"{state} BETWEEN {yes[0]} AND {yes[-1]}"
+        first, last = yes.min(initial=len(question.answers)), yes.max(initial=-1)
+        if len(yes) > last - first:  # A question that nothing answers with yes is an empty range.
+            test = f"{state} BETWEEN {first} AND {last}"
         else:
             test = self._sql.among(state, map(str, yes))
         return self._define(

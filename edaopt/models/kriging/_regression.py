@@ -332,7 +332,7 @@ def _add_trend(ordinary: Kernel, points: Array, values: Array, sites: Array) -> 
         if all({*map(tuple, terms)} != {*map(tuple, kernel.terms)} for kernel in kernels):
             kernels.append(_fit_from_two_starts(replace(start, terms=terms), points, values, prior))
     return min(
-        kernels, key=lambda k: (_held_out_errors(Kriging(k, points, values), sites) ** 2).sum()
+        kernels, key=lambda k: math.hypot(*_held_out_errors(Kriging(k, points, values), sites))
     )
 
 
