@@ -101,17 +101,13 @@ def _response(load: Load) -> list[str]:
 def _experiments(load: Load) -> list[str]:
     results = load("designs.rounds")
     ours, baybe = (
-        [
-            np.mean([np.mean(results[r][m][k]) for r in rounds.REACTIONS])
-            for k in ("scores", "seconds")
-        ]
-        for m in (rounds.OURS, "BayBE")
+        np.mean([np.mean(results[reaction][method]["scores"]) for reaction in rounds.REACTIONS])
+        for method in (rounds.OURS, "BayBE")
     )
     return [
         "Choosing the next experiments",
         "BayBE",
-        f"A best yield of {ours[0]:.1f}% against {baybe[0]:.1f}%, at {ours[1] / baybe[1]:.2f} of "
-        "its CPU",
+        f"A best yield of {ours:.1f}% against {baybe:.1f}%",
         "The lead is within noise, and these tasks were used in development.",
     ]
 

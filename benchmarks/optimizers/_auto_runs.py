@@ -33,7 +33,7 @@ class Meter:
         self.budget, self.target, self.nfev, self.best = budget, target, 0, np.inf
         self.x = None
         self._evaluator = Evaluator(
-            problem.fun, read_scipy_constraints(problem.constraints, space.dim, 1e-4), space
+            problem.fun, read_scipy_constraints(problem.constraints, space, 1e-4), space
         )
         self.n_constraints = self._peek(self.high[None])[1].shape[1]
 
