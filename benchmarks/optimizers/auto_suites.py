@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks._harness import Settings, table
-from benchmarks.optimizers._auto_runs import SCIPY_PEERS, cached_peer, run_ours
+from benchmarks.optimizers._auto_runs import SCIPY_PEERS, cached_peer, run_ours, solved
 from benchmarks.optimizers._awkward import AWKWARD, with_noise
 from benchmarks.optimizers._engineering import ENGINEERING
 from edaopt.problems import MIXED_INTEGER, Problem
@@ -57,7 +57,7 @@ def evaluations(settings: Settings, suite: Suite, method: str) -> dict[str, list
         for seed in range(n_runs):
             case = with_noise(problem, noise, seed), budget, stop, seed, truth
             found = run_ours(*case) if method == "auto" else cached_peer(settings, method, *case)
-            is_solved = found["best"] is not None and found["best"] <= target
+            (is_solved,) = solved([found], target)
             needed.setdefault(problem.name, []).append(found["nfev"] if is_solved else None)
     return needed
 
@@ -75,9 +75,9 @@ def report(results: dict[str, Any]) -> str:
         unsolved += [problem for problem, runs in methods["auto"].items() if None in runs]
         for method, problems in methods.items():
             runs = [count for counts in problems.values() for count in counts]
-            solved, budget = [*filter(None, runs)], SUITES[name].methods[method][0]
-            median = f"{np.median(solved):,.0f}" if solved else ""
-            rows.append([name, method, f"{budget:,}", len(runs), len(solved), median])
+            needed, budget = [*filter(None, runs)], SUITES[name].methods[method][0]
+            median = f"{np.median(needed):,.0f}" if needed else ""
+            rows.append([name, method, f"{budget:,}", len(runs), len(needed), median])
     header = ["Problems", "Method", "Budget", "Runs", "Solved", "Their median evaluations"]
     return f"""\
 The {len(MIXED_INTEGER)} mixed-integer problems are those of the histogram EDA's paper, solved when

@@ -129,8 +129,9 @@ class ScreenedEDA(Algorithm):
     def ask_untried(self, limits: ProposalLimits, rng: np.random.Generator) -> tuple[Array, float]:
         with one_blas_thread():
             ranked = self._side_candidates(limits, rng)
-            if limits.first_untried(ranked) is None:
-                ranked = self._ranked_candidates(limits, rng)
+            if (row := limits.first_untried(ranked)) is not None:
+                return ranked[row], math.nan
+            ranked = self._ranked_candidates(limits, rng)
         if (row := limits.first_untried(ranked)) is None:
             return find_untried(limits, ranked[:_MAX_NEAR_MISSES], rng), math.nan
         return ranked[row], math.nan
