@@ -171,7 +171,7 @@ def review(
     Raises
     ------
     ValueError
-        If no response has differing results at five settings or more.
+        If no response has differing results at five settings, or at all if there are fewer.
 
     Examples
     --------

@@ -61,9 +61,9 @@ def suggest(
 ) -> pd.DataFrame:
     """The n runs to make next, given the results so far.
 
-    The runs differ from each other and from every run in ``results``. Until five settings have
-    results, or while all results are equal, the runs form a design that fills the gaps. Nothing is
-    kept between calls: add the new runs to your table, and call again.
+    The runs differ from each other and from every run in ``results`` that had today's ``given``
+    values. Until five settings have results, or while all results are equal, the runs form a design
+    that fills the gaps. Nothing is kept between calls: add the runs to your table, and call again.
 
     Parameters
     ----------
