@@ -37,14 +37,15 @@ RULES = {
     "x0 <= 1.5 x1": lambda x: x[..., 0] - 1.5 * x[..., 1],
     "The sum of all is at most 2": lambda x: x.sum(axis=-1) - 2,
     "x0 and x1 lie in a disc": lambda x: np.hypot(x[..., 0] - 0.5, x[..., 1] - 0.5) - 0.5,
+    "x0, x1 and x2 lie in a ball": lambda x: np.linalg.norm(x[..., :3] - 0.5, axis=-1) - 0.5,
     "The sum of all is 1": lambda x: abs(x.sum(axis=-1) - 1),
 }
 
 
-def minimize(X, y, seed):
+def minimize(X, y, seed, bounds=None):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        result = edaopt.minimize_offline(X, y, rng=seed)
+        result = edaopt.minimize_offline(X, y, bounds, rng=seed)
     return result, " ".join(str(warning.message) for warning in caught)
 
 
@@ -58,13 +59,14 @@ def with_fault(fault, seed):
 
 
 def with_rule(rule, seed):
-    rng = np.random.default_rng([2, seed])
+    rng = np.random.default_rng([3, seed])
     X = rng.dirichlet([2] * DIM, 999) if rule.endswith("is 1") else rng.random((999, DIM))
     X = X[RULES[rule](X) < 1e-9][:N_POINTS]
     bottom = [1, 0 if rule == "x0 <= 1.5 x1" else 1, 0.7, 0.6]
     y = 10 * ((X - bottom) ** 2).sum(axis=1) + rng.normal(0, NOISE, N_POINTS)
-    result, _ = minimize(X, y, seed)
-    return [RULES[rule](result.x) > 1e-3 and result.success, "was kept to" in result.message]
+    results = [minimize(X, y, seed, bounds)[0] for bounds in (None, [(0, 1)] * DIM)]
+    broken = [RULES[rule](result.x) > 1e-3 and result.success for result in results]
+    return broken + ["was kept to" in result.message for result in results]
 
 
 def run(settings: Settings):
@@ -99,10 +101,12 @@ def report(results):
                 ],
             ),
             "Here every record obeys a rule that is not stated, and the bowl's bottom lies beyond "
-            "it. Without a rule the bottom is in a corner, and holding back is a false alarm.",
+            "it. Without a rule the bottom is in a corner, and holding back is a loss. The table "
+            "counts answers that break the rule and report success, and those that were held to "
+            "the records' region, without `bounds` and with the unit cube as `bounds`.",
             table(
-                ["Rule", "Broken, with success", "Held to the records' region"],
-                [[name, count(broken), count(held)] for name, (broken, held) in rules.items()],
+                ["Rule", "Broken", "Broken, with bounds", "Held", "Held, with bounds"],
+                [[name, *map(count, columns)] for name, columns in rules.items()],
             ),
         ]
     )

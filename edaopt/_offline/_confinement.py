@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from edaopt._offline._past_data import Axis
-from edaopt.algorithms.offline._hull import Hull, broken_rules
+from edaopt.algorithms.offline._hull import Hull, broken_rules, uncovered_pairs
 from edaopt.space._region import Region
 from edaopt.space._space import Array
 
@@ -21,7 +21,8 @@ class Confinement:
     """The allowed points, narrowed by each rule of the records that a search is found to break.
 
     Rules are between *amounts*: the numbers, in the user's units, of the ordered variables that
-    every record has.
+    every record has. Where the user has given no range, as ``unbounded`` says of each variable,
+    the records' region stands in for one.
 
     Attributes
     ----------
@@ -31,7 +32,12 @@ class Confinement:
     """
 
     def __init__(
-        self, axes: Sequence[Axis], rows: Array, region: Region, rng: np.random.Generator
+        self,
+        axes: Sequence[Axis],
+        rows: Array,
+        region: Region,
+        unbounded: Array,
+        rng: np.random.Generator,
     ) -> None:
         self._region, self._space = region, region.space
         self._columns = np.flatnonzero([axis.has_amounts for axis in axes])
@@ -43,6 +49,7 @@ class Confinement:
             listed = region.listed()
             self.is_listed = listed is not None
             self.allowed = region.sample(1, rng) if listed is None else listed
+        self._unbounded = np.flatnonzero(unbounded[self._columns])
 
     def repair(self, points: Array) -> tuple[Array, Array]:
         """The nearest points that keep the rules, and which of them do and are allowed."""
@@ -80,11 +87,15 @@ class Confinement:
         if not self._axes:
             return []
         amounts = self._amounts(point[None])[0]
-        return broken_rules(self._records, amounts, *self._references(), self.hulls)
+        rules = broken_rules(self._records, amounts, *self._references(), self.hulls)
+        return rules or uncovered_pairs(self._records, amounts, self._unbounded, self.hulls)
 
     def hold_to(self, hulls: list[Hull]) -> None:
-        """Add rules. Each replaces those that it implies."""
+        """Add rules. Each takes in those that share its columns, and replaces those it implies."""
         for new in hulls:
+            if not new.log:
+                linked = [old.columns for old in self.hulls if new.overlaps(old)]
+                new = Hull(self._records, np.unique(np.concatenate([new.columns, *linked])))
             self.hulls = [old for old in self.hulls if not new.implies(old)] + [new]
 
     def positions(self, hulls: list[Hull]) -> list[int]:

@@ -125,14 +125,19 @@ class OfflineProblem:
         rng: np.random.Generator,
         taken: Sequence[Mapping[Any, Any]] = (),
         region: Region | None = None,
+        unbounded: Sequence[Hashable] = (),
     ) -> Found:
-        """The best setting within ``variables`` and ``region``, away from those ``taken``."""
+        """The best setting within ``variables`` and ``region``, away from those ``taken``.
+
+        The ``unbounded`` variables are those for which the user has not said what is allowed.
+        """
         axes, guard = axes_of(self.data, variables), self._options.guard
         with one_blas_thread():
             landscape = self._landscape(list(axes.values()))
             view, avoided = _View(list(axes.values()), landscape.rows), _taken_inputs(axes, taken)
             region = region or Region(view.space)
-            limits = Confinement(list(axes.values()), landscape.distinct_rows, region, rng)
+            flags = np.array([name in unbounded for name in axes])
+            limits = Confinement(list(axes.values()), landscape.distinct_rows, region, flags, rng)
             point, n_generations, broken = self._search(
                 view, lambda points: landscape.score(view.inputs(points), avoided), limits, rng
             )

@@ -47,8 +47,8 @@ def minimize_offline(
         The value at each point, or the name of its column in ``X``. Omit it with a study.
     bounds : sequence, dict or scipy.optimize.Bounds, optional
         Where to search: a ``(low, high)`` pair or a variable such as `edaopt.Integer` for each
-        column, or a dict of them for some. The default is the recorded range. Records outside
-        the bounds still inform the model.
+        column, or a dict of them for some. Without one, a column keeps to the region that the
+        records cover. Records outside the bounds still inform the model.
 
         The dict may be the factors of `edaopt.qmc.design`, and then the other columns are
         ignored. It is read so if it holds a list of levels or a distribution, or comes with one
@@ -98,7 +98,8 @@ def minimize_offline(
     factors = Factors(spanning(data, candidates))
     region = read_region(factors, total=total, **allowed)
     problem = OfflineProblem(data, options, data.direction or 1)
-    found = problem.solve(factors.variables, generator, region=region)
+    unbounded = data.inferred if candidates is None else ()
+    found = problem.solve(factors.variables, generator, region=region, unbounded=unbounded)
     (setting,) = factors.runs(found.point[None])
     if doubt := found.doubt():
         warn(doubt)

@@ -1,9 +1,12 @@
 """What minimize_offline makes of untidy records, of their own rules, and of design's arguments."""
 
+from itertools import combinations
+
 import numpy as np
 import optuna
 import pandas as pd
 import pytest
+from scipy.spatial import ConvexHull
 
 import edaopt
 from edaopt._offline._reading import read_past
@@ -158,6 +161,20 @@ def test_the_answer_obeys_what_every_record_obeys(name):
     assert obeys(result.x)
     assert result.success
     assert cost(result.x.to_frame().T.astype(float))[0] <= cost(table).min() + 1e-3
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_without_bounds_the_answer_is_a_blend_of_records_in_any_two_columns(seed):
+    rng = np.random.default_rng(seed)
+    dim, power = rng.integers(2, 6), rng.uniform(1.5, 6)
+    points = rng.uniform(-1, 1, (400, dim))
+    points = points[np.linalg.norm(points[:, :2], power, axis=1) < 1][: rng.integers(25, 60)]
+    scales = rng.uniform(0.1, 100, dim)
+    result = minimize(points * scales, ((points - rng.choice([-1, 1], dim)) ** 2).sum(axis=1))
+    assert result.success
+    for pair in map(list, combinations(range(dim), 2)):
+        faces = ConvexHull(points[:, pair]).equations
+        assert (faces @ np.append((result.x / scales)[pair], 1)).max() < 1e-3
 
 
 def _is_held_at_a_corner(seed, radius):

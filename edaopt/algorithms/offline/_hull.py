@@ -2,13 +2,15 @@
 
 A point that is a blend of records obeys every linear rule that they do. But in many dimensions
 nearly every point lies outside the records' hull, merely by chance. So a point is held to the hull
-only in those columns where the records avoid more room than chance explains.
+only in those columns where the records avoid more room than chance explains, or in two columns
+at a time, where the hull leaves out little.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 
 import numpy as np
 from scipy.optimize import linprog, nnls
@@ -37,13 +39,15 @@ _MANY_CORNERS, _MAX_COLUMNS_TO_THIN = 200, 5
 # In two columns, the area of the records' hull is set against those of some samples.
 _MOST_MEASURED, _N_SAMPLES = 200, 50
 _TOLERANCE, _STIFF = 1e-6, 1e4
+# Pairs are formed of the columns in which a point lies furthest out. A gap is in recorded spans.
+_MOST_PAIRED, _LEAST_GAP = 30, 1e-4
 
 
 class Hull:
     """The blends of the records in some columns, of their logarithms if ``log``."""
 
     def __init__(self, records: Array, columns: Array, log: bool = False) -> None:
-        self.columns, self._log = columns, log
+        self.columns, self.log = columns, log
         corners = np.unique(self._own(records), axis=0)
         self._origin, spans = corners.min(axis=0), np.ptp(corners, axis=0)
         self._spans = np.where(spans > 0, spans, np.where(self._origin, np.abs(self._origin), 1.0))
@@ -54,7 +58,7 @@ class Hull:
 
     def _own(self, points: Array) -> Array:
         part = points[:, self.columns]
-        return np.log(np.maximum(part, 1e-300)) if self._log else part
+        return np.log(np.maximum(part, 1e-300)) if self.log else part
 
     def project(self, points: Array, held: Array | None = None) -> Array:
         """The nearest points of the hull, with the ``held`` cells moved as little as possible."""
@@ -66,7 +70,7 @@ class Hull:
             for place, weights in zip(places, np.where(stiff, _STIFF, 1.0), strict=True):
                 place[:] = self._nearest_blend(place, weights)
         nearest, part = points.copy(), self._origin + places * self._spans
-        nearest[:, self.columns] = np.exp(part) if self._log else part
+        nearest[:, self.columns] = np.exp(part) if self.log else part
         return nearest
 
     def _nearest_blend(self, place: Array, weights: Array) -> Array:
@@ -75,8 +79,13 @@ class Hull:
         shares = nnls(system, np.eye(len(system))[-1], maxiter=30 * max(system.shape))[0]
         return shares @ self._corners / shares.sum() if shares.any() else self._corners[0]
 
+    def overlaps(self, other: Hull) -> bool:
+        """Whether both are about several columns, and share one."""
+        are_joint = min(len(self.columns), len(other.columns)) > 1
+        return are_joint and bool(np.isin(self.columns, other.columns).any())
+
     def implies(self, other: Hull) -> bool:
-        alike = self._log == other._log or len(other.columns) == 1
+        alike = self.log == other.log or len(other.columns) == 1
         return alike and bool(np.isin(other.columns, self.columns).all())
 
     def distances(self, points: Array) -> Array:
@@ -109,8 +118,8 @@ def broken_rules(
     if product and product.distances(point[None])[0] > _THIN:
         return [product]
     even, shuffled = even.copy(), shuffled.copy()
-    joint = [hull.columns for hull in known if len(hull.columns) > 1]
-    for columns in joint:  # A rule that is known must not be found again.
+    # A rule that is known must not be found again.
+    for columns in (hull.columns for hull in known if len(hull.columns) > 1):
         for reference in (even, shuffled):
             reference[:, columns] = records[np.arange(len(reference)) % len(records)][:, columns]
     suspects = list(_suspects(records, np.clip(point, low, high), even, shuffled))
@@ -119,8 +128,26 @@ def broken_rules(
         return []
     bar = min(_AS_LIKELY * least, _SIGNIFICANCE)
     columns = np.concatenate([c for p, c in suspects if p <= bar and len(c) <= len(likeliest)])
-    linked = [other for other in joint if np.isin(other, columns).any()]
-    return [Hull(records, np.unique(np.concatenate([columns, *linked])))]
+    return [Hull(records, np.unique(columns))]
+
+
+def uncovered_pairs(
+    records: Array, point: Array, columns: Array, known: Sequence[Hull]
+) -> list[Hull]:
+    """Hulls of two of these columns that the point has left, by chance or not. None overlap."""
+    depths = np.minimum((records <= point).mean(axis=0), (records >= point).mean(axis=0))
+    outermost = np.sort(columns[np.argsort(depths[columns], kind="stable")[:_MOST_PAIRED]])
+    hulls = [
+        Hull(records, np.array(pair))
+        for pair in combinations(outermost, 2)
+        if not any(np.isin(pair, hull.columns).all() for hull in known)
+    ]
+    gaps = np.array([hull.distances(point[None])[0] for hull in hulls])
+    found: list[Hull] = []
+    for k in np.argsort(-gaps):
+        if gaps[k] > _LEAST_GAP and not any(map(hulls[k].overlaps, found)):
+            found.append(hulls[k])
+    return found
 
 
 def _suspects(
