@@ -47,10 +47,11 @@ Each section gives the command that measures it again, after `pip install -e ".[
 `make bench` writes these pages from the files in `benchmarks/results/`. Add `--quick` for a short
 run that leaves the stored results alone. Peers have their default settings unless a section says
 otherwise. Their results are cached, and `--fresh-peers` recomputes them. Times are CPU times with
-one BLAS thread under Python 3.11, and intervals are 95%. A peer's cached time may come from another
-machine. Every second real tuning task was used in development, and the figures come from the
-others, apart from the eight with published results. Elsewhere, a section says which of its tasks
-were used in development; figures on those flatter edaopt.
+one BLAS thread under Python 3.11, and a peer's cached time may come from another machine. The
+column ± gives the widest 95% margin in its row. Every second real tuning task was used in
+development, and the figures come from the others, apart from the eight with published results.
+Elsewhere, a section says which of its tasks were used in development; figures on those flatter
+edaopt.
 """
 
 

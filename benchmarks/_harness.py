@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 RESULTS = Path(__file__).parent / "results"
+Z_95 = 1.96
 
 
 def to_json(data: Any) -> str:
@@ -61,17 +62,34 @@ def timed(compute: Callable[[], Any]) -> tuple[Any, float]:
     return result, time.process_time() - start
 
 
+@dataclass(frozen=True)
+class Estimate:
+    """A figure, and the margin of its 95% interval."""
+
+    value: float
+    margin: float
+    digits: int = 2
+
+    def __str__(self) -> str:
+        return f"{self.value:.{self.digits}f}"
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Markdown. If any cell is an `Estimate`, a last column has each row's widest margin."""
+    rows = list(rows)
+    margins = [_widest_margin(row) for row in rows]
+    if any(margins):
+        header = [*header, "±"]
+        rows = [[*row, margin] for row, margin in zip(rows, margins, strict=True)]
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def wilson_interval(share: float, n: int) -> tuple[float, float]:
-    """The 95% Wilson score interval of a share of ``n`` runs."""
-    z = 1.96
-    centre = (share + z * z / (2 * n)) / (1 + z * z / n)
-    radius = z * math.sqrt(share * (1 - share) / n + z * z / (4 * n * n)) / (1 + z * z / n)
-    return centre - radius, centre + radius
+def _widest_margin(row: Sequence[Any]) -> str:
+    estimates = [cell for cell in row if isinstance(cell, Estimate)]
+    if not estimates:
+        return ""
+    return f"{max(cell.margin for cell in estimates):.{estimates[0].digits}f}"
 
 
 def share_won(ours: Sequence[Any], theirs: Sequence[Any]) -> float:
@@ -79,6 +97,8 @@ def share_won(ours: Sequence[Any], theirs: Sequence[Any]) -> float:
     return sum((a < b) + (a == b) / 2 for a, b in zip(ours, theirs, strict=True)) / len(ours)
 
 
-def share_with_interval(share: float, n: int) -> str:
-    low, high = wilson_interval(share, n)
-    return f"{share:.2f} ({low:.2f}-{high:.2f})"
+def estimated_share(share: float, n: int) -> Estimate:
+    """A share of ``n`` runs, with the longer side of its Wilson score interval."""
+    centre = (share + Z_95**2 / (2 * n)) / (1 + Z_95**2 / n)
+    radius = Z_95 * math.sqrt(share * (1 - share) / n + (Z_95 / (2 * n)) ** 2) / (1 + Z_95**2 / n)
+    return Estimate(share, abs(centre - share) + radius)

@@ -44,8 +44,8 @@ def _search(load: Load) -> list[str]:
     return [
         "Tuning by cross-validation",
         "`RandomizedSearchCV`, 100 settings",
-        f"Needs {fits} of its fits, and has the better CV score in {cv[:4]} of pairs",
-        f"On test rows it wins {test[:4]}. On such quick fits it needs {cpu} of the CPU.",
+        f"Needs {fits} of its fits, and has the better CV score in {cv} of pairs",
+        f"On test rows it wins {test}. On such quick fits it needs {cpu} of the CPU.",
     ]
 
 

@@ -21,7 +21,7 @@ from typing import Any
 
 from scipy.stats import binomtest
 
-from benchmarks._harness import RESULTS, share_with_interval, share_won, table, timed, to_json
+from benchmarks._harness import RESULTS, estimated_share, share_won, table, timed, to_json
 from benchmarks._headlines import MEASURES
 
 ROOT = Path(__file__).parent.parent
@@ -79,7 +79,7 @@ def verdict(ours: list[Any], theirs: list[Any]) -> str:
 def row(name: str, checkout: Any, ref: Any) -> list[Any]:
     pairs = map(MEASURES[name].losses, checkout["outcomes"], ref["outcomes"])
     ours, theirs = map(list, zip(*pairs, strict=True))
-    share = share_with_interval(share_won(ours, theirs), len(ours))
+    share = estimated_share(share_won(ours, theirs), len(ours))
     cpu = f"{checkout['seconds'] / ref['seconds']:.2f}"
     return [name, len(ours), share, cpu, verdict(ours, theirs)]
 

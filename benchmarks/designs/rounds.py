@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 import edaopt
-from benchmarks._harness import Settings, table
+from benchmarks._harness import Z_95, Estimate, Settings, table
 from benchmarks.designs import _campaigns
 from benchmarks.designs._campaigns import BATCH, REACTIONS, TABLES, Planner, Task, campaign
 
@@ -78,8 +78,8 @@ def run(settings: Settings) -> dict[str, Any]:
     return results
 
 
-def mean(values: Any) -> str:
-    return f"{np.mean(values):.1f} ± {1.96 * stats.sem(values):.1f}"
+def mean(values: Any) -> Estimate:
+    return Estimate(np.mean(values), Z_95 * stats.sem(values), digits=1)
 
 
 def report(results: dict[str, Any]) -> str:

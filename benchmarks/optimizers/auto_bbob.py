@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from benchmarks._harness import share_with_interval, share_won, table
+from benchmarks._harness import estimated_share, share_won, table
 from benchmarks.optimizers._auto_runs import (
     SCIPY_PEERS,
     cached_peer,
@@ -55,7 +55,7 @@ def _suite_report(suite, cases):
         if part := [case for case in cases if case["function"] in functions]:
             rows.append([group, len(part), *(f"{share(part, peer):.2f}" for peer in PEERS)])
     shares = [share(cases, peer) for peer in PEERS]
-    rows.append(["All", len(cases), *(share_with_interval(won, len(cases)) for won in shares)])
+    rows.append(["All", len(cases), *(estimated_share(won, len(cases)) for won in shares)])
     runs = {name: [case[name] for case in cases] for name in ("auto", *PEERS)}
     notes = "; ".join(
         f"{name} {sum(solved(some, PRECISION))}, at {microseconds(some)}"

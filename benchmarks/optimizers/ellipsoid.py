@@ -53,13 +53,14 @@ def report(results: dict[str, list[Run]]) -> str:
         rows.append(
             [
                 name,
-                f"{solved.sum()} of {len(runs)}",
+                len(runs),
+                solved.sum(),
                 f"{np.median(column(runs, 'error')):.2g}",
                 f"{np.median(counts):,.0f}",
                 f"{np.median(counts) / peer:.2f}",
             ]
         )
-    header = ["Method", "Solved", "Median error", "Median evaluations", "Ratio"]
+    header = ["Method", "Runs", "Solved", "Median error", "Median evaluations", "Ratio"]
     return (
         "A 10-variable ellipsoid of condition 1e6, shifted and rotated anew for each run, to an "
         f"error of 1e-8 within {BUDGET:,} evaluations. The `cmaes` package starts at the centre "

@@ -50,7 +50,8 @@ def _row(name: str, dim: int, method: str, runs: list[dict[str, Any]]) -> list[A
         name,
         dim,
         method,
-        f"{column(runs, 'solved').sum()} of {len(runs)}",
+        len(runs),
+        column(runs, "solved").sum(),
         f"{np.mean(column(runs, 'error')):.3g}",
         f"{paper_value:.3g}",
         f"{counts.mean():,.0f}",
@@ -59,7 +60,7 @@ def _row(name: str, dim: int, method: str, runs: list[dict[str, Any]]) -> list[A
 
 
 def report(results: list[dict[str, Any]]) -> str:
-    header = ["Function", "Variables", "Method", "Solved", "Mean best value", "Paper"]
+    header = ["Function", "Variables", "Method", "Runs", "Solved", "Mean best value", "Paper"]
     header += ["Mean evaluations", "Paper"]
     return (
         "Runs to an error of 1e-6 within 300,000 evaluations, beside Tables 5 to 8 of Segovia "

@@ -108,11 +108,11 @@ def number(value):
 def against_published(results):
     ours = [results[f"{function} centred Latin"]["default"] for function in FUNCTIONS]
     rows = [
-        [function, f"{number(np.mean(values))} ± {number(np.std(values))}"]
-        + [f"{peer[k][0]} ± {peer[k][1]}" for peer in PUBLISHED.values()]
+        [function, number(np.mean(values)), number(np.std(values))]
+        + [figure for peer in PUBLISHED.values() for figure in peer[k]]
         for k, (function, values) in enumerate(zip(FUNCTIONS, ours, strict=True))
     ]
-    return table(["Function", "default", "GPEME (offline)", "DDEA-SE"], rows)
+    return table(["Function", "default", "SD", "GPEME (offline)", "SD", "DDEA-SE", "SD"], rows)
 
 
 def paper_table(results):
@@ -124,7 +124,7 @@ def paper_table(results):
         case = results[f"{function} centred {sampling}"]
         wins = np.less(case["blind polished"], case["ordinary polished"])
         medians = [number(np.median(case[key])) for key in keys]
-        rows.append([function, *medians, f"{wins.sum()}/{len(wins)}"])
+        rows.append([function, *medians, f"{wins.mean():.0%}"])
     header = ["Blind", "Ordinary", "True function", "Blind, polished", "Ordinary, polished"]
     return table(["Function", *header, "Polished blind is lower"], rows)
 
@@ -151,7 +151,7 @@ def report(results):
             "is 0. `blind` and `ordinary` are the paper's forms (`guard=False`). Normal data "
             "follow the paper: their standard deviation is half the range, so most points lie "
             "outside the bounds. A shifted optimum lies anywhere in the middle 80% of each range.",
-            "**Centred Latin data**, mean ± standard deviation. The peers' figures are from Wang, "
+            "**Centred Latin data**, means and deviations (SD). The peers' figures are from Wang, "
             'Jin, Sun and Doherty, "Offline Data-Driven Evolutionary Optimization Using Selective '
             'Surrogate Ensembles". A centred optimum flatters any model that falls back on the '
             "middle of its data, ours included; the shifted cases are the fairer test.",

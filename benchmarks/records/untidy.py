@@ -79,8 +79,8 @@ def run(settings: Settings):
     }
 
 
-def count(flags):
-    return f"{int(sum(flags))}/{len(flags)}"
+def share(flags):
+    return f"{np.mean(flags):.0%}"
 
 
 def report(results):
@@ -88,25 +88,26 @@ def report(results):
     return "\n\n".join(
         [
             f"A bowl in {DIM} variables, recorded {N_POINTS} times with noise of {NOISE}. Regret "
-            "is the true value at the answer, less the least possible.",
+            "is the true value at the answer, less the least possible. Each row has "
+            f"{faults['None'].shape[1]} runs.",
             table(
                 ["Fault", "Median regret", "Worst regret", "Median `fun_std`", "A row is named"],
                 [
                     [
                         name,
                         *map("{:.3f}".format, (np.median(loss), loss.max(), np.median(std))),
-                        count(named),
+                        share(named),
                     ]
                     for name, (loss, std, named) in faults.items()
                 ],
             ),
             "Here every record obeys a rule that is not stated, and the bowl's bottom lies beyond "
             "it. Without a rule the bottom is in a corner, and holding back is a loss. The table "
-            "counts answers that break the rule and report success, and those that were held to "
+            "gives the answers that break the rule and report success, and those that were held to "
             "the records' region, without `bounds` and with the unit cube as `bounds`.",
             table(
                 ["Rule", "Broken", "Broken, with bounds", "Held", "Held, with bounds"],
-                [[name, *map(count, columns)] for name, columns in rules.items()],
+                [[name, *map(share, columns)] for name, columns in rules.items()],
             ),
         ]
     )

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from benchmarks._harness import Settings, share_with_interval, share_won, table
+from benchmarks._harness import Settings, estimated_share, share_won, table
 from benchmarks.samplers._runs import peer_run, run_study
 from benchmarks.samplers._tasks import Task
 from edaopt.samplers import EDASampler
@@ -83,7 +83,7 @@ def match_table(rows: list[Any]) -> str:
     for row in rows:
         won, n = share(row)
         cells = lines.setdefault((row["peer"], row["family"], n), {})
-        cells[row["trials"]] = share_with_interval(won, n)
+        cells[row["trials"]] = estimated_share(won, n)
     return table(
         ["Against", "Tasks", "Pairs", *(f"Won at {size:,} trials" for size in sizes)],
         [[*key, *(cells.get(size, "") for size in sizes)] for key, cells in lines.items()],

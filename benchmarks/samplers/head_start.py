@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import optuna
 
-from benchmarks._harness import Settings, share_with_interval, share_won, table, timed
+from benchmarks._harness import Settings, estimated_share, share_won, table, timed
 from benchmarks.samplers._runs import PEERS
 from benchmarks.samplers._tuning import TuningTask, regrets, smooth_pairs, tuning_tasks
 from benchmarks.samplers.overhead import milliseconds, objective, study_with
@@ -116,7 +116,7 @@ def trials_to_match(results: dict[str, Any]) -> int | None:
 
 def report(results: dict[str, Any]) -> str:
     n, many = results["pairs"], results["many"]
-    rows = [[*MATCHES[m], share_with_interval(won, n)] for m, won in results["won"].items()]
+    rows = [[*MATCHES[m], estimated_share(won, n)] for m, won in results["won"].items()]
     trials = trials_to_match(results)
     when = f"in {trials} trials" if trials else f"not within {LONGEST} trials"
     return (

@@ -7,7 +7,7 @@ from typing import Any
 
 import optuna
 
-from benchmarks._harness import Settings, share_with_interval, share_won, table
+from benchmarks._harness import Settings, estimated_share, share_won, table
 from benchmarks.samplers import _tasks as tasks
 from benchmarks.samplers._comparison import Match, match_table, play, with_seeds
 from benchmarks.samplers._runs import peer_run, run_study
@@ -76,7 +76,7 @@ def run(settings: Settings) -> dict[str, Any]:
 
 def report(results: dict[str, Any]) -> str:
     ours, tpe, names = results["best"]["ours"], results["best"]["tpe"], results["names"]
-    rows = [[w, share_with_interval(share_won(ours[w], tpe[w]), len(names))] for w in ours]
+    rows = [[w, estimated_share(share_won(ours[w], tpe[w]), len(names))] for w in ours]
     return (
         "Simulated: the oldest running trial is told just before each new one is asked. TPE has "
         "its default constant liar.\n\n"

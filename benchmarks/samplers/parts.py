@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 from unittest.mock import patch
 
-from benchmarks._harness import Settings, share_with_interval, share_won, table
+from benchmarks._harness import Settings, estimated_share, share_won, table
 from benchmarks.samplers import _tasks as tasks
 from benchmarks.samplers._comparison import Pairs, own_run, with_seeds
 from benchmarks.samplers._runs import run_study
@@ -65,11 +65,11 @@ def run(settings: Settings) -> list[Any]:
 def report(rows: list[Any]) -> str:
     lines = []
     for part, family, size, gains in rows:
-        won = share_with_interval(share_won([0] * len(gains), gains), len(gains))
+        won = estimated_share(share_won([0] * len(gains), gains), len(gains))
         lines.append([part, family, size, len(gains), won])
     header = ["Part", "Tasks", "Trials", "Pairs", "Share won"]
     return (
         "The share of paired runs that the whole sampler wins against itself without one part, on "
-        "the kind of task that the part is meant for. An interval that holds 0.5 shows neither "
-        "help nor harm.\n\n" + table(header, lines)
+        "the kind of task that the part is meant for. A share within its margin of 0.5 shows "
+        "neither help nor harm.\n\n" + table(header, lines)
     )

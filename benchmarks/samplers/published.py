@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import optuna
 
-from benchmarks._harness import Settings, table
+from benchmarks._harness import Z_95, Estimate, Settings, table
 from benchmarks.samplers._tuning import numeric_task, seeded
 from edaopt.samplers import EDASampler
 
@@ -48,11 +48,13 @@ def run(settings: Settings) -> dict[str, Any]:
 def report(results: dict[str, Any]) -> str:
     shares = ("A quarter", "Half", "All")
     columns = zip(shares, results["ours"], results["error"], results["rivals"], strict=True)
-    rows = [[b, f"{m:.2f} ± {e:.2f}", *(f"{r:.2f}" for r in rivals)] for b, m, e, rivals in columns]
+    rows = [
+        [b, Estimate(m, Z_95 * e), *(f"{r:.2f}" for r in rivals)] for b, m, e, rivals in columns
+    ]
     return (
         "The eight numeric YAHPO tasks of the mlr3mbo project's comparison. A score of 0 is random "
         "search with the whole budget of 100 to 146 trials, and 1 is the best of a million random "
-        f"settings. Ours is the mean of {N_SEEDS} seeds, with its standard error. The others come "
+        f"settings. Ours is the mean of {N_SEEDS} seeds, and the margin is ours. The others come "
         "from that project's published results, with 30 seeds and an older TPE. mlr3mbo was tuned "
         "on these tasks.\n\n" + table(["Budget", "EDASampler", *RIVALS.values()], rows)
     )

@@ -12,7 +12,7 @@ from scipy.stats import loguniform, randint, uniform
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.model_selection import HalvingRandomSearchCV, RandomizedSearchCV, StratifiedKFold
 
-from benchmarks._harness import Settings, share_with_interval, share_won, table, timed
+from benchmarks._harness import Settings, estimated_share, share_won, table, timed
 from benchmarks.samplers._live import _TABLES, _table
 from edaopt.model_selection import EDASearchCV
 from edaopt.model_selection._space import SearchSpace
@@ -123,9 +123,7 @@ def line(label: str, runs: list[Any], peers: list[Any]) -> list[Any]:
         {key: np.array([r[key] for r in side]) for key in side[0]} for side in (runs, peers)
     )
     costs = (f"{ours[key].sum() / theirs[key].sum():.2f}" for key in ("fits", "cpu"))
-    shares = (
-        share_with_interval(share_won(-ours[k], -theirs[k]), len(runs)) for k in ("cv", "test")
-    )
+    shares = (estimated_share(share_won(-ours[k], -theirs[k]), len(runs)) for k in ("cv", "test"))
     return [label, *costs, *shares, f"{np.mean(ours['test'] - theirs['test']):+.4f}"]
 
 

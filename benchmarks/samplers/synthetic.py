@@ -37,7 +37,7 @@ def report(rows: list[Any]) -> str:
         "`coco-experiment`, instances 1 to 5. The four scikit-learn tasks fit real models, and one "
         "has a nested conditional space. NAS-Bench-201 is three more tables, of categories only. "
         "The tuning tables and the odd-numbered functions were used in development. Seeds repeat "
-        "across tasks here, so the intervals are a little optimistic.\n\n"
+        "across tasks here, so the margins are a little optimistic.\n\n"
         f"{match_table(rows)}\n\n"
         f"At {last} trials TPE wins most pairs on: {lost}."
     )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import optuna
 
-from benchmarks._harness import Settings, share_with_interval, share_won, table
+from benchmarks._harness import Settings, estimated_share, share_won, table
 from benchmarks.samplers._runs import PEERS
 from benchmarks.samplers._tuning import TuningTask, regrets, seeded, tuning_tasks
 from edaopt.pruners import CurvePruner
@@ -83,7 +83,7 @@ def report(results: dict[str, Any]) -> str:
         True: ("`cost=` and `CurvePruner`", "TPE and `MedianPruner`"),
     }
     rows = [
-        [*sides[prunes], family, *(share_with_interval(s, results["pairs"]) for s in shares)]
+        [*sides[prunes], family, *(estimated_share(s, results["pairs"]) for s in shares)]
         for family, prunes, shares in results["won"]
     ]
     time = time_to_match(results)

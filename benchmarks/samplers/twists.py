@@ -8,7 +8,7 @@ from typing import Any
 
 import optuna
 
-from benchmarks._harness import Settings, share_with_interval, share_won, table
+from benchmarks._harness import Settings, estimated_share, share_won, table
 from benchmarks.samplers._twists import TWISTS, tune
 from edaopt.pruners import CurvePruner
 from edaopt.samplers import EDASampler
@@ -33,7 +33,7 @@ def report(rows: list[Any]) -> str:
     lines = []
     for twist in TWISTS:
         ours, theirs = zip(*(row[1:] for row in rows if twist in row[0]), strict=True)
-        lines.append([twist, len(ours), share_with_interval(share_won(ours, theirs), len(ours))])
+        lines.append([twist, len(ours), estimated_share(share_won(ours, theirs), len(ours))])
     return (
         f"A bowl in five parameters gets each pair of the twists below, with {N_SEEDS} seeds that "
         f"also place its optimum. After {N_TRIALS} trials, `EDASampler` with `CurvePruner` meets "
