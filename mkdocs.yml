@@ -37,7 +37,6 @@ nav:
   - Ranking customers:
       - response-models.md
       - reporting.md
-      - uplift.md
       - tables.md
       - networks.md
   - Planning experiments:

@@ -47,11 +47,11 @@ Each section gives the command that measures it again, after `pip install -e ".[
 `make bench` writes these pages from the files in `benchmarks/results/`. Add `--quick` for a short
 run that leaves the stored results alone. Peers have their default settings unless a section says
 otherwise. Their results are cached, and `--fresh-peers` recomputes them. Times are CPU times with
-one BLAS thread under Python 3.11, and a peer's cached time may come from another machine. The
-column ± gives the widest 95% margin in its row. Every second real tuning task was used in
-development, and the figures come from the others, apart from the eight with published results.
-Elsewhere, a section says which of its tasks were used in development; figures on those flatter
-edaopt.
+one BLAS thread. Each result file names its release and its machine, and a peer's cached time may
+come from another. The column ± gives the widest 95% margin in its row. Every second real tuning
+task was used in development, and the figures come from the others, apart from the eight with
+published results. Elsewhere, a section says which of its tasks were used in development; figures on
+those flatter edaopt.
 """
 
 
@@ -101,8 +101,9 @@ def render_section(section: str) -> str:
             parts.append(f"{command} has no stored result.")
             continue
         stored = stored_result(name)
-        origin = f"{command}, with edaopt {stored['release']} on {stored['machine'].split(',')[0]}"
-        parts += [origin, module.report(stored["results"]).strip()]
+        if stored["release"] != edaopt.__version__:
+            command += f", with edaopt {stored['release']}"
+        parts += [command, module.report(stored["results"]).strip()]
         if hasattr(module, "chart"):
             picture = f"{name.split('.')[1]}.png"
             module.chart(stored["results"]).savefig(DOCS / "benchmarks" / picture, dpi=130)

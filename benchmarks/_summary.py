@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks._harness import table
-from benchmarks.designs import rounds
+from benchmarks.designs import rounds, space_filling
 from benchmarks.networks import response
 from benchmarks.networks._peer_classifiers import CATBOOST, EBM
 from benchmarks.optimizers import auto_bbob
@@ -113,13 +113,7 @@ def _experiments(load: Load) -> list[str]:
 
 
 def _designs(load: Load) -> list[str]:
-    ratios = []
-    for methods in load("designs.space_filling").values():
-        distances = {
-            m: np.mean([run["distance"] for run in runs]) for m, runs in methods.items() if runs
-        }
-        peers = [distance for m, distance in distances.items() if not m.startswith("`")]
-        ratios.append(distances['`"maximin"`'] / max(peers))
+    ratios = space_filling.distance_ratios(load("designs.space_filling"))
     return [
         "Space-filling designs",
         "SMT; OpenTURNS",

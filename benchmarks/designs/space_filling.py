@@ -48,25 +48,26 @@ def figures(results: dict[str, Any], key: str, form: str) -> str:
     return table(["Method", *results], rows)
 
 
-def ratios(results: dict[str, Any]) -> str:
-    rows = []
-    for size, runs in results.items():
-        maximin, maxpro = runs['`"maximin"`'], runs['`"maxpro"`']
-        distance = mean(maximin, "distance") / max(
-            mean(runs[name], "distance") for name in PEERS if runs[name]
-        )
-        seconds = mean(maximin, "seconds") / mean(runs["SMT `ese`"], "seconds")
-        product = mean(maxpro, "maxpro") / min(
-            mean(other, "maxpro") for other in runs.values() if other and other is not maxpro
-        )
-        rows.append([size, *(f"{ratio:.3f}" for ratio in (distance, seconds, product))])
-    header = [
-        "n x d",
-        '`"maximin"` distance / best peer\'s (higher is better)',
-        '`"maximin"` time / SMT\'s',
-        '`"maxpro"` value / next best (lower is better)',
+def distance_ratios(results: dict[str, Any]) -> list[float]:
+    """For each size, our minimum distance over the best peer's."""
+    return [
+        mean(runs['`"maximin"`'], "distance")
+        / max(mean(runs[name], "distance") for name in PEERS if runs[name])
+        for runs in results.values()
     ]
-    return table(header, rows)
+
+
+def ratios(results: dict[str, Any]) -> str:
+    distances, products = distance_ratios(results), []
+    for runs in results.values():
+        maxpro = runs['`"maxpro"`']
+        others = [mean(other, "maxpro") for other in runs.values() if other and other is not maxpro]
+        products.append(mean(maxpro, "maxpro") / min(others))
+    return (
+        f'The minimum distance of `"maximin"` is {min(distances):.2f} to {max(distances):.2f} '
+        'times the best peer\'s. The MaxPro value of `"maxpro"`, where lower is better, is '
+        f"{min(products):.2f} to {max(products):.2f} times the next best."
+    )
 
 
 def report(results: dict[str, Any]) -> str:

@@ -114,6 +114,7 @@ def report(results: dict) -> str:
     }
     held_out = [means[name] for name in HELD_OUT if name in means]
     development = [means[name] for name in DEVELOPMENT if name in means]
+    chosen = {m: np.mean([models[m][0] for models in development]) for m in (BLEND, CATBOOST)}
     network = [
         [condition, *(f"{gain:+.4f}" for gain in (*np.mean(gains, 0), np.median(gains, 0)[0]))]
         for condition, gains in results["network"].items()
@@ -134,11 +135,10 @@ These are the means over the {len(held_out)} tables that had no part in choosing
 
 {_summary(held_out)}
 
-These are the means over the {len(development)} tables on which the defaults were chosen.
-
-{_summary(development)}
-
-Gentle CatBoost has the higher AUC on these of the tables: {", ".join(behind) or "none"}.
+On the {len(development)} tables on which the defaults were chosen, the blend's mean AUC is \
+{chosen[BLEND]:.4f} and gentle
+CatBoost's {chosen[CATBOOST]:.4f}. Of all the tables, gentle CatBoost leads on: \
+{", ".join(behind) or "none"}.
 
 This is what the network adds to the blend's curves and trees, on the first group of tables. With
 few rows, its extra weights can turn a weak fit into none, which gives every row the base rate.

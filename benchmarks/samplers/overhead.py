@@ -119,8 +119,10 @@ def report(results: dict[str, Any]) -> str:
     costs = results["ms"]
     first, _, middle, _ = costs.values()
     rows = []
-    for name in ["Random", "TPE", "EDA", *PAPER_SAMPLERS]:
+    for name in ["Random", "TPE", "EDA"]:
         rows.append([f"`{name}Sampler`", *(f"{cost[name]:.1f}" for cost in costs.values())])
+    slowest = (max(cost[name] for name in PAPER_SAMPLERS) for cost in costs.values())
+    rows.append(["The slowest of the papers' samplers", *(f"{cost:.1f}" for cost in slowest)])
     memory = "; ".join(f"`{name}` {a:.2f} and {b:.2f} kB" for name, (a, b) in results["kb"].items())
     wide, best, (size, seconds) = results["wide_ms"], results["wide_best"], results["resume"]
     return (

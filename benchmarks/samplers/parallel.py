@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections import Counter
 from typing import Any
 
+import numpy as np
 import optuna
 
-from benchmarks._harness import Settings, estimated_share, share_won, table
+from benchmarks._harness import Settings, share_won
 from benchmarks.samplers import _tasks as tasks
 from benchmarks.samplers._comparison import Match, match_table, play, with_seeds
 from benchmarks.samplers._runs import peer_run, run_study
@@ -76,13 +77,14 @@ def run(settings: Settings) -> dict[str, Any]:
 
 def report(results: dict[str, Any]) -> str:
     ours, tpe, names = results["best"]["ours"], results["best"]["tpe"], results["names"]
-    rows = [[w, estimated_share(share_won(ours[w], tpe[w]), len(names))] for w in ours]
+    shares = [share_won(ours[width], tpe[width]) for width in ours]
+    *_, our_calls, random_calls = np.max(results["calls"], axis=0)
     return (
         "Simulated: the oldest running trial is told just before each new one is asked. TPE has "
         "its default constant liar.\n\n"
         f"{match_table(results['matches'])}\n\n"
-        f"After {N_TRIALS} trials, with one run on each of {len(names)} tasks:\n\n"
-        f"{table(['In flight', 'Share won against TPE'], rows)}\n\n"
-        "Calls to a shared storage for one trial of five parameters:\n\n"
-        + table(["Finished trials", "In flight", "EDASampler", "RandomSampler"], results["calls"])
+        f"After {N_TRIALS} trials with {', '.join(map(str, ours))} in flight, it wins "
+        f"{min(shares):.2f} to {max(shares):.2f} of only {len(names)} pairs each. Whatever the "
+        f"study's size, a trial of five parameters makes at most {our_calls} calls to a shared "
+        f"storage, against `RandomSampler`'s {random_calls}."
     )
