@@ -21,8 +21,7 @@ TITLE = "Pruning"
 NEEDS_DATA = True
 FAMILIES = ("lcbench", "taskset", "boosting", "early stopping")
 BUDGETS = (10, 30)  # in whole runs
-# With early stopping, `MedianPruner` makes hundreds of trials a study, which takes long.
-N_PAIRS, N_PAIRS_IF_EARLY_STOPPING, N_RANDOM = 60, 24, 100
+N_PAIRS, N_RANDOM = 60, 100
 OURS = "EDASampler", "CurvePruner"
 RIVALS = [("TPE", "MedianPruner"), ("EDASampler", "MedianPruner"), ("EDASampler", "no pruner")]
 SAMPLERS = {"TPE": TPESampler, "EDASampler": EDASampler}
@@ -82,8 +81,7 @@ def run(settings: Settings) -> dict[str, Any]:
     budgets = (3, 5) if settings.quick else BUDGETS
     results = {}
     for family in FAMILIES:
-        n_pairs = N_PAIRS_IF_EARLY_STOPPING if family == "early stopping" else N_PAIRS
-        pairs = seeded(family_tasks(settings, family), 1 if settings.quick else n_pairs)
+        pairs = seeded(family_tasks(settings, family), 1 if settings.quick else N_PAIRS)
         best: dict[str, list[Any]] = {}
         for sampler, pruner in (OURS, *RIVALS):
             for task, seed in pairs:
@@ -119,11 +117,11 @@ def report(results: dict[str, Any]) -> str:
         for k, budget in enumerate(budgets):
             won = (f"{share_won(best[ours][:, k], best[rival][:, k]):.2f}" for rival in rivals)
             means = (f"{regret[arm][:, k].mean():.2f}" for arm in (ours, rivals[0]))
-            rows.append([name, len(best[ours]), budget, *won, *means])
-    header = ["Tasks", "Pairs", "Whole runs", *(f"Won against {rival}" for rival in rivals)]
+            rows.append([name, budget, *won, *means])
+    header = ["Tasks", "Whole runs", *(f"Won against {rival}" for rival in rivals)]
     return f"""\
-`EDASampler` with `CurvePruner` meets each rival. A share of 60 pairs is uncertain by about 0.12,
-and one of 24 by 0.2.
+`EDASampler` with `CurvePruner` meets each rival in {N_PAIRS} pairs, so a share is uncertain by
+about 0.12.
 Each study may spend the training steps of {budgets[0]} or {budgets[1]} whole runs.
 lcbench is a surrogate of 52-epoch networks. taskset gives the nearest of some recorded curves, so
 exact repeats, which `CurvePruner` stops, are more common there than in live training. The last two

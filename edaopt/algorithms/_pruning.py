@@ -261,7 +261,9 @@ def should_stop(runs: CompleteRuns, reports: Reports, patience: int = 1) -> bool
     step, so_far = curve.steps[-1], len(curve.values)
     if so_far >= N_OPENING_REPORTS and curve.values == best.values[:so_far]:
         return runs.repeat and patience == 1  # at best it would tie
-    if step < best.steps[0] or curve.values[-1] <= best.at(step):
+    # Where lengths differ, every faster learner leads at first, so a lead shows nothing.
+    lead_counts = runs.shortest == runs.longest or patience > 1
+    if step < best.steps[0] or (lead_counts and curve.values[-1] <= best.at(step)):
         return False
     # Forecasts miss late gains, such as those of a schedule. The leaders show how large.
     surprises = (leader.forecast(step, leader.steps[-1]) - leader.values[-1] for leader in leaders)

@@ -310,3 +310,10 @@ def test_the_work_for_a_report_does_not_grow_with_the_curve(monkeypatch):
 def test_under_early_stopping_a_run_that_would_need_far_longer_than_the_best_is_stopped():
     history = [decay(0.3, 0.5, range(1, 15)), decay(0.4, 0.05, range(1, 300))]
     assert stop_of(study_of(*history), decay(0.3, 0.01, range(1, 1000))) < 10
+
+
+@pytest.mark.parametrize("rate", [0.5, 1.0, 2.0])
+def test_under_early_stopping_a_fast_learner_is_judged_by_its_end_and_not_by_its_lead(rate):
+    history = [{s: 0.3 + s**-0.5 for s in range(1, 200)}, decay(0.6, 0.5, range(1, 15))]
+    assert stop_of(study_of(*history), decay(0.55, rate)) < 15  # It leads until step 16.
+    assert stop_of(study_of(*history), decay(0.25, rate)) is None
