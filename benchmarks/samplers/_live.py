@@ -25,6 +25,15 @@ _TABLES = (
     ("AER", "PhDPublications", "gender"),
 )
 _TRAINING_ROWS, _HELD_OUT_ROWS = 350, 400
+# None of these was used in development. Each gives this many rows to fit, and as many to score.
+_LARGER_TABLES = (
+    ("modeldata", "wa_churn", "churn"),
+    ("AER", "SmokeBan", "smoker"),
+    ("AER", "HealthInsurance", "insurance"),
+    ("carData", "Arrests", "released"),
+    ("DAAG", "spam7", "yesno"),
+)
+MORE_ROWS = 2000
 
 
 @cache
@@ -42,7 +51,8 @@ def _objective(table: tuple[str, ...], fit: Callable[..., Any], loss: str, seed:
     """The seed picks the training and held-out rows."""
     features, labels = _table(*table)
     rows = np.random.default_rng(seed).permutation(len(labels))
-    train, test = rows[:_TRAINING_ROWS], rows[_TRAINING_ROWS:][:_HELD_OUT_ROWS]
+    sizes = (MORE_ROWS, MORE_ROWS) if table in _LARGER_TABLES else (_TRAINING_ROWS, _HELD_OUT_ROWS)
+    train, test, _ = np.split(rows, np.cumsum(sizes))
 
     def objective(trial: Any) -> float:
         predicted = fit(trial, features[train], labels[train]).predict(features[test])
@@ -114,8 +124,10 @@ MODELS = {
 }
 
 
-def live_tasks(model: str, half: Literal["development", "report"] = "report") -> list[Task]:
+def live_tasks(
+    model: str, group: Literal["development", "report", "larger"] = "report"
+) -> list[Task]:
+    tables = _LARGER_TABLES if group == "larger" else _TABLES[group == "report" :: 2]
     return [
-        Task(f"{model}/{table[1]}", partial(_objective, table, *MODELS[model]))
-        for table in _TABLES[half == "report" :: 2]
+        Task(f"{model}/{table[1]}", partial(_objective, table, *MODELS[model])) for table in tables
     ]

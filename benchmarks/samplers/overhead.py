@@ -18,6 +18,7 @@ from edaopt import samplers
 
 TITLE = "CPU and memory per trial"
 PAPER_SAMPLERS = ["Histogram", "EMNA", "Polytree", "GBN", "Cultural", "SelfAdaptive"]
+N_SEEDS = 7
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
 
@@ -46,11 +47,11 @@ def milliseconds(
     return {name: 1e3 * seconds / n_trials for name, seconds in spent.items()}
 
 
-def costs_after(trials: list[Any], n_trials: int, with_tpe: bool) -> dict[str, float]:
+def costs_after(trials: list[Any], n_trials: int, with_tpe: bool, seed: int) -> dict[str, float]:
     makers = {"Random": RandomSampler, "EDA": samplers.EDASampler}
     makers |= {name: getattr(samplers, f"{name}Sampler") for name in PAPER_SAMPLERS}
     makers |= {"TPE": TPESampler} if with_tpe else {}
-    studies = {name: study_with(make(seed=0), trials) for name, make in makers.items()}
+    studies = {name: study_with(make(seed=seed), trials) for name, make in makers.items()}
     if trials:
         for study in studies.values():
             study.optimize(objective, 1)  # reads the history, which is timed apart
@@ -85,7 +86,10 @@ def run(settings: Settings) -> dict[str, Any]:
     history = optuna.create_study(sampler=samplers.HistogramSampler(seed=0, n_trials=sizes[-1]))
     history.optimize(objective, sizes[-1])
     trials = history.get_trials(deepcopy=False)
-    costs = {n: costs_after(trials[:n], n_timed, n < sizes[-1]) for n in (0, *sizes)}
+    seeds, costs = range(1 if settings.quick else N_SEEDS), {}
+    for n in (0, *sizes):
+        runs = [costs_after(trials[:n], n_timed, n < sizes[-1], seed) for seed in seeds]
+        costs[n] = {name: np.mean([cost[name] for cost in runs]) for name in runs[0]}
     slow = study_with(TPESampler(seed=0), trials)
     slow.optimize(objective, 1)
     costs[sizes[-1]] |= milliseconds({"TPE": slow}, 10)
@@ -127,8 +131,8 @@ def report(results: dict[str, Any]) -> str:
     wide, best, (size, seconds) = results["wide_ms"], results["wide_best"], results["resume"]
     return (
         "CPU milliseconds per trial, Optuna's own work included, with ten float parameters and "
-        "in-memory storage. Each figure is the mean of 100 trials (10 for TPE's last) that "
-        "continue one shared history; repeats differ by about 15%.\n\n"
+        "in-memory storage. Each figure is the mean of 100 trials that continue one shared "
+        f"history, over {N_SEEDS} seeds; TPE's last is of 10 trials and one seed.\n\n"
         f"{table(['From trial', *costs], rows)}\n\n"
         f"- `EDASampler` takes {first['EDA'] / first['TPE']:.2f} of TPE's CPU in the first 100 "
         f"trials, and {middle['EDA'] / middle['TPE']:.2f} at trial 2,000.\n"
