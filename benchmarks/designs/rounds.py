@@ -110,7 +110,7 @@ def report(results: dict[str, Any]) -> str:
             "Runs made, in whole batches, until one is among the best 2% of a table of candidates. "
             "The tables are from the collection of Liang et al. (2021), with replicates averaged:",
             table(["Table", *methods], needed),
-            "CPU seconds for a batch; the peers were timed on a machine about half as fast:",
+            "CPU seconds for a batch; the peers were timed on a machine about a third as fast:",
             table(["Task", *methods[:-1]], seconds),
             "The share of suggested runs whose result fell within two standard deviations of the "
             f"prediction was {', '.join(covered)}.",

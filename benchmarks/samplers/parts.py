@@ -47,7 +47,7 @@ def run(settings: Settings) -> list[Any]:
     plain = tasks.coco("bbob", 5)
     smooth = [(task.as_task(), seed) for task, seed in smooth_pairs(settings)]
     stepped = [pair for family in TABLES for pair in pairs_of(settings, family)[:36]]
-    bowls = with_seeds([plain[f - 1] for f in (1, 2, 10, 11)], 10)
+    bowls = with_seeds([plain[f - 1] for f in (1, 2, 10, 11)], 40)
     cases = [
         ("Gaussian process", "smooth tuning tasks", smooth, 30),
         ("Density of the best trials", "bbob, 5-D", with_seeds(plain[1::2], 10), 30),
