@@ -66,7 +66,7 @@ def with_rule(rule, seed):
     y = 10 * ((X - bottom) ** 2).sum(axis=1) + rng.normal(0, NOISE, N_POINTS)
     results = [minimize(X, y, seed, bounds)[0] for bounds in (None, [(0, 1)] * DIM)]
     broken = [RULES[rule](result.x) > 1e-3 and result.success for result in results]
-    return broken + ["was kept to" in result.message for result in results]
+    return [*broken, *("was kept to" in result.message for result in results), results[1].success]
 
 
 def run(settings: Settings):
@@ -104,9 +104,17 @@ def report(results):
             "Here every record obeys a rule that is not stated, and the bowl's bottom lies beyond "
             "it. Without a rule the bottom is in a corner, and holding back is a loss. The table "
             "gives the answers that break the rule and report success, and those that were held to "
-            "the records' region, without `bounds` and with the unit cube as `bounds`.",
+            "the records' region, without `bounds` and with the unit cube as `bounds`. With "
+            "`bounds`, an answer may leave that region, and is then no success.",
             table(
-                ["Rule", "Broken", "Broken, with bounds", "Held", "Held, with bounds"],
+                [
+                    "Rule",
+                    "Broken",
+                    "Broken, with bounds",
+                    "Held",
+                    "Held, with bounds",
+                    "Success, with bounds",
+                ],
                 [[name, *map(share, columns)] for name, columns in rules.items()],
             ),
         ]

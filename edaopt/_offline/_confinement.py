@@ -90,6 +90,11 @@ class Confinement:
         rules = broken_rules(self._records, amounts, *self._references(), self.hulls)
         return rules or uncovered_pairs(self._records, amounts, self._unbounded, self.hulls)
 
+    def uncovered(self, point: Array) -> list[Hull]:
+        """Where the point lies outside the records, even if by chance and within its ranges."""
+        amounts, every = self._amounts(point[None])[0], np.arange(len(self._axes))
+        return uncovered_pairs(self._records, amounts, every, self.hulls)
+
     def hold_to(self, hulls: list[Hull]) -> None:
         """Add rules. Each takes in those that share its columns, and replaces those it implies."""
         for new in hulls:

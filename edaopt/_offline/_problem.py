@@ -32,6 +32,7 @@ class Found(NamedTuple):
 
     ``absent`` names the variables of a conditional space that play no part in it. ``held`` names
     those that a rule of the records kept back, and ``outside`` those that break such a rule.
+    ``uncovered`` names those in which it lies beyond the records, whether or not a rule shows.
     """
 
     point: Array
@@ -42,6 +43,7 @@ class Found(NamedTuple):
     remoteness: float
     held: list[Hashable]
     outside: list[Hashable]
+    uncovered: list[Hashable]
     n_generations: int
     kriging: str
     cv_score: float
@@ -153,6 +155,7 @@ class OfflineProblem:
             remoteness=float(landscape.remoteness(inputs)[0]),
             held=[names[j] for j in limits.positions(limits.hulls)],
             outside=[names[j] for j in limits.positions(broken)],
+            uncovered=[names[j] for j in limits.positions(limits.uncovered(point))],
             n_generations=n_generations,
             kriging=surrogate.name,
             cv_score=surrogate.held_out.score,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from edaopt._offline._problem import OfflineProblem, Setting
+from edaopt._offline._problem import Found, OfflineProblem, Setting
 from edaopt._offline._reading import factor_names, is_study, read_past, spanning
 from edaopt._offline._screening import credible
 from edaopt._sheets._allowed_runs import read_region
@@ -77,7 +77,8 @@ def minimize_offline(
         - ``kriging``: the model used.
         - ``cv_score``: its cross-validated R²; 1 is perfect, and 0 no better than the average.
         - ``success``, ``message``: False, with a warning, if the model predicts no better than
-          luck, or ``x`` is far from every record or breaks a rule that they all obey.
+          luck, or ``x`` is far from every record or breaks a rule that they all obey. It is also
+          False if ``bounds`` or ``candidates`` let ``x`` leave the region that the records cover.
         - ``nit``: generations. ``nfev`` is 0.
 
     Examples
@@ -100,6 +101,11 @@ def minimize_offline(
     problem = OfflineProblem(data, options, data.direction or 1)
     unbounded = data.inferred if candidates is None else ()
     found = problem.solve(factors.variables, generator, region=region, unbounded=unbounded)
+    if guard and found.uncovered and not found.doubt():
+        # Only a gain that a run could show is worth leaving the records for.
+        inner = problem.solve(factors.variables, generator, region=region, unbounded=factors.names)
+        if not inner.doubt() and abs(inner.value - found.value) <= found.spread:
+            found = inner
     (setting,) = factors.runs(found.point[None])
     if doubt := found.doubt():
         warn(doubt)
@@ -112,19 +118,24 @@ def minimize_offline(
         best_recorded_fun=record_value,
         kriging=found.kriging,
         cv_score=found.cv_score,
-        success=doubt is None,
-        message=doubt or _message(found.held, ignored),
+        success=not (doubt or found.uncovered),
+        message=doubt or _message(found, ignored),
         nit=found.n_generations,
         nfev=0,
     )
 
 
-def _message(held: list[Any], ignored: list[Any]) -> str:
+def _message(found: Found, ignored: list[Any]) -> str:
     message = "fun is the model's prediction; x has not been evaluated."
-    if held:
+    if found.uncovered:
         message += (
-            f" It was kept to the region that the records cover in {', '.join(map(repr, held))};"
-            " the model expects better beyond it."
+            f" No records surround it in {', '.join(map(repr, found.uncovered))}, so check that it"
+            " can be made. Without bounds for those, it would keep to the records."
+        )
+    elif found.held:
+        message += (
+            " It was kept to the region that the records cover in "
+            f"{', '.join(map(repr, found.held))}; the model expects better beyond it."
         )
     if ignored:
         message += f" Ignored {', '.join(map(repr, ignored))}, which are not among the factors."

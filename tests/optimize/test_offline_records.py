@@ -163,18 +163,32 @@ def test_the_answer_obeys_what_every_record_obeys(name):
     assert cost(result.x.to_frame().T.astype(float))[0] <= cost(table).min() + 1e-3
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_without_bounds_the_answer_is_a_blend_of_records_in_any_two_columns(seed):
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("bounded", [False, True])
+def test_a_success_is_a_blend_of_records_in_any_two_columns(bounded, seed):
     rng = np.random.default_rng(seed)
     dim, power = rng.integers(2, 6), rng.uniform(1.5, 6)
     points = rng.uniform(-1, 1, (400, dim))
     points = points[np.linalg.norm(points[:, :2], power, axis=1) < 1][: rng.integers(25, 60)]
     scales = rng.uniform(0.1, 100, dim)
-    result = minimize(points * scales, ((points - rng.choice([-1, 1], dim)) ** 2).sum(axis=1))
-    assert result.success
-    for pair in map(list, combinations(range(dim), 2)):
-        faces = ConvexHull(points[:, pair]).equations
-        assert (faces @ np.append((result.x / scales)[pair], 1)).max() < 1e-3
+    values = ((points - rng.choice([-1, 1], dim)) ** 2).sum(axis=1)
+    values += seed % 3 * rng.normal(0, 0.2, len(points))
+    result = minimize(points * scales, values, [(-s, s) for s in scales] if bounded else None)
+    gaps = [
+        (ConvexHull(points[:, pair]).equations @ np.append((result.x / scales)[pair], 1)).max()
+        for pair in map(list, combinations(range(dim), 2))
+    ]
+    assert result.success == (max(gaps) < 1e-3)
+    assert result.success or (bounded and "No records surround it" in result.message)
+
+
+@pytest.mark.parametrize("dim", [1, 3])
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_the_records_are_left_only_for_a_gain_that_a_run_could_show(noise, dim):
+    table = design(dict.fromkeys("abc"[:dim], (0, 1)), 40, rng=0)
+    values = table.a + ((table.iloc[:, 1:] - 0.4) ** 2).sum(axis=1)
+    result = minimize(table, values + np.random.default_rng(0).normal(0, noise, 40), [(0, 1)] * dim)
+    assert result.success == (result.x.a >= table.a.min() - 1e-6) == (noise > 0)
 
 
 def _is_held_at_a_corner(seed, radius):

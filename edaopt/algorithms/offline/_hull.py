@@ -134,12 +134,14 @@ def broken_rules(
 def uncovered_pairs(
     records: Array, point: Array, columns: Array, known: Sequence[Hull]
 ) -> list[Hull]:
-    """Hulls of two of these columns that the point has left, by chance or not. None overlap."""
+    """Hulls of two of these columns, or of a lone one, that the point has left. None overlap."""
+    if not len(columns):
+        return []
     depths = np.minimum((records <= point).mean(axis=0), (records >= point).mean(axis=0))
     outermost = np.sort(columns[np.argsort(depths[columns], kind="stable")[:_MOST_PAIRED]])
     hulls = [
         Hull(records, np.array(pair))
-        for pair in combinations(outermost, 2)
+        for pair in combinations(outermost, min(len(columns), 2))
         if not any(np.isin(pair, hull.columns).all() for hull in known)
     ]
     gaps = np.array([hull.distances(point[None])[0] for hull in hulls])
