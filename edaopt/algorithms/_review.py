@@ -13,8 +13,8 @@ from edaopt.space._space import Array, Space
 N_SAMPLED = 256
 _N_GENERATIONS, _N_ELITE, _N_OFFSPRING = 6, 20, 200
 # A range cuts the optimum off if the best setting is near its end, the score is highest at that
-# end, and it falls within the outer quarter: by this many deviations of the response, and by more
-# than the doubt about the best setting's result.
+# end, and some response changes within the outer quarter: by this many of its deviations, and by
+# more than the doubt about the best setting's result.
 _N_PLACES, _OUTER, _LEAST_FALL = 21, 5, 0.02
 
 
@@ -44,17 +44,25 @@ def importances(mean: Score, sample: Array, rng: np.random.Generator) -> Array:
     return effects / effects.sum() if effects.any() else np.full(len(effects), 1 / len(effects))
 
 
-def cut_off(space: Space, score: Score, best: Array, doubt: float) -> dict[int, str]:
-    """For each variable whose range seems to end too soon, which end: "lower" or "upper"."""
-    found, least = {}, np.fmax(_LEAST_FALL, doubt)
+def cut_off(
+    space: Space, score: Score, best: Array, responses: list[tuple[Score, float]]
+) -> dict[int, str]:
+    """For each variable whose range seems to end too soon, which end: "lower" or "upper".
+
+    Each response comes as its mean and the doubt about it at ``best``, in its own deviations.
+    """
+    found = {}
     has_inside = ~space.categorical & ((space.n_levels == 0) | (space.n_levels > 2))
     for j in np.flatnonzero(has_inside & ~np.isnan(best)):
         places = np.linspace(0, 1, _N_PLACES)[:: 1 if best[j] < 0.5 else -1]
         line = space.snap(np.where(np.arange(space.dim) == j, places[:, None], best))
-        profile = score(line)
         inward = max(_OUTER, int(np.argmax(line[:, j] != line[0, j])))
         near = abs(best[j] - line[0, j]) <= _OUTER / (_N_PLACES - 1)
-        if near and profile.argmax() == 0 and profile[0] - profile[inward] > least:
+        shows = (
+            np.ptp(mean(line[[0, inward]])) > np.fmax(_LEAST_FALL, doubt)
+            for mean, doubt in responses
+        )
+        if near and score(line).argmax() == 0 and any(shows):
             found[int(j)] = "lower" if best[j] < 0.5 else "upper"
     return found
 

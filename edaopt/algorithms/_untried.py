@@ -86,6 +86,10 @@ class TriedPoints:
             self._branches = Branches(self.space, np.array(self._finished), cut_short)
             self._n_fitted, self._surprised = count, False
 
+    def allow_repeats(self) -> None:
+        """Forget the points, but not what they showed about which variables exist where."""
+        self._keys.clear()
+
     def holds(self, point: Array) -> bool:
         """Whether a point, as `blank_absent` gives it, has been tried."""
         return _key(point) in self._keys

@@ -17,6 +17,7 @@ from edaopt._stored._state import Stored
 from edaopt._threads import one_blas_thread
 from edaopt._validation import check_rng, few_of
 from edaopt.algorithms._review import N_SAMPLED, climb, cut_off, importances, log_gain
+from edaopt.algorithms.screened._kernels import Score
 from edaopt.optimize._campaign import MIN_RESULTS, Campaign
 from edaopt.space._region import Region
 from edaopt.space._space import Array
@@ -27,8 +28,6 @@ if TYPE_CHECKING:
 _WIDTH = 88
 # A smaller share of the effects is not worth naming.
 _LEAST_SHARE = 0.02
-# A factor with less changes the chance of a limit only through the model's doubt.
-_IDLE_SHARE = 0.003
 _POOR_CHANCE = 0.2
 # Below this cross-validated score, the model explains too little to be relied on.
 _WEAK_SCORE = 0.2
@@ -128,7 +127,7 @@ def review_study(study: Study) -> Review:
         gain = np.exp(hope(climb(space, hope, starts, space.snap, rng)[:1]))[0]
         shares = importances(merit, sample, rng)
         (doubt,) = read.measured.fit.predict(best[None])[1] / model.scale
-        ends = cut_off(space, merit, best, doubt)
+        ends = cut_off(space, merit, best, [(merit, doubt)])
     notes = [f"Barely tried: {few_of(barely)}."] if (barely := read.barely_tried()) else []
     trial = read.best_trial
     heading = f"Use the settings of trial {trial.number}, which scored {trial.value:.5g}:"
@@ -199,13 +198,13 @@ def review(
         sample = generator.choice(region.sample(1, generator), N_SAMPLED)
         shares = np.mean([_shares(campaign, name, sample, generator) for name in varied], axis=0)
         forecasts = {name: _forecast(campaign, name, pool) for name in goals.responses}
-        doubt = min(forecasts[name][1] / campaign.forecasts[name].scale for name in varied)
-        ends = cut_off(space, lambda x: campaign.merit(_blended(region, x), 0), pool[0], doubt)
+        effects = [_effect(campaign, name, forecasts[name][1]) for name in varied]
+        ends = cut_off(space, lambda x: campaign.merit(_blended(region, x), 0), pool[0], effects)
     (setting,) = checked.runs(points[:1])
     best = dict(compress(setting.items(), ~np.isnan(pool[0])))
     # No part of a blend can go below nothing, or beyond the whole.
     stuck = [checked.names.index(part) for part in mixture or () if setting[part] in (0, total)]
-    ends = {j: end for j, end in ends.items() if j not in stuck and shares[j] > _IDLE_SHARE}
+    ends = {j: end for j, end in ends.items() if j not in stuck}
     heading, notes = "Confirm this setting:", []
     if goals.limits and (chance := campaign.chance(pool[:1])[0]) >= 0:
         notes.append(f"Its chance of a run within every limit is {chance:.0%}.")
@@ -219,6 +218,12 @@ def _blended(region: Region, points: Array) -> Array:
     if region.mixture is None:
         return points
     return np.where(np.isnan(points), points, region.mixture.repair(np.nan_to_num(points)))
+
+
+def _effect(campaign: Campaign, name: Hashable, spread: float) -> tuple[Score, float]:
+    """A response's mean and the deviation of a confirmation run, in the response's own scale."""
+    region, scale = campaign.region, campaign.forecasts[name].scale
+    return lambda x: campaign.predict(name, _blended(region, x))[0] / scale, spread / scale
 
 
 def _shares(campaign: Campaign, name: Hashable, sample: Array, rng: np.random.Generator) -> Array:

@@ -20,7 +20,7 @@ from edaopt.designs._options import Options
 from edaopt.optimize._campaign import MIN_RESULTS, Campaign
 from edaopt.space._region import Region
 from edaopt.space._space import Array, Space, in_cube
-from edaopt.space._variables import Categorical, Real
+from edaopt.space._variables import Real
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,8 +38,8 @@ _FEW_LEVELS = 1 / _WIDEST_SPACING
 _SAME_RUN = 1e-6
 # Outweighs any expected gain, and still says which way is out.
 _PENALTY = 1e100
-# The log of an expected gain that nobody would notice.
-_FAINT_GAIN = -7.0
+# The log of the least expected gain that a normal model is trusted to tell.
+_LEAST_TRUSTED = -7.0
 
 
 def suggest(
@@ -210,28 +210,21 @@ def _improving(
     region, runs, described = campaign.region, campaign.runs, campaign.factors.described
     done, dim = runs.take(~runs.pending), region.space.dim
     inputs, values = described(done.inputs), campaign.losses
-    variables = [*region.space.variables, *[Real(0, 1)] * (inputs.shape[1] - dim)]
+    space = Space([*region.space.variables, *[Real(0, 1)] * (inputs.shape[1] - dim)])
     listed = None if unused is None else described(unused)
     pending = described(runs.points[runs.pending])
-    if listed is not None and not done.current.all():
-        # The algorithm repeats no point, so a label tells today's runs from those of other days.
-        variables.append(day := Categorical(["today", "other"]))
-        today, other = Space([day]).from_levels(np.arange(2)[:, None])[:, 0]
-        inputs = np.column_stack([inputs, np.where(done.current, today, other)])
-        listed, pending = (np.insert(x, x.shape[1], today, axis=1) for x in (listed, pending))
-    space = Space(variables)
     options = ScreenedOptions(n_startup_trials=MIN_RESULTS, additive_labels=True)
     core = ScreenedEDA(space, options, budget=len(inputs) + n, seed=int(rng.integers(2**32)))
     violations = _violations(region, done.points, campaign.within_limits)
     core.tell(inputs, values if values.shape[1] > 1 else values[:, 0], violations)
 
     def rescore(points: Array, running: Array, log_gains: Array) -> Array:
-        if campaign.goals.limits or campaign.goals.targets:
-            # Once no gain is to be had within the limits, the faintest must not lead beyond them.
-            faint = np.maximum(_FAINT_GAIN - log_gains, 0.0)
-            log_gains = np.maximum(log_gains, _FAINT_GAIN) - np.log1p(faint)
         own = points[:, :dim]
-        return log_gains + spacing.penalty(own, running[:, :dim]) + campaign.caution(own)
+        return (
+            _heavy_tailed(log_gains)
+            + campaign.caution(own)
+            + spacing.penalty(own, running[:, :dim])
+        )
 
     core.rescore = rescore
     admit: Score | None = None
@@ -239,6 +232,15 @@ def _improving(
         anchors = rng.permutation(region.sample(n, rng))
         admit = lambda points: described(region.admit(points[:, :dim], anchors))  # noqa: E731
     return core.ask_batch(n, rng, pending=pending, admit=admit, candidates=listed)[:, :dim]
+
+
+def _heavy_tailed(log_gains: Array) -> Array:
+    """Log gains in the same order, with the far tail falling as a power.
+
+    A sure model rates a hopeless point so low that any risk would seem better than that point.
+    """
+    beyond = np.maximum(_LEAST_TRUSTED - log_gains, 0.0)
+    return np.maximum(log_gains, _LEAST_TRUSTED) - np.log1p(beyond)
 
 
 def _violations(region: Region, points: Array, within_limits: Array) -> Array | None:

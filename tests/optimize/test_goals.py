@@ -206,8 +206,17 @@ def test_a_review_says_what_matters_what_to_widen_and_what_is_left():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_range_of_an_idle_factor_is_never_to_be_widened(seed):
-    factors, goal = FACTORS | {"c": [1, 2, 3]}, {"targets": {"rise": 0.9}}
+@pytest.mark.parametrize("idle", [[1, 2, 3], (0, 1)])
+@pytest.mark.parametrize(
+    "goal",
+    [
+        {"targets": {"rise": 0.9}},
+        {"limits": {"rise": (5, None)}},
+        {"maximize": "rise", "limits": LIMITS},
+    ],
+)
+def test_the_range_of_an_idle_factor_is_never_to_be_widened(goal, idle, seed):
+    factors = FACTORS | {"c": idle}
     runs = measured(design(factors, 14, rng=seed), seed)
     more = measured(edaopt.suggest(factors, runs, 8, rng=0, **goal), seed + 1)
     found = edaopt.review(factors, pd.concat([runs, more], ignore_index=True), rng=0, **goal)

@@ -148,12 +148,14 @@ class ScreenedEDA(Algorithm):
         """Varied points, each chosen as if those before it were already running.
 
         ``admit`` repairs points and drops those that are not allowed; ``candidates`` lists the
-        only allowed ones. With either, there are fewer than ``n`` if no more can be found.
+        only allowed ones, told or not. With either, fewer than ``n`` may be found.
         """
         told = self.archive.points[: self.archive.size]
         tried = TriedPoints(self.space)
         on_grid = (np.nan_to_num(self.space.snap(told) - told) == 0).all(axis=1)
         tried.add(self.space.to_unit(self.space.to_numbers(told[on_grid])))
+        if candidates is not None:
+            tried.allow_repeats()
         taken = np.empty((0, self.space.dim)) if pending is None else pending
         n_pending = len(taken)
         for _ in range(n):
@@ -274,7 +276,7 @@ class ScreenedEDA(Algorithm):
         if roams and unsure and not (wide or ties or rescore):
             terms.append(elite_density(self.space, elite, archive.points[acquisition.valued]))
         proposer = Proposer(self.space, elite, rng)
-        known = np.concatenate([archive.points[rows], pending])
+        known = np.concatenate([archive.points[rows], pending]) if candidates is None else pending
         shortlist = Shortlist(score, limits, known, admit if candidates is None else None)
         if candidates is not None:
             shortlist.add(candidates)
