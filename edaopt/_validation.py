@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+import reprlib
 import sys
 import warnings
 from collections import Counter
@@ -73,6 +74,13 @@ def check_choice(name: str, value: T, choices: Collection[Any]) -> T:
             f"{name} must be one of {listed}; got {value!r}.{did_you_mean(value, choices)}"
         )
     return value
+
+
+def check_dict(name: str, value: Any, content: str) -> dict[Any, Any]:
+    """Return a mapping or a Series as a dict. None stands for an empty one."""
+    if value is not None and (not hasattr(value, "items") or hasattr(value, "columns")):
+        raise TypeError(f"{name} must be a dict of {content}; got {reprlib.repr(value)}.")
+    return {} if value is None else dict(value.items())
 
 
 def check_arcs(

@@ -15,7 +15,14 @@ from edaopt._tables._kinds import CODES, infer_kind, read_column, read_numbers
 from edaopt._tables._labels import match_labels
 from edaopt._tables._number_text import read_number_text
 from edaopt._tables._table import check_enough_rows, complete_rows, read_table, records_of
-from edaopt._validation import check_distinct, check_names, check_number, is_number, warn
+from edaopt._validation import (
+    check_dict,
+    check_distinct,
+    check_names,
+    check_number,
+    is_number,
+    warn,
+)
 from edaopt.space._space import Array, Space
 from edaopt.space._variables import Ordinal, Variable, amounts_of
 
@@ -30,7 +37,7 @@ _LARGEST = 1e150
 class RecordTable(NamedTuple):
     """The usable records. ``rows`` are their positions in the caller's table."""
 
-    decision_names: list[Hashable]
+    decision_names: list[Any]
     environment_names: list[Hashable]
     decisions: Array
     environment: Array
@@ -39,14 +46,7 @@ class RecordTable(NamedTuple):
 
 
 def read_environment(environment: Any) -> dict[Hashable, Any]:
-    if environment is None:
-        return {}
-    if not hasattr(environment, "items") or hasattr(environment, "columns"):
-        raise TypeError(
-            "environment must be a dict of today's value for each column, such as {'age': 28}; "
-            f"got {type(environment).__name__}."
-        )
-    return dict(environment.items())
+    return check_dict("environment", environment, "today's values, such as {'age': 28}")
 
 
 def read_decisions(decisions: Any) -> list[Hashable]:
@@ -74,16 +74,16 @@ def read_records(
         )
     sheet = records_of("records", read_table("records", records, [*decisions, *today], only=True))
     numbers = {name: _as_amount(sheet.columns[name], value) for name, value in today.items()}
-    numeric = [name for name in today if numbers[name] is not None]
-    if (n_nodes := len(decisions) + len(numeric)) > MAX_NODES:
+    numbers = {name: number for name, number in numbers.items() if number is not None}
+    if (n_nodes := len(decisions) + len(numbers)) > MAX_NODES:
         raise ValueError(
             f"{n_nodes} decisions and conditions are too many; the limit is {MAX_NODES}."
         )
-    labels = {name: value for name, value in today.items() if name not in numeric}
+    labels = {name: value for name, value in today.items() if name not in numbers}
     rows = np.arange(len(sheet.rows))
     for name, label in labels.items():
         rows = np.intersect1d(rows, _rows_with(sheet.columns[name], label))
-    cells = {name: read_numbers(sheet.columns[name]) for name in (*decisions, *numeric)}
+    cells = {name: read_numbers(sheet.columns[name]) for name in (*decisions, *numbers)}
     rows = rows[complete_rows("records", {k: ~np.isfinite(x[rows]) for k, x in cells.items()})]
     unit = "complete rows" + f" with {labels}" * bool(labels)
     check_enough_rows("records", len(rows), max(_MIN_ROWS, n_nodes + 3), unit)
@@ -93,17 +93,23 @@ def read_records(
         {name: column[rows] for name, column in cells.items()},
         sheet.take(rows).row_names,
         "Correct the cell, or give bounds that include it.",
-        stated=stated | {name: [numbers[name]] for name in numeric},
+        stated=stated | {name: [numbers[name]] for name in numbers},
     )
     rows = rows[~wrong.any(axis=1)]
     table, rows = np.column_stack(list(cells.values()))[rows], sheet.rows[rows]
-    for name, largest in zip((*decisions, *numeric), np.abs(table).max(axis=0), strict=True):
+    for name, largest in zip(cells, np.abs(table).max(axis=0), strict=True):
         if largest > _LARGEST:
             raise ValueError(f"Column {name!r} has values beyond {_LARGEST:g}; rescale it.")
     amounts, conditions = np.hsplit(table, [len(decisions)])
-    values = [_read_today(k, numbers[k], c) for k, c in zip(numeric, conditions.T, strict=True)]
+    for (name, number), recorded in zip(numbers.items(), conditions.T, strict=True):
+        if not recorded.min() <= number <= recorded.max():
+            warn(
+                f"environment[{name!r}] is {number:g}, outside the recorded range "
+                f"{recorded.min():g} to {recorded.max():g}; the result is an extrapolation."
+            )
     amounts = amounts if total is None else _scale_to(total, amounts, rows)
-    return RecordTable(decisions, numeric, amounts, conditions, np.array(values), rows)
+    values = np.array(list(numbers.values()))
+    return RecordTable(decisions, list(numbers), amounts, conditions, values, rows)
 
 
 def _as_amount(cells: Cells, value: Any) -> Any:
@@ -135,15 +141,6 @@ def _rows_with(cells: Cells, label: Any) -> Array:
     label = match_labels([label], column.levels).get(label, label)
     check_names(f"environment[{cells.name!r}]", [label], column.levels, "recorded")
     return np.flatnonzero(column.values == column.levels.index(label))
-
-
-def _read_today(name: Hashable, number: float, recorded: Array) -> float:
-    if not recorded.min() <= number <= recorded.max():
-        warn(
-            f"environment[{name!r}] is {number:g}, outside the recorded range {recorded.min():g} "
-            f"to {recorded.max():g}; the result is an extrapolation."
-        )
-    return number
 
 
 def _scale_to(total: float, amounts: Array, rows: Array) -> Array:
@@ -178,12 +175,11 @@ def bounds_by_name(bounds: Any, names: list[Hashable], columns: list[Hashable]) 
     return {name: bound for name, bound in bounds.items() if name in names}
 
 
-def read_limits(table: RecordTable, bounds: Mapping[Any, Any], total: float | None) -> Space:
+def read_limits(table: RecordTable, bounds: Mapping[Any, Any]) -> Space:
     """The amounts that decisions may take. What ``bounds`` leaves open is the recorded range."""
     columns = zip(table.decision_names, table.decisions.T, strict=True)
-    space = Space([_limit(name, bounds.get(name), recorded) for name, recorded in columns])
-    check_reachable(table, space, total)
-    return space
+    limits = [_limit(name, bounds.get(name), recorded) for name, recorded in columns]
+    return Space(limits, table.decision_names)
 
 
 def _limit(name: Hashable, bound: Any, recorded: Array) -> Variable:
@@ -200,24 +196,3 @@ def _limit(name: Hashable, bound: Any, recorded: Array) -> Variable:
             "Put a label in environment."
         )
     return Ordinal(sorted(variable.values)) if isinstance(variable, Ordinal) else variable
-
-
-def check_reachable(table: RecordTable, space: Space, total: float | None) -> None:
-    """Raise if no sample like the records could lie within the limits."""
-    ends = np.array([np.take(amounts_of(variable), [0, -1]) for variable in space.variables])
-    for name, recorded, (low, high) in zip(
-        table.decision_names, table.decisions.T, ends, strict=True
-    ):
-        reach = recorded.std() + 1e-9 * np.abs(recorded).max()
-        if low > recorded.max() + reach or high < recorded.min() - reach:
-            raise ValueError(
-                f"No valid sample can be drawn: {name!r} is limited to {low:g} to "
-                f"{high:g}, but its records run from {recorded.min():g} to "
-                f"{recorded.max():g}. Widen its bounds, or check their units."
-            )
-    least, most = ends.sum(axis=0)
-    if total is not None and not least - 1e-12 * total <= total <= most + 1e-12 * total:
-        raise ValueError(
-            f"No valid sample can be drawn: within their bounds the decisions sum to between "
-            f"{least:g} and {most:g}, never to total={total:g}. Widen the bounds."
-        )

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from edaopt._sheets._records import (
-    RecordTable,
     bounds_by_name,
     read_decisions,
     read_environment,
@@ -31,7 +30,6 @@ from edaopt._validation import (
 )
 from edaopt.algorithms.recommend._evolution import (
     MODELS,
-    NoValidSample,
     Rules,
     RunRecord,
     distinct_best,
@@ -218,7 +216,7 @@ def recommend(
     bounds = bounds_by_name(bounds, names, column_names(records) or names)
     table = read_records(records, names, read_environment(environment), total, bounds)
     price = read_cost(cost, names, check_flag("vectorized", vectorized))
-    nodes, space = _node_names(table), read_limits(table, bounds, total)
+    nodes, space = _node_names([*names, *table.environment_names]), read_limits(table, bounds)
     size = _read_population_size(population_size, len(names))
     rules = Rules(
         alpha=check_number("alpha", alpha, 0, 1),
@@ -237,12 +235,13 @@ def recommend(
     generator = check_rng("rng", rng)
 
     patterns = LikelihoodModel(table.decisions, table.environment, table.today, n_clusters)
-    costs, region = price(table.decisions), ValidSettings(patterns, space, total)
-    try:
-        outcome = run(patterns, region, price, costs, rules, generator, **schedule)
-    except NoValidSample as error:
-        raise ValueError(f"No valid sample can be drawn: {error}") from None
-    result = _describe(outcome, rules, table, costs, _row_labels(records, table), n_alternatives)
+    region = ValidSettings(patterns, space, total)
+    region.check_reachable()
+    costs = price(table.decisions)
+    outcome = run(region, price, costs, rules, generator, **schedule)
+    rows = table.rows[patterns.similar[np.isfinite(costs[patterns.similar])]]
+    labels = records.index[rows] if hasattr(records, "iloc") else rows
+    result = _describe(outcome, rules, names, nodes, labels, n_alternatives)
     if rules.alpha >= 0.5 and result.plausibility < _IMPLAUSIBLE:
         warn(
             "The best valid setting is unlike the records for this environment (plausibility "
@@ -260,8 +259,7 @@ def _implied(cost: Any, bounds: Any, environment: Any) -> list[Hashable]:
     return [name for name in bounds if environment is None or name not in environment]
 
 
-def _node_names(table: RecordTable) -> list[Hashable]:
-    names = [*table.decision_names, *table.environment_names]
+def _node_names(names: list[Hashable]) -> list[Hashable]:
     for reserved in ("cost", "plausibility"):
         if reserved in names:
             raise ValueError(f"The result uses the name {reserved!r}; rename that column.")
@@ -286,38 +284,38 @@ def _read_arc_rules(nodes: list[Hashable], required: Any, forbidden: Any, model:
     return ArcRules.from_names(nodes, required, forbidden)
 
 
-def _row_labels(records: Any, table: RecordTable) -> Any:
-    return records.index[table.rows] if hasattr(records, "iloc") else table.rows
-
-
 def _describe(
-    outcome: RunRecord, rules: Rules, table: RecordTable, costs: Array, labels: Any, count: int
+    outcome: RunRecord,
+    rules: Rules,
+    names: list[Hashable],
+    nodes: list[Hashable],
+    similar_labels: Any,
+    count: int,
 ) -> Recommendation:
     import pandas as pd
 
-    patterns, nodes = outcome.evolution.ranking.likelihood, _node_names(table)
-    chosen = distinct_best(patterns, outcome.generations, count)
+    generations, evolution, message = outcome
+    patterns = evolution.ranking.likelihood
+    chosen = distinct_best(patterns, generations, count)
     plausibility = patterns.plausibility(chosen.decisions)
-    rows = patterns.similar[np.isfinite(costs[patterns.similar])]
-    similar = np.column_stack([table.decisions[rows], table.environment[rows], costs[rows]])
     return Recommendation(
-        best=pd.Series(chosen.decisions[0], table.decision_names),
+        best=pd.Series(chosen.decisions[0], names),
         cost=float(chosen.costs[0]),
         plausibility=float(plausibility[0]),
         alternatives=pd.DataFrame(
             np.column_stack([chosen.decisions, chosen.costs, plausibility]),
-            columns=[*table.decision_names, "cost", "plausibility"],
+            columns=[*names, "cost", "plausibility"],
         ),
-        similar=pd.DataFrame(similar, labels[rows], nodes),
-        similar_cost=float(costs[rows].mean()),
+        similar=pd.DataFrame(evolution.similar, similar_labels, nodes),
+        similar_cost=evolution.ranking.usual_cost,
         history=pd.DataFrame(
             outcome.history(),
-            pd.RangeIndex(1, len(outcome.generations) + 1, name="generation"),
+            pd.RangeIndex(1, len(generations) + 1, name="generation"),
             ["best_cost", "mean_cost", "dispersion"],
         ),
         alpha=rules.alpha,
-        message=outcome.message,
-        _network=outcome.evolution.network(),
+        message=message,
+        _network=evolution.network(),
         _nodes=nodes,
         _arc_rules={
             "required_arcs": [(nodes[a], nodes[b]) for a, b in rules.arcs.required],

@@ -13,8 +13,6 @@ from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from edaopt._sheets._records import (
-    RecordTable,
-    check_reachable,
     read_decisions,
     read_environment,
     read_records,
@@ -30,7 +28,7 @@ from edaopt.algorithms._base import Algorithm
 from edaopt.algorithms._ranking import rank_order, total_violation
 from edaopt.algorithms.papers._gaussian import GBN, GBNOptions
 from edaopt.algorithms.recommend._evolution import GuidedGBN, Rules
-from edaopt.algorithms.recommend._likelihood import LikelihoodModel, ValidSettings
+from edaopt.algorithms.recommend._likelihood import FEWEST_DRAWS, LikelihoodModel, ValidSettings
 from edaopt.samplers._adapter import AlgorithmSampler, ConstraintsFunc
 from edaopt.space._space import Space
 from edaopt.space._variables import Categorical, Real, Variable
@@ -252,7 +250,7 @@ class Guide:
         if decisions is None and total is not None:
             raise TypeError("total needs decisions: list the parameters that sum to it.")
         self.decisions = [] if decisions is None else read_decisions(decisions)
-        self._fitted: dict[tuple[Hashable, ...], tuple[RecordTable, LikelihoodModel]] = {}
+        self._fitted: dict[tuple[Hashable, ...], LikelihoodModel] = {}
         self._whole = None
         if self.decisions or self.environment:
             self._whole = read_records(self._columns, self.decisions, self.environment, self.total)
@@ -268,17 +266,19 @@ class Guide:
         }
 
     def algorithm(self, space: Space, options: GBNOptions, seed: int) -> GuidedGBN:
-        table, patterns = self._fit(space.names, space.variables)
+        patterns = self._fit(space.names, space.variables)
+        conditions = self._whole.environment_names if self._whole else []
         size = options.population_size or max(12, 2 * space.dim + 4)
         rules = Rules(
             alpha=self._alpha,
             n_selected=max(round((options.selection_share or _SELECTION_SHARE) * size), 2),
             fade=_FADE,
-            arcs=options.arc_rules([*space.names, *table.environment_names, "cost"]),
+            arcs=options.arc_rules([*space.names, *conditions, "cost"]),
         )
         total = self.total if space.dim == len(self.decisions) else None
-        check_reachable(table, space, total)
-        return GuidedGBN(patterns, ValidSettings(patterns, space, total), rules, size, seed=seed)
+        region = ValidSettings(patterns, space, total)
+        region.check_reachable()
+        return GuidedGBN(region, rules, size, seed=seed)
 
     def draw_one(
         self, name: str, variable: Variable, decided: Mapping[str, Any], rng: np.random.Generator
@@ -286,24 +286,24 @@ class Guide:
         """A typical value, given those already chosen, for a parameter that is not modelled yet."""
         known = self.decisions or self._columns
         decided = {k: v for k, v in decided.items() if k in known and k != name}
-        names = sorted({name, *decided, *self.decisions}, key=str)
-        table, patterns = self._fit(names, [variable if k == name else None for k in names])
+        names: list[Any] = sorted({name, *decided, *self.decisions}, key=str)
+        patterns = self._fit(names, [variable if k == name else None for k in names])
         j, given = names.index(name), [names.index(k) for k in decided]
-        variables: list[Variable] = [Real(x.min(), x.max()) for x in table.decisions.T]
+        variables: list[Variable] = [Real(x.min(), x.max()) for x in patterns.decisions.T]
         variables[j] = variable
-        check_reachable(table, Space(variables), None)
+        ValidSettings(patterns, Space(variables, names), None).check_reachable()
         for k, value in zip(given, decided.values(), strict=True):
             variables[k] = Real(value, value)
         space = Space(variables)
         model = patterns.model.condition(given, space.low[given])
-        settings = ValidSettings(patterns, space, self.total).draw(model, 16, rng)
+        settings = ValidSettings(patterns, space, self.total).draw(model, FEWEST_DRAWS, rng)
         # Earlier choices may have put the total out of reach; the sampler then warns.
         settings = settings if len(settings) else np.clip(model.mean, space.low, space.high)[None]
         return float(space.to_numbers(space.to_unit(settings[0]))[j])
 
     def _fit(
         self, names: Sequence[Hashable], variables: Sequence[Variable | None]
-    ) -> tuple[RecordTable, LikelihoodModel]:
+    ) -> LikelihoodModel:
         what = "one of the decisions" if self.decisions else "a column of records"
         check_names("The objective", names, self.decisions or self._columns, what)
         for name, variable in zip(names, variables, strict=True):
@@ -313,17 +313,9 @@ class Guide:
                     "numeric. Fix its label in environment, and run a study for each."
                 )
         if (key := tuple(names)) not in self._fitted:
-            table = self._table(list(names))
-            self._fitted[key] = (
-                table,
-                LikelihoodModel(table.decisions, table.environment, table.today),
-            )
+            table = self._whole
+            if table is None or not self.decisions:
+                table = read_records(self._columns, list(names), self.environment)
+            amounts = table.decisions[:, [table.decision_names.index(name) for name in names]]
+            self._fitted[key] = LikelihoodModel(amounts, table.environment, table.today)
         return self._fitted[key]
-
-    def _table(self, names: list[Hashable]) -> RecordTable:
-        if self._whole is None or not self.decisions:
-            return read_records(self._columns, names, self.environment)
-        columns = [self.decisions.index(name) for name in names]
-        return self._whole._replace(
-            decision_names=names, decisions=self._whole.decisions[:, columns]
-        )

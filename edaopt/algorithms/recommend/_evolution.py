@@ -11,7 +11,7 @@ import numpy as np
 
 from edaopt.algorithms._base import GenerationalAlgorithm, Population
 from edaopt.algorithms._ranking import rank_order
-from edaopt.algorithms.recommend._likelihood import LikelihoodModel, ValidSettings
+from edaopt.algorithms.recommend._likelihood import FEWEST_DRAWS, LikelihoodModel, ValidSettings
 from edaopt.models._dag import ArcRules
 from edaopt.models.gaussian._network import LinearGaussianNetwork
 from edaopt.models.gaussian._normal import Gaussian, moments
@@ -54,12 +54,6 @@ class Ranking(NamedTuple):
     usual_cost: float
     cost_spread: float
 
-    @classmethod
-    def of(cls, likelihood: LikelihoodModel, alpha: float, record_costs: Array) -> Ranking:
-        usual = record_costs[likelihood.similar]
-        usual = usual[np.isfinite(usual)]
-        return cls(likelihood, alpha, float(usual.mean()), likelihood.spread_today(record_costs))
-
     def scores(self, decisions: Array, costs: Array) -> Array:
         """NaN where the cost is not finite."""
         # Where the records' cost does not vary, differences in it are rounding error.
@@ -76,6 +70,8 @@ class Evolution:
     ----------
     model : Gaussian
         Of the decisions and, last, the cost, given today's environment.
+    similar : array
+        The similar records that have a cost, with that cost as their last column.
     """
 
     model: Gaussian
@@ -83,40 +79,31 @@ class Evolution:
     def __init__(self, ranking: Ranking, rules: Rules, similar_costs: Array) -> None:
         self.ranking, self._rules, likelihood = ranking, rules, ranking.likelihood
         self._p, self._today = likelihood.decisions.shape[1], likelihood.today
-        rows = likelihood.similar
-        similar = np.column_stack(
-            [likelihood.decisions[rows], likelihood.environment[rows], similar_costs]
-        )
-        self._similar = similar[np.isfinite(similar_costs)]
+        similar = np.column_stack([likelihood.table[likelihood.similar], similar_costs])
+        self.similar = similar[np.isfinite(similar_costs)]
         self._selected, self._violations = similar[:0], np.empty(0)
         self._share = _FIRST_SHARE
         self._network: LinearGaussianNetwork | None = None
 
     def start_from_records(self, costs: Array) -> None:
         """The first generation is the records, each judged as a setting for today."""
-        likelihood = self.ranking.likelihood
-        self._select(np.column_stack([likelihood.decisions, likelihood.environment, costs]), None)
-        self._learn()
+        self._learn(np.column_stack([self.ranking.likelihood.table, costs]), np.zeros(len(costs)))
         # A record is no setting for today, so none survives into later selections.
         self._selected, self._violations = self._selected[:0], np.empty(0)
 
-    def advance(self, decisions: Array, costs: Array, violations: Array | None = None) -> None:
+    def advance(self, decisions: Array, costs: Array, violations: Array) -> None:
         today = np.broadcast_to(self._today, (len(costs), len(self._today)))
-        self._select(np.column_stack([decisions, today, costs]), violations)
-        self._learn()
+        self._learn(np.column_stack([decisions, today, costs]), violations)
         self._share = max(self._share * self._rules.fade, _LEAST_SHARE)
 
-    def _select(self, table: Array, violations: Array | None) -> None:
-        violations = np.append(
-            self._violations, np.zeros(len(table)) if violations is None else violations
-        )
+    def _learn(self, table: Array, violations: Array) -> None:
+        """Select from a generation and the last selection, and fit the model."""
+        violations = np.append(self._violations, violations)
         table = np.vstack([self._selected, table])
         scores = self.ranking.scores(table[:, : self._p], table[:, -1])
         rows = rank_order(scores, violations)[: self._rules.n_selected]
         rows = rows[~np.isnan(scores[rows])]
         self._selected, self._violations = table[rows], violations[rows]
-
-    def _learn(self) -> None:
         if self._rules.model == "emna":
             joint = Gaussian(*self._moments(self._share))
         else:
@@ -128,12 +115,12 @@ class Evolution:
 
     def _moments(self, share: float) -> tuple[Array, Array]:
         """Of the selection joined with the similar records, which get this share of the weight."""
-        parts = (self._selected, 1 - share), (self._similar, share)
+        parts = (self._selected, 1 - share), (self.similar, share)
         weights = np.concatenate([np.full(len(rows), w / max(len(rows), 1)) for rows, w in parts])
-        return moments(np.vstack([self._selected, self._similar]), weights)
+        return moments(np.vstack([self._selected, self.similar]), weights)
 
     def _climb(self, share: float, *, thorough: bool) -> LinearGaussianNetwork:
-        n_rows = len(self._selected) + len(self._similar)
+        n_rows = len(self._selected) + len(self.similar)
         return learn_network(
             *self._moments(share), n_rows, self._rules.arcs, self._network, thorough=thorough
         )
@@ -168,12 +155,7 @@ class RunRecord(NamedTuple):
         return np.array(rows)
 
 
-class NoValidSample(Exception):
-    """No setting meets the limits and has a finite cost. The text says which."""
-
-
 def run(
-    likelihood: LikelihoodModel,
     region: ValidSettings,
     cost: Callable[[Array], Array],
     record_costs: Array,
@@ -184,35 +166,40 @@ def run(
     max_generations: int,
     patience: int,
 ) -> RunRecord:
-    if np.isfinite(record_costs[likelihood.similar]).sum() < 2:
-        raise NoValidSample("cost is NaN or infinite for the records like today's. Check it.")
-    ranking = Ranking.of(likelihood, rules.alpha, record_costs)
-    evolution = Evolution(ranking, rules, record_costs[likelihood.similar])
+    likelihood = region.likelihood
+    similar_costs = record_costs[likelihood.similar]
+    if len(usual := similar_costs[np.isfinite(similar_costs)]) < 2:
+        raise ValueError(
+            "No valid sample can be drawn: cost is NaN or infinite for the records like today's. "
+            "Check it."
+        )
+    spread = likelihood.spread_today(record_costs)
+    ranking = Ranking(likelihood, rules.alpha, float(usual.mean()), spread)
+    evolution = Evolution(ranking, rules, similar_costs)
     evolution.start_from_records(record_costs)
     generations: list[Generation] = []
     record, idle, p = np.inf, 0, region.space.dim
-    while len(generations) < max_generations:
+    message = f"Stopped at max_generations={max_generations}."
+    for _ in range(max_generations):
         decisions = region.draw(evolution.model.marginal(np.arange(p)), population_size, rng)
         costs = cost(decisions) if len(decisions) else np.empty(0)
         if not (valid := np.isfinite(costs)).any():
-            if not generations:
-                raise NoValidSample(
-                    "no setting that keeps the records' exact relations meets the bounds and "
-                    "total and has a finite cost. Loosen them."
-                )
-            return RunRecord(
-                generations, evolution, "Stopped early: no valid sample could be drawn."
-            )
+            message = "Stopped early: no valid sample could be drawn."
+            break
         decisions, costs = decisions[valid], costs[valid]
         generations.append(Generation(decisions, costs, ranking.scores(decisions, costs)))
-        evolution.advance(decisions, costs)
+        evolution.advance(decisions, costs, np.zeros(len(costs)))
         leader = generations[-1].scores.min()
         record, idle = (leader, 0) if leader < record - _LEAST_GAIN else (record, idle + 1)
         if idle >= patience:
-            return RunRecord(
-                generations, evolution, f"Stopped after {idle} generations without a gain."
-            )
-    return RunRecord(generations, evolution, f"Stopped at max_generations={max_generations}.")
+            message = f"Stopped after {idle} generations without a gain."
+            break
+    if not generations:
+        raise ValueError(
+            "No valid sample can be drawn: no setting that keeps the records' exact relations "
+            "meets the bounds and total and has a finite cost. Loosen them."
+        )
+    return RunRecord(generations, evolution, message)
 
 
 def distinct_best(
@@ -239,17 +226,9 @@ class GuidedGBN(GenerationalAlgorithm):
         None until enough costs are known to put them on the ranking's scale.
     """
 
-    def __init__(
-        self,
-        likelihood: LikelihoodModel,
-        region: ValidSettings,
-        rules: Rules,
-        size: int,
-        *,
-        seed: int,
-    ) -> None:
+    def __init__(self, region: ValidSettings, rules: Rules, size: int, *, seed: int) -> None:
         super().__init__(region.space, budget=0, seed=seed)
-        self._likelihood, self._region, self._rules, self._size = likelihood, region, rules, size
+        self._region, self._rules, self._size = region, rules, size
         self.evolution: Evolution | None = None
         self._early: Population | None = None
         self._obstructed = False
@@ -272,8 +251,9 @@ class GuidedGBN(GenerationalAlgorithm):
         return self.space.snap(self.space.to_unit(settings[np.arange(n) * _N_SCREENED + best]))
 
     def _draw_settings(self, n: int, rng: np.random.Generator) -> Array:
-        model = self._likelihood.model if self.evolution is None else self.evolution.model
-        settings = self._region.draw(model.marginal(np.arange(self.space.dim)), max(n, 16), rng)
+        model = (self.evolution or self._region.likelihood).model
+        model = model.marginal(np.arange(self.space.dim))
+        settings = self._region.draw(model, max(n, FEWEST_DRAWS), rng)
         if not len(settings):
             raise ValueError(
                 "No valid sample can be drawn: no setting like the records has the total and "
@@ -295,7 +275,8 @@ class GuidedGBN(GenerationalAlgorithm):
 
     def _begin(self, settings: Array, costs: Array) -> Evolution:
         """A linear fit to the first costs prices the records, and gives the cost its scale."""
-        likelihood, model = self._likelihood, self._likelihood.model
+        likelihood = self._region.likelihood
+        model = likelihood.model
         design = np.column_stack([model.whiten(settings - model.mean), np.ones(len(costs))])
         fit, _, rank, _ = np.linalg.lstsq(design, costs, rcond=1e-6)
         left = ((costs - design @ fit) ** 2).sum() / (len(costs) - rank)

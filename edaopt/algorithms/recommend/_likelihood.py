@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.cluster.vq import vq
@@ -26,6 +25,8 @@ _N_ROUNDS = 20
 _LEAN = 0.1
 
 _OVERSAMPLING = 3
+# Some draws may be invalid, so a caller that needs even one setting asks for this many.
+FEWEST_DRAWS = 16
 _MAX_REPAIR_ROUNDS = 60
 _TOLERANCE = 1e-10
 _LEEWAY = 0.02
@@ -44,6 +45,8 @@ class LikelihoodModel:
     ----------
     similar : int array
         The rows of today's cluster.
+    table : array (n, p + c)
+        The decisions and then the environment.
     weights : array (n,)
         Each record's part in the fit.
     model : Gaussian
@@ -54,7 +57,7 @@ class LikelihoodModel:
         self, decisions: Array, environment: Array, today: Array, n_clusters: int | None = None
     ) -> None:
         self.decisions, self.environment, self.today = decisions, environment, today
-        table = np.column_stack([decisions, environment])
+        self.table = table = np.column_stack([decisions, environment])
         least = max(20, 3 * table.shape[1])
         distances, self.similar = find_similar(environment, today, least, n_clusters)
         self.weights = _best_weights(table, decisions.shape[1], distances, self.similar)
@@ -127,20 +130,13 @@ def _held_out_scores(table: Array, p: int, weights: Array, similar: Array) -> Ar
     return np.concatenate(scores)
 
 
-class Neighbourhood(NamedTuple):
-    """Each record's distance from today's environment, and the rows of today's cluster."""
-
-    distances: Array
-    similar: Array
-
-
 def find_similar(
     environment: Array, today: Array, least: int, n_clusters: int | None = None
-) -> Neighbourhood:
-    """Cluster with one centre held at ``today``, and even out that cluster around it."""
+) -> tuple[Array, Array]:
+    """Each record's distance from ``today``, and the rows of a cluster that is centred there."""
     n = len(environment)
     if not today.size:
-        return Neighbourhood(np.zeros(n), np.arange(n))
+        return np.zeros(n), np.arange(n)
     offsets = np.column_stack([_offsets(*pair) for pair in zip(environment.T, today, strict=True)])
     distances = np.linalg.norm(offsets, axis=1)
     if n_clusters is None:
@@ -148,8 +144,7 @@ def find_similar(
     similar = vq(offsets, _centres(offsets, n_clusters))[0] == 0
     count = min(max(int(similar.sum()), least), n)
     similar |= distances <= np.sort(distances)[count - 1]
-    rows = _balance(offsets, np.flatnonzero(similar), max(least, count // 2))
-    return Neighbourhood(distances, rows)
+    return distances, _balance(offsets, np.flatnonzero(similar), max(least, count // 2))
 
 
 def _balance(offsets: Array, rows: Array, least: int) -> Array:
@@ -198,7 +193,7 @@ class ValidSettings:
     """
 
     def __init__(self, likelihood: LikelihoodModel, space: Space, total: float | None) -> None:
-        self.space, self._total, self._likelihood = space, total, likelihood
+        self.space, self._total, self.likelihood = space, total, likelihood
         self._parts = parts = Mixture(space, range(space.dim), total or 0.0)
         self._spread = np.sqrt(likelihood.model.covariance.diagonal())
         self._slack = _TOLERANCE * (self._spread + np.abs(likelihood.model.mean))
@@ -209,6 +204,26 @@ class ValidSettings:
         rounding = steps @ np.abs(np.eye(space.dim) - likelihood.projection)
         self._leeway = _LEEWAY * self._spread + self._slack + rounding
 
+    def check_reachable(self) -> None:
+        """Raise if no sample like the records could lie within the limits."""
+        parts, columns = self._parts, self.likelihood.decisions.T
+        for name, recorded, low, high in zip(
+            self.space.names, columns, parts.low, parts.high, strict=True
+        ):
+            reach = recorded.std() + _TOLERANCE * np.abs(recorded).max()
+            if low > recorded.max() + reach or high < recorded.min() - reach:
+                raise ValueError(
+                    f"No valid sample can be drawn: {name!r} is limited to {low:g} to "
+                    f"{high:g}, but its records run from {recorded.min():g} to "
+                    f"{recorded.max():g}. Widen its bounds, or check their units."
+                )
+        least, most, total = parts.low.sum(), parts.high.sum(), self._total
+        if total is not None and not least - parts.tolerance <= total <= most + parts.tolerance:
+            raise ValueError(
+                f"No valid sample can be drawn: within their bounds the decisions sum to between "
+                f"{least:g} and {most:g}, never to total={total:g}. Widen the bounds."
+            )
+
     def draw(self, model: Gaussian, n: int, rng: np.random.Generator) -> Array:
         """Up to n settings. Rejected samples are repaired only if too few others are valid."""
         points = self._project(model.sample(_OVERSAMPLING * n, rng))
@@ -218,8 +233,8 @@ class ValidSettings:
         return points[(np.abs(self._project(points) - points) <= self._leeway).all(axis=1)]
 
     def _project(self, points: Array) -> Array:
-        mean = self._likelihood.model.mean
-        return mean + (points - mean) @ self._likelihood.projection
+        mean = self.likelihood.model.mean
+        return mean + (points - mean) @ self.likelihood.projection
 
     def _inside(self, points: Array) -> Array:
         return (np.abs(self._clip(points) - points) <= self._slack).all(axis=1)
