@@ -117,16 +117,16 @@ def _answer_for(module: ModuleType) -> None:
 class _Loader:
     """Loads the module of today, if there is one, and lets it answer for its old names."""
 
-    def __init__(self, real: ModuleSpec | None) -> None:
+    def __init__(self, real: Any) -> None:
         self._real = real
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
-    def exec_module(self, module: ModuleType) -> None:
-        if self._real is not None and self._real.loader is not None:
-            module.__spec__, module.__loader__ = self._real, self._real.loader
-            self._real.loader.exec_module(module)
+    def exec_module(self, module: Any) -> None:
+        if self._real is not None:
+            module.__spec__.loader = module.__loader__ = self._real
+            self._real.exec_module(module)
         _answer_for(module)
 
 
@@ -135,13 +135,9 @@ class _Finder:
         if name not in _OLD_MODULES:
             return None
         others = (finder for finder in sys.meta_path if type(finder).__module__ != __name__)
-        real = next(filter(None, (finder.find_spec(name, path, target) for finder in others)), None)
-        loader: Any = _Loader(real)
-        if real is None:
-            return ModuleSpec(name, loader, is_package=True)
-        spec = ModuleSpec(name, loader, origin=real.origin)
-        spec.has_location = real.has_location
-        spec.submodule_search_locations = real.submodule_search_locations
+        found = filter(None, (finder.find_spec(name, path, target) for finder in others))
+        spec: Any = next(found, ModuleSpec(name, None, is_package=True))
+        spec.loader = _Loader(spec.loader)
         return spec
 
 
