@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -39,14 +40,8 @@ class Column:
 
     @classmethod
     def from_labels(cls, cells: Any, present: Any) -> Column:
-        keys = [
-            level_key(cell) if there else None for cell, there in zip(cells, present, strict=True)
-        ]
-        labels = {key: cell for key, cell in zip(keys, cells, strict=True) if key is not None}
-        codes: dict[Any, int] = {key: code for code, key in enumerate(labels)}
-        return cls(
-            np.array([codes.get(key, np.nan) for key in keys], float), tuple(labels.values())
-        )
+        labels = distinct_levels(compress(cells, present))
+        return cls(np.where(present, _positions(cells, labels, math.nan), np.nan), labels)
 
     def take(self, rows: Array) -> Column:
         """Some rows, and only the labels that they use."""
@@ -198,6 +193,10 @@ class Axis:
         if isinstance(self.variable, (Ordinal, Categorical)):
             return self.variable.values[int(number)]
         return round(number) if isinstance(self.variable, Integer) else float(number)
+
+
+def distinct_levels(levels: Iterable[Any]) -> tuple[Any, ...]:
+    return tuple({level_key(level): level for level in levels}.values())
 
 
 def _positions(wanted: Sequence[Any], levels: Sequence[Any], missing: float) -> Array:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from edaopt._offline._past_data import MAX_LEVELS, MIN_ROWS, Column, PastData
-from edaopt._sheets._bounds import is_range, read_bounds, read_named_bound
+from edaopt._offline._past_data import MAX_LEVELS, MIN_ROWS, Column, PastData, distinct_levels
+from edaopt._sheets._bounds import is_range, read_bounds, read_named_bound, whole_numbers
 from edaopt._sheets._factors import match_levels, read_factor, warn_of_misfit
 from edaopt._tables._cells import Cells
 from edaopt._tables._kinds import infer_kind, read_column, read_numbers, warn_if_unread
@@ -33,7 +33,6 @@ from edaopt.space._variables import (
     Real,
     Variable,
     amounts_of,
-    level_key,
 )
 
 # Words for a gap that are as often a real choice.
@@ -130,10 +129,7 @@ def _without_remarks(table: Table, names: list[Any], given: Collection[Any]) -> 
         if cells.blank.all() or (kind := infer_kind(cells)) in ("datetime", "ignored"):
             return True
         if kind == "numeric":
-            steps = np.diff(
-                cells.numbers if cells.has_numbers else cells.by_row(cells.amounts.values, np.nan)
-            )
-            return bool(can_be_numbered and (steps == 1).all())
+            return bool(can_be_numbered and (np.diff(cells.numbers) == 1).all())
         are_notes = 2 * (cells.blank & ~absent[cells.name]).sum() > len(cells)
         return bool(are_notes or (can_be_numbered and len(cells.labels) == len(cells)))
 
@@ -204,7 +200,7 @@ def _spanned(cells: Cells, column: Column, bound: Any) -> Variable:
     else:
         variable = Real(np.nanmin(column.numbers), np.nanmax(column.numbers))
     is_open = isinstance(variable, Real) and (bound is None or is_range(bound))
-    return _whole(variable) if is_open and _holds_integers(cells, column) else variable
+    return whole_numbers(variable) if is_open and _holds_integers(cells, column) else variable
 
 
 def _holds_integers(cells: Cells, column: Column) -> bool:
@@ -215,12 +211,6 @@ def _holds_integers(cells: Cells, column: Column) -> bool:
         return cells.source.dtype.kind in "iu" or bool(np.isnan(column.numbers).any())
     decimals = re.compile(rf"[{cells.amounts.form.decimal or '.'}]\d")
     return not any(decimals.search(str(label)) for label in cells.labels)
-
-
-def _whole(real: Any) -> Variable:
-    """The whole numbers in a range, or the range itself if it holds none."""
-    low, high = math.ceil(real.low), math.floor(real.high)
-    return Integer(low, high, log=real.log) if low <= high else real
 
 
 def spanning(data: PastData, candidates: Any) -> dict[Hashable, Variable]:
@@ -251,6 +241,7 @@ def direction_of(study: Any) -> int:
 
 def _read_study(study: Any, bounds: Any) -> PastData:
     from edaopt._studies._history import read_study
+    from edaopt._studies._parameters import to_variable
 
     direction, finished = direction_of(study), read_study(study)
     complete = np.array([trial.state.name == "COMPLETE" for trial in finished.trials], dtype=bool)
@@ -259,14 +250,18 @@ def _read_study(study: Any, bounds: Any) -> PastData:
         warn(f"Left out {count} of the {complete.sum()} complete trials, whose value is infinite.")
     check_enough_rows("the study", len(rows), MIN_ROWS, "complete trials")
     trials = [finished.trials[row] for row in rows]
-    names = dict.fromkeys(name for trial in trials for name in trial.params)
-    variables: dict[Hashable, Variable] = {
-        name: _variable(name, finished.distributions[name]) for name in names
-    }
-    columns = {name: _column(name, variable, trials) for name, variable in variables.items()}
-    for name, bound in read_named_bounds(bounds, list(variables)).items():
-        argument = f"bounds[{name!r}]"
-        variables[name] = _with_bound(argument, variables[name], bound, columns[name])
+    variables: dict[Hashable, Variable] = {}
+    columns: dict[Hashable, Column] = {}
+    for name in dict.fromkeys(name for trial in trials for name in trial.params):
+        variable = to_variable(name, finished.distributions[name])
+        cells = [trial.params.get(name, math.nan) for trial in trials]
+        if isinstance(variable, Categorical):
+            variables[name] = Categorical(distinct_levels(variable.values))
+            columns[name] = Column.from_labels(cells, [name in trial.params for trial in trials])
+        else:
+            variables[name], columns[name] = variable, Column(np.array(cells, dtype=float))
+    for key, bound in read_named_bounds(bounds, list(variables)).items():
+        variables[key] = _with_bound(f"bounds[{key!r}]", variables[key], bound, columns[key])
     values = direction * finished.values[rows]
     return PastData(
         columns,
@@ -278,26 +273,10 @@ def _read_study(study: Any, bounds: Any) -> PastData:
     )
 
 
-def _variable(name: str, distribution: Any) -> Variable:
-    from edaopt._studies._parameters import to_variable
-
-    variable = to_variable(name, distribution)
-    if isinstance(variable, Categorical):
-        return Categorical(list({level_key(c): c for c in variable.values}.values()))
-    return variable
-
-
-def _column(name: Any, variable: Variable, trials: list[Any]) -> Column:
-    cells = [trial.params.get(name, math.nan) for trial in trials]
-    if isinstance(variable, Categorical):
-        return Column.from_labels(cells, [name in trial.params for trial in trials])
-    return Column(np.array(cells, dtype=float))
-
-
 def _with_bound(argument: str, variable: Variable, bound: Any, column: Column) -> Variable:
     """A pair changes a parameter's range, but not its type or scale."""
     given = read_named_bound(argument, bound, column.numbers if column.labels is None else None)
     if not is_range(bound) or not isinstance(given, (Real, Integer)):
         return given
     real = Real(given.low, given.high, log=getattr(variable, "log", False) and given.low > 0)
-    return _whole(real) if isinstance(variable, Integer) else real
+    return whole_numbers(real) if isinstance(variable, Integer) else real

@@ -31,16 +31,15 @@ _MENDS = np.array([10.0, 0.1, 100.0, 0.01, 1e3, 1e-3, -1.0])
 def credible(data: PastData, guard: bool) -> PastData:
     """The records to learn from. A warning names each outlier; without ``guard`` it stays."""
     is_typed = data.direction is None  # A study's numbers were never typed by hand.
-    names = [*data.columns, data.target]
-    checked = [is_typed and column.labels is None for column in data.columns.values()] + [True]
+    typed = {k: c.numbers for k, c in data.columns.items() if is_typed and c.labels is None}
     wrong = screen_cells(
         "X" if is_typed else "the study",
-        dict(zip(names, np.where(checked, _numbers(data), np.nan).T, strict=True)),
+        typed | {data.target: data.values},
         data.row_names,
         "Correct the cell; or, if it is right, pass guard=False.",
         stated={k: amounts_of(v) for k, v in data.variables.items() if k not in data.inferred},
         responses=[data.target],
-        judge=lambda rows: [(row, -1) for row in rows[_misleading(data.take(rows))]],
+        judge=lambda rows: _misleading(data.take(rows)),
         drop=guard,
     )
     data = data.take(np.flatnonzero(~wrong.any(axis=1)))
@@ -48,13 +47,9 @@ def credible(data: PastData, guard: bool) -> PastData:
     return data.take(_originals(data))
 
 
-def _numbers(data: PastData) -> Array:
-    """The columns, with labels as their indices, and then the values."""
-    return np.column_stack([*(column.numbers for column in data.columns.values()), data.values])
-
-
 def _originals(data: PastData) -> Array:
-    return original_rows(np.hstack([_numbers(data)[:, :-1], data.constraints]), data.values)
+    settings = [column.numbers for column in data.columns.values()]
+    return original_rows(np.column_stack([*settings, data.constraints]), data.values)
 
 
 @one_blas_thread()
@@ -64,7 +59,7 @@ def _misleading(data: PastData) -> Array:
         return (data.direction * (data.values - np.median(data.values)) > 0) & far_cells(
             data.values
         )
-    axes, table = axes_of(data, data.variables).values(), _numbers(data)
+    axes = axes_of(data, data.variables).values()
     points, values = np.column_stack([axis.recorded for axis in axes]), data.values
     categorical = np.array([isinstance(axis.variable, Categorical) for axis in axes])
     slipped, rows = np.zeros(len(values), bool), _originals(data)
@@ -89,7 +84,8 @@ def _misleading(data: PastData) -> Array:
                     f"predict {mean:.3g} and not {value:g} for it. It was used; check its cells."
                 )
             break
-        slipped |= np.isclose(table, table[suspect], 0, 0, equal_nan=True).all(axis=1)
+        is_copy = np.isclose(points, points[suspect], 0, 0, equal_nan=True).all(axis=1)
+        slipped |= is_copy & (values == value)
     return slipped
 
 

@@ -63,18 +63,23 @@ def read_named_bound(name: str, item: Any, recorded: Array | None = None) -> Var
     return Ordinal([low, high])
 
 
+def whole_numbers(real: Any) -> Variable:
+    """The whole numbers in a range, or the range itself if it holds none."""
+    low, high = math.ceil(real.low), math.floor(real.high)
+    return Integer(low, high, log=real.log) if low <= high else real
+
+
 def _as_integer(name: str, variable: Variable) -> Variable:
     if isinstance(variable, Integer):
         return variable
     if not isinstance(variable, Real) or variable.step is not None:
         raise ValueError(f"integrality marks {name}, which has levels of its own; unmark it.")
-    low, high = math.ceil(variable.low), math.floor(variable.high)
-    if low > high:
+    if not isinstance(whole := whole_numbers(variable), Integer):
         raise ValueError(
             f"integrality marks {name}, but no integer lies between {variable.low} and "
             f"{variable.high}; widen the bounds."
         )
-    return Integer(low, high, log=variable.log)
+    return whole
 
 
 def read_bounds(bounds: Any, integrality: Any = None) -> Space:

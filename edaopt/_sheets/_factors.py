@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
@@ -13,7 +12,7 @@ import numpy as np
 
 from edaopt._tables._cells import Cells
 from edaopt._tables._kinds import read_numbers
-from edaopt._tables._labels import as_number, is_gap, spelling, warn_of_merges
+from edaopt._tables._labels import is_gap, match_labels, warn_of_merges
 from edaopt._tables._table import Table, read_table
 from edaopt._validation import did_you_mean, few_of, is_number, warn
 from edaopt.space._space import Array, Space
@@ -63,7 +62,7 @@ def _as_variable(spec: Any) -> Variable:
             f"{spec!r} is no range. For a logarithmic one write Real({spec[0]}, {spec[1]}, "
             "log=True), and write levels as a list."
         )
-    if np.ndim(spec if hasattr(spec, "ndim") else [0]) != 1 or not hasattr(spec, "__iter__"):
+    if getattr(spec, "ndim", 1) != 1 or not hasattr(spec, "__iter__"):
         raise TypeError(
             "expected (low, high), a list of levels, an edaopt variable or a scipy.stats "
             f"distribution; got {spec!r}."
@@ -102,7 +101,24 @@ class _Bounded:
         return values
 
     def encode(self, cells: Cells, argument: str) -> Array:
-        return place_cells(argument, cells, self._space)
+        """Unit coordinates. NaN is a blank, and infinity a value with no place.
+
+        A number between levels lies between them, and one out of range lies outside [0, 1], as does
+        each label that a Categorical lacks.
+        """
+        variable, space = self.variable, self._space
+        if amounts := amounts_of(variable):
+            warn_of_misfit(argument, cells.name, numbers := read_numbers(cells), variable)
+            if isinstance(variable, Ordinal):
+                numbers = between_levels(numbers, np.array(amounts, float))
+        else:
+            numbers = _level_indices(argument, cells, variable)
+        with np.errstate(divide="ignore", invalid="ignore"):  # A log scale has no place for 0.
+            unit = space.to_unit(numbers[:, None])
+        unit[np.isnan(unit[:, 0]) & ~np.isnan(numbers)] = -math.inf
+        nearest = space.snap(unit)
+        width = space.cell_widths(nearest) if space.discrete[0] else 1.0
+        return np.where(np.abs(unit - nearest) <= _ROUNDING * width, nearest, unit)[:, 0]
 
 
 class _Distributed:
@@ -273,7 +289,7 @@ class Factors:
         }
 
     def encode(self, table: Table, argument: str) -> Array:
-        """A unit point for each row, as `place_cells` gives it."""
+        """A unit point for each row, as `_Bounded.encode` describes it."""
         placed = [factor.encode(table.columns[k], argument) for k, factor in self._factors.items()]
         return np.reshape(placed, (len(placed), len(table.rows))).T.copy()
 
@@ -286,27 +302,6 @@ class Factors:
 
 def _has_none(values: Array) -> bool:
     return values.dtype == object and any(value is None for value in values)
-
-
-def place_cells(argument: str, cells: Cells, space: Space) -> Array:
-    """Unit coordinates for a space of one variable.
-
-    A number between levels lies between them, and one out of range lies outside [0, 1], as does
-    each label that a Categorical lacks. NaN is a blank, and infinity a value with no place.
-    """
-    (variable,) = space.variables
-    if amounts := amounts_of(variable):
-        warn_of_misfit(argument, cells.name, numbers := read_numbers(cells), variable)
-        if isinstance(variable, Ordinal):
-            numbers = between_levels(numbers, np.array(amounts, float))
-    else:
-        numbers = _level_indices(argument, cells, variable)
-    with np.errstate(divide="ignore", invalid="ignore"):  # A logarithmic scale has no place for 0.
-        unit = space.to_unit(numbers[:, None])
-    unit[np.isnan(unit[:, 0]) & ~np.isnan(numbers)] = -math.inf
-    nearest = space.snap(unit)
-    width = space.cell_widths(nearest) if space.discrete[0] else 1.0
-    return np.where(np.abs(unit - nearest) <= _ROUNDING * width, nearest, unit)[:, 0]
 
 
 def warn_of_misfit(argument: str, name: Any, numbers: Array, variable: Variable) -> None:
@@ -340,23 +335,14 @@ def between_levels(numbers: Array, levels: Array) -> Array:
 
 
 def match_levels(cells: Cells, levels: Sequence[Any]) -> tuple[Array, list[Any]]:
-    """Each row's index, or NaN at a blank, in the levels followed by the unknown labels; and those.
-
-    A file forgets types, so "7" is the level 7. But "1.10" is not the level "1.1".
-    """
+    """Each row's index in the levels followed by the unknown labels, or NaN; and those labels."""
     index = {level_key(level): k for k, level in enumerate(levels)}
-    alike = defaultdict(list)
-    for level in levels:
-        alike[_written(level)].append(level)
-    places, unknown, respelt = [], list[Any](), {}
+    matched, places, unknown = match_labels(cells.labels, levels), [], list[Any]()
     for label, count in zip(cells.labels, cells.counts(), strict=True):
-        matches = [level for level in alike[_written(label)] if not _differ_as_text(label, level)]
-        if level_key(label) not in index and len(matches) == 1:
-            if isinstance(label, str) and isinstance(matches[0], str):
-                respelt[label] = matches[0]
-            label = matches[0]
-        places.append(index.get(level_key(label), len(levels) + len(unknown)))
-        unknown += [label] * bool(count and level_key(label) not in index)
+        key = level_key(matched.get(label, label))
+        places.append(index.get(key, len(levels) + len(unknown)))
+        unknown += [label] * bool(count and key not in index)
+    respelt = {a: b for a, b in matched.items() if isinstance(a, str) and isinstance(b, str)}
     remedy = "To keep them apart, list both among its levels."
     warn_of_merges(f"Column {cells.name!r}", respelt, remedy)
     return cells.by_row(np.array(places, float), _blank_level(levels)), unknown
@@ -371,17 +357,6 @@ def _level_indices(argument: str, cells: Cells, variable: Any) -> Array:
         )
     is_placed = isinstance(variable, Categorical) | ~(indices >= len(levels))
     return np.where(is_placed, indices, math.inf)
-
-
-def _differ_as_text(a: Any, b: Any) -> bool:
-    return isinstance(a, str) and isinstance(b, str) and spelling(a) != spelling(b)
-
-
-def _written(label: Any) -> Any:
-    """What is left of a label after a trip through a file, which forgets its type."""
-    text = spelling(str(label))
-    number = as_number({"true": "1", "false": "0"}.get(text, text))
-    return text if math.isnan(number) else number
 
 
 def _blank_level(levels: Sequence[Any]) -> float:

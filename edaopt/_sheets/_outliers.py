@@ -42,13 +42,13 @@ def screen_cells(
     *,
     stated: Mapping[Any, Sequence[float]],
     responses: Collection[Hashable] = (),
-    judge: Callable[[Array], list[tuple[int, int]]] = lambda rows: [],
+    judge: Callable[[Array], Array] | None = None,
     drop: bool = True,
 ) -> Array:
     """Which cells to leave out, with a column for each of the ``columns``. Warnings name them.
 
     The ``stated`` amounts of a column, such as its bounds, vouch for the values between them.
-    ``judge`` is given the rows that pass, and may add the row and column of further cells.
+    ``judge`` is given the rows that pass, and says in which of them the last cell is wrong.
     """
     names, table = list(columns), np.column_stack(list(columns.values()))
     # A row that was pasted twice is one slip, and must not bear itself out.
@@ -59,8 +59,9 @@ def screen_cells(
         for name, column in zip(names, table[firsts].T, strict=True)
     ]
     wrong, odd = np.transpose(verdicts, (1, 2, 0))[:, copies.ravel()]
-    for cell in judge(np.flatnonzero(~wrong.any(axis=1))) if drop else ():
-        wrong[cell] = True
+    if judge and drop:
+        passed = np.flatnonzero(~wrong.any(axis=1))
+        wrong[passed, -1] = judge(passed)
     dropped = wrong & drop
     kept = (wrong | odd) & ~dropped.any(axis=1, keepdims=True)
     for cells, fate in ((dropped, f"left out. {remedy}"), (kept, "used all the same. Check them.")):
@@ -110,11 +111,11 @@ def _missing_codes(column: Array) -> Array:
 def far_cells(column: Array) -> Array:
     """Which cells lie far beyond the rest of their column."""
     (levels, counts), n = np.unique(column, return_counts=True), len(column)
-    # The second round finds what a wilder value at the other end was hiding.
-    for sign in (1, -1, 1, -1):
-        ordered, shares = sign * levels[::sign], counts[::sign]
-        kept = slice(len(levels) - _count_beyond(ordered, shares, n))
-        levels, counts = levels[::sign][kept][::sign], shares[kept][::sign]
+    # The levels are mirrored after each end. The second round finds what a wilder value at the
+    # other end was hiding.
+    for _end in ("high", "low") * 2:
+        kept = len(levels) - _count_beyond(levels, counts, n)
+        levels, counts = -levels[:kept][::-1], counts[:kept][::-1]
     return (column < levels[0]) | (column > levels[-1])
 
 

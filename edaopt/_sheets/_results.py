@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from edaopt._sheets._bounds import is_range
 from edaopt._sheets._factors import Factors, match_levels
 from edaopt._sheets._outliers import screen_cells
 from edaopt._tables._cells import Cells
 from edaopt._tables._kinds import read_numbers
 from edaopt._tables._table import Table, absent_cells, read_table, records_of
-from edaopt._validation import check_distinct, check_number, few_of, is_number, warn
+from edaopt._validation import check_dict, check_distinct, check_number, few_of, is_number, warn
 from edaopt.models._branches import Branches
 from edaopt.models.kriging._repeats import original_rows
 from edaopt.space._space import Array, Space, in_cube
@@ -43,10 +45,10 @@ class Goals(NamedTuple):
 def read_goals(factors: Factors, maximize: Any, minimize: Any, limits: Any, targets: Any) -> Goals:
     signed = [(name, -1) for name in _names("maximize", maximize)]
     signed += [(name, 1) for name in _names("minimize", minimize)]
-    aims = _by_name("targets", targets, "{'ph': 7.2}")
+    aims = check_dict("targets", targets, "values to reach, such as {'ph': 7.2}")
     named = [*(name for name, _ in signed), *aims]
     check_distinct("maximize, minimize or targets", named, "name it once")
-    ends = _by_name("limits", limits, "{'purity': (95, None)}")
+    ends = check_dict("limits", limits, "ranges, such as {'purity': (95, None)}")
     goals = Goals(
         dict(signed),
         {name: _read_limit(f"limits[{name!r}]", pair) for name, pair in ends.items()},
@@ -70,20 +72,14 @@ def _names(argument: str, names: Any) -> list[Hashable]:
     return [] if names is None else [names] if is_one else list(names)
 
 
-def _by_name(argument: str, value: Any, example: str) -> Mapping[Hashable, Any]:
-    if not isinstance(value, Mapping) and value is not None:
-        raise TypeError(f"{argument} must be a dict such as {example}; got {value!r}.")
-    return value or {}
-
-
 def _read_limit(argument: str, pair: Any) -> tuple[float, float]:
-    is_pair = isinstance(pair, (tuple, list, np.ndarray)) and len(pair) == 2
-    if not is_pair or not all(end is None or is_number(end) for end in pair):
+    if not is_range(pair):
         raise TypeError(
             f"{argument} must be (low, high), with None for an open end, such as (95, None); "
             f"got {pair!r}."
         )
-    low, high = -math.inf if pair[0] is None else pair[0], math.inf if pair[1] is None else pair[1]
+    low, high = pair
+    low, high = -math.inf if low is None else low, math.inf if high is None else high
     if not low < high or (low, high) == (-math.inf, math.inf):
         raise ValueError(
             f"{argument} is {pair!r}; it needs at least one end, and low below high. For a single "
@@ -94,7 +90,7 @@ def _read_limit(argument: str, pair: Any) -> tuple[float, float]:
 
 def read_given(given: Any, taken: list[Hashable]) -> Mapping[Hashable, Any]:
     """Today's value of each given column: a finite number, or a label."""
-    given = _by_name("given", given, "{'humidity': 55}")
+    given = check_dict("given", given, "today's values, such as {'humidity': 55}")
     check_distinct("given, with the factors and responses,", [*taken, *given], "name it once")
     for name, today in given.items():
         if is_number(today):
@@ -160,7 +156,7 @@ def _read_response(cells: Cells, table: Table) -> tuple[Array, Array, Array]:
     if failed.any() or sides.any():
         raw[sides != 0] = [cell.strip().lstrip("<>≤≥= ") for cell in raw[sides != 0]]
         raw[failed] = None
-        cells = read_table("results", {cells.name: raw}).columns[cells.name]
+        cells = replace(cells, source=raw)
     values = read_numbers(cells, _REMEDY)
     for row in np.flatnonzero(np.isinf(values)):
         raise ValueError(

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -76,9 +77,11 @@ class Cells:
 
     @property
     def numbers(self) -> Array:
-        """The floats of a column whose type is numeric, or the seconds of one of dates."""
+        """Each row's float, or NaN. A column of dates gives seconds, and text what it spells."""
         if self.has_dates:
             return _seconds(self.source)
+        if not self.has_numbers:
+            return self.by_row(self.amounts.values, np.nan)
         source = self.source.dt.total_seconds() if self.source.dtype.kind == "m" else self.source
         if isinstance(source.dtype, np.dtype):
             return np.asarray(source, dtype=float)
@@ -91,7 +94,7 @@ class Cells:
         else:
             codes, values = _factorize(self.source)
         kept = np.array([not is_gap(value) for value in values], dtype=bool)
-        labels = [_plain(value) for value, keep in zip(values, kept, strict=True) if keep]
+        labels = [_plain(value) for value in compress(values, kept)]
         return np.append(np.where(kept, kept.cumsum() - 1, -1), -1)[codes], labels
 
     @property
@@ -102,6 +105,11 @@ class Cells:
     @property
     def labels(self) -> list[Any]:
         return self._distinct[1]
+
+    @cached_property
+    def gap_words(self) -> Array:
+        """Which labels would stand for a gap among numbers or dates."""
+        return np.array([is_gap_word(label) for label in self.labels], bool)
 
     def counts(self, weights: Array | None = None) -> Array:
         return np.bincount(self.positions + 1, weights, len(self.labels) + 1)[1:]
@@ -146,8 +154,7 @@ class Cells:
 
     def words(self, values: Array) -> list[Any]:
         """The labels in use that got none of the ``values``, and do not stand for a gap."""
-        unread = np.flatnonzero(np.isnan(values) & (self.counts() > 0))
-        return [self.labels[i] for i in unread if not is_gap_word(self.labels[i])]
+        return list(compress(self.labels, np.isnan(values) & (self.counts() > 0) & ~self.gap_words))
 
     def warn_of(self, doubts: Iterable[str], converter: str = "to_numeric") -> None:
         for doubt in doubts:

@@ -6,6 +6,7 @@ century for short years. Here all the cells decide together, and the decision ca
 
 from __future__ import annotations
 
+import calendar
 import datetime
 import math
 import re
@@ -51,7 +52,6 @@ _NUMERIC_DATE = re.compile(
 _QUARTER = re.compile(r"q([1-4])[ /-]?(\d{4})|(\d{4})[ /-]?q([1-4])")
 _WEEK = re.compile(r"(\d{4})-?w(\d\d)")
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_EPOCH = datetime.date(1970, 1, 1)
 _YEARS = range(1600, 2400), range(9999, 10000)
 # The latest year that a column of two-digit years is taken to reach.
 _LATEST_SHORT_YEAR = 2049
@@ -97,8 +97,7 @@ def read_date_text(cells: Sequence[Any], known: DateForm | None = None) -> DateT
     for i, (year, month, day) in days.items():
         if first_year and year < 100:
             year = first_year + (year - first_year) % 100
-        since = datetime.date(year, month, 1) - _EPOCH
-        values[i] = (since.days + day - 1) * 86_400 + dates[i].seconds
+        values[i] = calendar.timegm((year, month, day, 0, 0, 0)) + dates[i].seconds
     doubts = [
         f"{cell!r} can be read in two ways, and is read {_ORDERS[order or '']}" for cell in doubtful
     ]

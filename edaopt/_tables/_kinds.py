@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,9 +82,9 @@ def is_readable(cells: Cells, masses: Array, values: Array) -> bool:
     """Whether enough of the labels have a value for the column to be one of such values."""
     if not (read := ~np.isnan(values)).any():
         return False
-    words = [i for i in np.flatnonzero(~read).tolist() if not is_gap_word(cells.labels[i])]
+    words = ~read & ~cells.gap_words
     share = masses[read].sum() * (1 - _READABLE_SHARE) >= masses[words].sum() * _READABLE_SHARE
-    return bool(share or (read.sum() > MAX_CODES and len(words) <= _MOST_NOTES))
+    return bool(share or (read.sum() > MAX_CODES and words.sum() <= _MOST_NOTES))
 
 
 def _holds_numbers(cells: Cells, masses: Array) -> bool:
@@ -99,7 +100,7 @@ def _holds_numbers(cells: Cells, masses: Array) -> bool:
 def _kind_of_few_numbers(cells: Cells) -> str:
     """A short set of labels holds amounts only if it plainly does, and no two are then one."""
     values = cells.amounts.values
-    read = [label for label, v in zip(cells.labels, values, strict=True) if not np.isnan(v)]
+    read = list(compress(cells.labels, ~np.isnan(values)))
     texts = [label.strip() for label in read if isinstance(label, str)]
     spellings = {str(label_key(label)).removesuffix(".0") for label in read}
     decimals = [text.partition(".")[2] for text in texts if re.fullmatch(r"\d+\.\d+", text)]
@@ -126,7 +127,7 @@ def kind_in_network(cells: Cells, weights: Array) -> str:
     kind, is_code = infer_kind(cells, weights), bool(_CODE_NAME.search(str(cells.name)))
     if kind != "numeric" or cells.source.dtype.kind == "m":
         return kind if is_code else warn_if_unread(cells, kind, "set its kind in column_kinds")
-    numbers = cells.numbers if cells.has_numbers else cells.by_row(cells.amounts.values, np.nan)
+    numbers = cells.numbers
     values = np.unique(numbers[known := np.isfinite(numbers)])
     are_whole = not (values % 1).any()
     if are_whole and len(values) <= min(MAX_CODES, weights[known].sum() / _ROWS_PER_CODE):
@@ -256,10 +257,13 @@ def read_numbers(cells: Cells, remedy: str = "Correct it, or leave it empty.") -
         )
     if not cells.has_numbers:
         values, form, _, units = cells.amounts
-        if words := list(cells.words(values)):
+        unread = cells.by_row(np.isnan(values) & ~cells.gap_words, False)
+        if unread.any():
             others = f" in {form.unit!r} like the rest" * bool(form.unit)
-            places = (np.argmax(cells.positions == cells.labels.index(word)) for word in words[:50])
-            listed = few_of(f"{w!r} at position {k}" for w, k in zip(words, places, strict=False))
+            listed = few_of(
+                f"{cells.labels[cells.positions[row]]!r} at position {row}"
+                for row in np.flatnonzero(unread)
+            )
             raise ValueError(
                 f"Column {cells.name!r} must be numeric{others}, but holds {listed}. {remedy}"
             )

@@ -97,17 +97,29 @@ def find_merges(
 
 
 def match_labels(labels: Iterable[Any], known: Iterable[Any]) -> dict[Any, Any]:
-    """For each label that is not known but respells exactly one that is, that one."""
-    by_key = defaultdict(list)
-    for label in known:
-        by_key[label_key(label)].append(label)
-    return {
-        label: matches[0]
-        for label in labels
-        if len(matches := by_key.get(label_key(label), [])) == 1
-        and isinstance(label, (str, int, float))
-        and label != matches[0]
-    }
+    """For each label that is not known but respells exactly one that is, that one.
+
+    A file forgets types, so "7" is the level 7. But "1.10" is not the level "1.1".
+    """
+    alike, matched = defaultdict(list), {}
+    for level in known:
+        alike[_written(level)].append(level)
+    for label in labels:
+        matches = [level for level in alike[_written(label)] if not _differ_as_text(label, level)]
+        if len(matches) == 1 and level_key(label) != level_key(matches[0]):
+            matched[label] = matches[0]
+    return matched
+
+
+def _differ_as_text(a: Any, b: Any) -> bool:
+    return isinstance(a, str) and isinstance(b, str) and spelling(a) != spelling(b)
+
+
+def _written(label: Any) -> Any:
+    """What is left of a label after a trip through a file, which forgets its type."""
+    text = spelling(str(label))
+    number = as_number({"true": "1", "false": "0"}.get(text, text))
+    return text if math.isnan(number) else number
 
 
 def _composed(label: Any) -> str:

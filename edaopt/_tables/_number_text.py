@@ -184,10 +184,11 @@ def _amount(match: re.Match[str]) -> _Amount | None:
         if not (prefix.isalpha() and re.search(r" -?[\d.,' ]+[.,]\d\d$", match.string)):
             return None
         money = prefix.lower()
-    if currency(suffix) and not _split_multiple(suffix)[1]:
-        money, suffix = currency(suffix) or "", ""
-    elif later := _split_multiple(suffix)[1]:
-        money, suffix = later, _split_multiple(suffix)[0]
+    multiple = _MULTIPLE.fullmatch(suffix)  # Such as "Mio. EUR".
+    if multiple and (later := currency(multiple[2])):
+        money, suffix = later, multiple[1]
+    elif later := currency(suffix):
+        money, suffix = later, ""
     values = []
     for mark, written in zip(".,", _WRITTEN_WITH.values(), strict=True):
         plain = re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".") + (match["exponent"] or "")
@@ -195,12 +196,6 @@ def _amount(match: re.Match[str]) -> _Amount | None:
     if len(signs) > 1 or all(map(math.isnan, values)):
         return None
     return _Amount(values[0], values[1], money, suffix)
-
-
-def _split_multiple(suffix: str) -> tuple[str, str | None]:
-    """The multiple and the currency in a suffix such as "Mio. EUR"."""
-    match = _MULTIPLE.fullmatch(suffix)
-    return (match[1], currency(match[2])) if match else ("", None)
 
 
 def _clock(text: str) -> _Amount | None:

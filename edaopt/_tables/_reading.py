@@ -38,13 +38,8 @@ class Reading:
 
     def dump(self) -> dict[str, Any]:
         """Everything but ``merged``, whose labels need the file's own way to keep their types."""
-        flags = {name: getattr(self, name) for name in _FLAGS}
-        return (
-            self.number_form._asdict()
-            | self.date_form._asdict()
-            | flags
-            | {"novelty": self.novelty, "gap_share": self.gap_share}
-        )
+        own = {name: getattr(self, name) for name in (*_FLAGS, "novelty", "gap_share")}
+        return self.number_form._asdict() | self.date_form._asdict() | own
 
     @classmethod
     def restore(cls, item: dict[str, Any], merged: dict[Any, Any]) -> Reading:

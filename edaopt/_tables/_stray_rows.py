@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edaopt._tables._cells import Cells
-from edaopt._tables._labels import is_gap_word, spelling
+from edaopt._tables._labels import spelling
 from edaopt._tables._number_text import looks_like_number
 from edaopt._validation import few_of, warn
 
@@ -83,14 +83,12 @@ def _describe(cells: Cells) -> _Column:
         blank, never = ~np.isfinite(cells.numbers), np.broadcast_to(False, len(cells))
         numbers = cells.numbers if cells.source.dtype.kind in "iuf" else None
         return _Column(numbers, blank, ~blank, never, never, never, never, never)
-    labels, counts, values = cells.labels, cells.counts(), cells.amounts.values
-    measured = np.isfinite(values)
+    labels, counts, measured = cells.labels, cells.counts(), np.isfinite(cells.amounts.values)
     if not (has_amounts := 2 * counts[measured].sum() > counts.sum()):
         measured |= np.isfinite(cells.dates.values)
-    gap = np.array([is_gap_word(label) for label in labels], bool)
-    is_measure = counts[measured].sum() > counts[~measured & ~gap].sum()
+    is_measure = counts[measured].sum() > counts[~measured & ~cells.gap_words].sum()
     measured &= is_measure
-    other = ~measured & ~gap
+    other = ~measured & ~cells.gap_words
     if is_measure:  # A number in another unit is still no word.
         other[other] = [not looks_like_number(labels[i]) for i in np.flatnonzero(other)]
     own_name, (header, total, summary) = spelling(str(cells.name)), np.zeros((3, len(labels)), bool)
@@ -102,8 +100,8 @@ def _describe(cells: Cells) -> _Column:
     usual = other & ~header & (counts > _MOST_NOTE_ROWS) & (not is_measure)
     flags = measured, other & is_measure, usual, header, summary & (counts == 1), total
     return _Column(
-        cells.by_row(values, np.nan) if has_amounts else None,
-        cells.by_row(gap, True),
+        cells.numbers if has_amounts else None,
+        cells.by_row(cells.gap_words, True),
         *(cells.by_row(flag, False) for flag in flags),
     )
 

@@ -22,11 +22,11 @@ from edaopt._tables._kinds import (
     kind_in_network,
     read_column,
 )
-from edaopt._tables._labels import is_gap_word, merge_class_spellings, warn_of_false_classes
+from edaopt._tables._labels import merge_class_spellings, warn_of_false_classes
 from edaopt._tables._reading import infinity_error, report_unread
 from edaopt._tables._stray_rows import find_stray_rows, names_a_summary
 from edaopt._tables._table import Table, column_names, read_table, records_of
-from edaopt._validation import check_choice, check_names, did_you_mean, warn
+from edaopt._validation import check_choice, check_dict, check_names, warn
 
 # From this mean on, taking relative weights for repeats makes a model plainly overconfident.
 _LARGE_MEAN_WEIGHT = 3
@@ -129,10 +129,11 @@ def _read_directions(constraints: Any, names: list[Hashable]) -> dict[int, int]:
                 f"each of the {len(names)} columns; got {constraints!r}."
             )
         constraints = dict(zip(names, constraints, strict=True))
+    found = {}
     for name, direction in (constraints or {}).items():
         if direction not in (-1, 0, 1):
             raise ValueError(f"monotonic_cst[{name!r}] must be 1, -1 or 0, got {direction!r}.")
-    found = {find_column(names, n, "monotonic_cst"): int(d) for n, d in (constraints or {}).items()}
+        found[find_column(names, name, "monotonic_cst")] = int(direction)
     return {position: direction for position, direction in found.items() if direction}
 
 
@@ -204,7 +205,7 @@ def _target_name(y: Any, taken: list[Hashable]) -> str:
 def _is_filled(cells: Cells) -> np.ndarray:
     if cells.has_numbers:
         return ~cells.blank
-    return cells.by_row(np.array([not is_gap_word(label) for label in cells.labels], bool), False)
+    return cells.by_row(~cells.gap_words, False)
 
 
 def _chosen_kinds(chosen: Any, names: list[Hashable], target: str | None) -> dict[int, str]:
@@ -212,10 +213,8 @@ def _chosen_kinds(chosen: Any, names: list[Hashable], target: str | None) -> dic
     if isinstance(chosen, str):
         kind = check_choice("column_kinds", chosen, (*KINDS, EXACT))
         return dict.fromkeys(range(-1, len(names)), kind)
-    if chosen is not None and not isinstance(chosen, Mapping):
-        raise TypeError(f"column_kinds must map column names to kinds, got {chosen!r}.")
     kinds = {}
-    for name, kind in (chosen or {}).items():
+    for name, kind in check_dict("column_kinds", chosen, "kinds by column name").items():
         is_target = target is not None and name == target and kind == EXACT
         position = -1 if is_target else find_column(names, name, "column_kinds")
         kinds[position] = check_choice(f"column_kinds[{name!r}]", kind, (*KINDS, EXACT))
@@ -292,10 +291,7 @@ def read_weights(sample_weight: Any, n_rows: int, kept: np.ndarray | None = None
 
 def find_column(names: Sequence[Hashable], name: Any, argument: str) -> int:
     """The position of a column that is given by name, or by position."""
-    if name in names:
-        return names.index(name)
-    if isinstance(name, (int, np.integer)) and 0 <= name < len(names):
+    if name not in names and isinstance(name, (int, np.integer)) and 0 <= name < len(names):
         return int(name)
-    raise ValueError(
-        f"{argument} names {name!r}, which is not a column.{did_you_mean(name, names)}"
-    )
+    check_names(argument, [name], names, "a column")
+    return names.index(name)

@@ -5,7 +5,9 @@ from numpy.testing import assert_array_equal
 
 from edaopt import Integer, Real
 from edaopt._offline._reading import _read_column, _spanned
+from edaopt._sheets._factors import Factors
 from edaopt._sheets._records import _as_amount, _rows_with
+from edaopt._sheets._results import read_results
 from edaopt._tables import _kinds
 from edaopt._tables._cells import Cells
 from edaopt._tables._table import read_table, records_of
@@ -56,6 +58,8 @@ def test_what_cannot_be_read_is_named():
         read_numbers(["$1", "$2", "€3"])
     with pytest.raises(ValueError, match="'hot' at position 20"):
         read([*(f"{i},5" for i in range(20)), "hot"])
+    with pytest.raises(ValueError, match="'w4' at position 4 and 95 more"):
+        read_numbers([f"w{i}" for i in range(100)])
     with pytest.warns(UserWarning, match="'a', '1,234' can be read in two ways"):
         read_numbers(["1,234"])
     with pytest.warns(UserWarning, match="results are in 'kg'"):
@@ -105,6 +109,13 @@ def test_units_and_totals_are_left_out(container):
 def test_other_columns_settle_a_doubt():
     columns = records({"a": ["1.250", "2.500"], "b": ["1,5", "2,5"]}).columns
     assert _kinds.read_numbers(columns["a"]).tolist() == [1250, 2500]
+
+
+@pytest.mark.parametrize("last", ["3.750", "failed", ">3.750"])
+def test_other_columns_settle_a_doubt_in_a_response(last):
+    sheet = {"dose": ["1,5", "2,5", "3,5"], "y": ["1.250", "2.500", last]}
+    runs = read_results(Factors({"dose": (1, 4)}), sheet, ["y"], {})
+    assert runs.values[:2, 0].tolist() == [1250, 2500]
 
 
 def test_subtotals_are_left_out():
