@@ -31,7 +31,6 @@ RULES = {
     "`minimize_offline` leaves out a row that the others contradict": ("^contradicted", True),
     "An outlier is named": ("In cells.*used all the same", False),
     "A column looks like row numbers": ("like row numbers", False),
-    "Numbers look like dates": ("looks like dates", False),
     "Text fits no one form": ("fits no one form", False),
     "Text can be read in two ways": ("to be sure", False),
 }

@@ -135,28 +135,20 @@ def kind_in_network(cells: Cells, weights: Array) -> str:
     if are_whole and is_code:
         return "ignored" if _all_differ(cells) else CODES
     is_bare = cells.has_numbers or not cells.amounts.units
-    if is_bare and (suspicion := _other_meaning(values, len(numbers))):
+    if is_bare and are_whole and len(values) == len(numbers) and _number_the_rows(values):
         warn(
-            f"Column {cells.name!r} is read as amounts, though it looks like {suspicion}. To "
-            "settle it, set its kind in column_kinds."
+            f"Column {cells.name!r} is read as amounts, though it looks like row numbers; if so, "
+            "drop it. To settle it, set its kind in column_kinds."
         )
     return kind
 
 
-def _other_meaning(values: Array, n_rows: int) -> str | None:
-    """What these sorted, distinct numbers may be instead of amounts."""
-    if len(values) <= MAX_CODES or values[0] < 0:
-        return None
-    is_dense = n_rows == len(values) and not (values % 1).any() and np.ptp(values) < 2 * n_rows
+def _number_the_rows(values: Array) -> bool:
+    """Whether these sorted, distinct whole numbers are many and close, and no years."""
+    if len(values) < _MIN_IDENTIFIERS or values[0] < 0:
+        return False
     are_years = values[0] >= _FIRST_YEAR and values[-1] <= _LAST_YEAR
-    if is_dense and n_rows >= _MIN_IDENTIFIERS and not are_years:
-        return "row numbers; if so, drop it"
-    # Such as 15032021 or 3.2021.
-    days, years = np.divmod(values * 1e4 if values[-1] < MAX_CODES + 1 else values, 1e4)
-    is_dated = (np.abs(years - 2000) < 100) & (days >= 1) & (days <= 3112)
-    if is_dated.all() and days[0] < days[-1]:
-        return "dates, and is not read as a date; if it is one, convert it with pandas.to_datetime"
-    return None
+    return bool(np.ptp(values) < 2 * len(values) and not are_years)
 
 
 def warn_if_unread(cells: Cells, kind: str, remedy: str) -> str:

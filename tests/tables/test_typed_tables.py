@@ -93,8 +93,6 @@ def test_percentages_and_fractions_are_not_confused():
         ([f"{i}.5 {'°C' if i % 2 else '°F'}" for i in range(61)], "fits no one form"),
         ([f"about {i**3}" for i in range(60)], "looks like an identifier"),
         (X["joined"].dt.strftime("%d%m%Y"), "fits no one form of number or date"),
-        (X["joined"].dt.strftime("%m%d%Y").astype(int), "not read as a date"),
-        (X["joined"].dt.strftime("%m.%Y"), "not read as a date"),
         ([f"{i:06}" for i in range(60)], "looks like an identifier"),
         ([*range(30), *["never"] * 30], "numeric, but holds 'never'"),
     ],
