@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,8 +49,13 @@ class _Column(NamedTuple):
 
 def find_records(argument: str, table: Sequence[Cells]) -> np.ndarray:
     """Which rows are records. A warning names the others."""
-    notes, totals = find_stray_rows(table)
-    for stray, what in ((notes, "units or headings"), (totals, "totals or averages")):
+    columns = [_describe(cells) for cells in table]
+    unusual = _count(columns, "usual") == 0
+    notes = _note_rows(columns, unusual)
+    totals = _named_summaries(columns, notes, unusual)
+    numbers = [c.numbers for c in columns if c.numbers is not None]
+    totals |= unusual & _unnamed_totals(numbers, ~(notes | totals))
+    for stray, what in ((notes & ~totals, "units or headings"), (totals, "totals or averages")):
         if len(rows := np.flatnonzero(stray)):
             first = (f"{v!r} in {c.name!r}" for c in table for v in c.take(rows[:1]).labels[:1])
             warn(
@@ -59,23 +64,6 @@ def find_records(argument: str, table: Sequence[Cells]) -> np.ndarray:
                 "this warning."
             )
     return ~(notes | totals)
-
-
-def find_stray_rows(table: Sequence[Cells]) -> tuple[np.ndarray, np.ndarray]:
-    """Which rows hold units or headings, and which hold totals or averages."""
-    columns = [_describe(cells) for cells in table]
-    notes = _note_rows(columns)
-    totals = _named_summaries(columns, notes)
-    totals |= _unnamed_totals(
-        [c.numbers for c in columns if c.numbers is not None],
-        ~(notes | totals),
-        _count(columns, "usual") == 0,
-    )
-    return notes & ~totals, totals
-
-
-def names_a_summary(cell: Any) -> bool:
-    return isinstance(cell, str) and bool(_SUMMARY_WORD.fullmatch(cell))
 
 
 def _describe(cells: Cells) -> _Column:
@@ -96,7 +84,8 @@ def _describe(cells: Cells) -> _Column:
         text = str(labels[i])
         header[i] = spelling(text) == own_name
         if _WORD.search(text):  # This spares most identifiers the slower patterns.
-            total[i], summary[i] = bool(_MENTIONS_TOTAL.search(text)), names_a_summary(text)
+            total[i] = bool(_MENTIONS_TOTAL.search(text))
+            summary[i] = bool(_SUMMARY_WORD.fullmatch(text))
     usual = other & ~header & (counts > _MOST_NOTE_ROWS) & (not is_measure)
     flags = measured, other & is_measure, usual, header, summary & (counts == 1), total
     return _Column(
@@ -113,19 +102,19 @@ def _count(columns: list[_Column], flag: str) -> np.ndarray:
     return counts
 
 
-def _note_rows(columns: list[_Column]) -> np.ndarray:
+def _note_rows(columns: list[_Column], unusual: np.ndarray) -> np.ndarray:
     """Rows with words where the others have numbers, and with none of the usual labels."""
     words, measured = _count(columns, "word"), _count(columns, "measured")
     # One word may be a slip, but not directly under the header in a row without numbers.
     first = (np.arange(len(words)) == 0) & (words > 0) & (measured == 0)
-    notes = (first | (words > np.maximum(measured, 1))) & (_count(columns, "usual") == 0)
+    notes = (first | (words > np.maximum(measured, 1))) & unusual
     headers = (2 * _count(columns, "header") > len(columns)) & ((words > 0) | (len(columns) > 1))
     if 2 * headers.sum() >= len(headers):
         headers[:] = False
     return headers | notes if (notes & ~headers).sum() <= _MOST_NOTE_ROWS else headers
 
 
-def _named_summaries(columns: list[_Column], notes: np.ndarray) -> np.ndarray:
+def _named_summaries(columns: list[_Column], notes: np.ndarray, unusual: np.ndarray) -> np.ndarray:
     """Rows that call themselves totals, where the other cells agree: Total may be a plan's name."""
     total, summary = _count(columns, "total") > 0, _count(columns, "summary") > 0
     records = ~(total | summary | notes)
@@ -138,7 +127,7 @@ def _named_summaries(columns: list[_Column], notes: np.ndarray) -> np.ndarray:
         whole, parts = np.nansum(values[records]), np.nansum(values[total])
         if whole and any(_is_near(parts, times * whole, _SUM_TOLERANCE) for times in (1, 2)):
             found |= total
-    for row in np.flatnonzero(summary):
+    for row in np.flatnonzero(summary & unusual):
         filled = [(v[row], v[records]) for v in numbers if not np.isnan(v[row])]
         derived = sum(
             value > _TOTAL_OVER_LARGEST * np.nanmax(others) > 0
@@ -147,17 +136,14 @@ def _named_summaries(columns: list[_Column], notes: np.ndarray) -> np.ndarray:
         )
         misplaced = any(c.summary[row] and c.word[row] for c in columns)
         hollow = any(c.blank[row] and not c.blank[records].any() for c in columns)
-        usual = any(c.usual[row] for c in columns)
         # Among the records, Max is a name and SD a state.
         is_placed = total[row] or not records[:row].any() or not records[row:].any()
         agrees = hollow or 2 * derived >= max(len(filled), 1)
-        found[row] |= not usual and (misplaced or (is_placed and agrees))
+        found[row] |= misplaced or (is_placed and agrees)
     return found
 
 
-def _unnamed_totals(
-    numbers: list[np.ndarray], records: np.ndarray, eligible: np.ndarray
-) -> np.ndarray:
+def _unnamed_totals(numbers: list[np.ndarray], records: np.ndarray) -> np.ndarray:
     """A row in which most numbers are the sums, or else the means, of all the others."""
     found, rows = np.zeros(len(records), bool), np.flatnonzero(records)
     if len(rows) <= _FEWEST_TERMS:
@@ -177,7 +163,7 @@ def _unnamed_totals(
     for row, n_sums in sums.items():
         filled = [column for column in numbers if np.isfinite(column[row])]
         n_means = sum(_is_near(c[row], np.nanmean(c[rows]), _MEAN_TOLERANCE) for c in filled)
-        found[row] = eligible[row] and 2 * (n_sums + n_means) > len(filled)
+        found[row] = 2 * (n_sums + n_means) > len(filled)
     return found
 
 

@@ -24,7 +24,6 @@ from edaopt._tables._kinds import (
 )
 from edaopt._tables._labels import merge_class_spellings, warn_of_false_classes
 from edaopt._tables._reading import infinity_error, report_unread
-from edaopt._tables._stray_rows import find_stray_rows, names_a_summary
 from edaopt._tables._table import Table, column_names, read_table, records_of
 from edaopt._validation import check_choice, check_dict, check_names, warn
 
@@ -85,20 +84,7 @@ def read_new_rows(estimator: Any, X: Any, names: list[Hashable]) -> list[Cells]:
         columns = {name: columns[name] for name in names}
     elif was_named and names != positions and column_names(X) not in (None, positions):
         check_names("X", columns, names, "a column that fit saw")
-    _warn_of_totals(list(columns.values()))
     return list(columns.values())
-
-
-def _warn_of_totals(columns: list[Cells]) -> None:
-    """Each row to be scored gets its answer, but a row of totals would head the ranking."""
-    if len(columns[0]) == 1:
-        return
-    # Text is slow to search, so it counts only when the last row gives cause.
-    last = (cells.source.take([-1]).tolist()[0] for cells in columns if not cells.has_numbers)
-    with_text = any(map(names_a_summary, last))
-    table = [cells for cells in columns if with_text or cells.has_numbers]
-    for row in np.flatnonzero(find_stray_rows(table)[1]) if table else ():
-        warn(f"The row of X at position {row} holds totals or averages; drop its result.")
 
 
 def read_training_table(
