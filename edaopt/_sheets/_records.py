@@ -123,10 +123,12 @@ def _as_amount(cells: Cells, value: Any) -> Any:
             )
         return check_number(argument, value, -_LARGEST, _LARGEST)
     # A code such as a store's number stays a label if it is text on both sides.
-    are_codes = infer_kind(cells) == CODES or cells.share(lambda v: str(v).isdecimal()) == 1
-    is_label = (are_codes and value in cells.labels) or infer_kind(cells) not in ("numeric", CODES)
-    if is_label or not isinstance(value, str):
-        return None if is_label or not cells.has_numbers else check_number(argument, value)
+    kind = infer_kind(cells)
+    are_codes = kind == CODES or cells.share(lambda v: str(v).isdecimal()) == 1
+    if kind not in ("numeric", CODES) or (are_codes and value in cells.labels):
+        return None
+    if not isinstance(value, str):
+        return check_number(argument, value) if cells.has_numbers else None
     form = None if cells.has_numbers else cells.amounts.form
     (number,), _, doubts, units = read_number_text([value], form)
     if units and not (form and form.unit):

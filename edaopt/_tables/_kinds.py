@@ -248,7 +248,7 @@ def read_numbers(cells: Cells, remedy: str = "Correct it, or leave it empty.") -
             f"Column {cells.name!r} has type {cells.source.dtype}; convert it to real numbers."
         )
     if not cells.has_numbers:
-        values, form, _, units = cells.amounts
+        values, form, doubts, units = cells.amounts
         unread = cells.by_row(np.isnan(values) & ~cells.gap_words, False)
         if unread.any():
             others = f" in {form.unit!r} like the rest" * bool(form.unit)
@@ -261,4 +261,5 @@ def read_numbers(cells: Cells, remedy: str = "Correct it, or leave it empty.") -
             )
         if len(units) > 1:
             warn(f"Column {cells.name!r} mixes units; its values and results are in {form.unit!r}.")
-    return np.array(_read_amounts(cells)[0])
+        cells.warn_of(doubts)
+    return np.array(cells.numbers)

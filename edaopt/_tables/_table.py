@@ -182,8 +182,10 @@ def with_local_forms(table: Table) -> Table:
                 orders.add(some.dates.form.order)
     mark, order = _only(marks), _only(orders)
     _warn_of_misread_file(table, mark)
-    forms: dict[str, Any] = {"number_form": NumberForm(mark), "date_form": DateForm(order)}
-    columns = {name: replace(cells, **forms) for name, cells in table.columns.items()}
+    columns = {
+        name: replace(cells, number_form=NumberForm(mark), date_form=DateForm(order))
+        for name, cells in table.columns.items()
+    }
     return replace(table, columns=columns) if mark or order else table
 
 

@@ -139,15 +139,14 @@ def _read_feature(cells: Cells, kind: str, weights: np.ndarray) -> ReadColumn:
     column = read_column(cells, kind, _keep_apart(cells.name), weights)
     if np.isinf(column.values).any():
         raise infinity_error(cells.name)
-    if kind in ("numeric", "datetime") and np.isnan(column.values).any():
-        unread = cells.take(np.flatnonzero(np.isnan(column.values))).sample
-        if unread and np.isnan(column.values).all():
+    gaps = np.isnan(column.values)
+    if gaps.any() and (unread := cells.take(np.flatnonzero(gaps)).sample):
+        if gaps.all():
             raise ValueError(
                 f"Column {cells.name!r} cannot be {kind}: it holds values such as {unread[0]!r}. "
                 "Convert it first, or give it another kind in column_kinds."
             )
-        if unread:
-            report_unread(cells.name, kind, unread[0])
+        report_unread(cells.name, kind, unread[0])
     return column
 
 
