@@ -11,7 +11,7 @@ from scipy.optimize import NonlinearConstraint, differential_evolution, minimize
 
 import edaopt
 from benchmarks._harness import timed
-from edaopt.optimize._evaluation import Evaluator, read_scipy_constraints
+from edaopt.optimize._evaluation import Evaluator
 from edaopt.problems import Problem
 from edaopt.space._space import Space
 
@@ -32,9 +32,7 @@ class Meter:
         self.high = np.where(space.discrete, space.n_levels - 1, space.high)
         self.budget, self.target, self.nfev, self.best = budget, target, 0, np.inf
         self.x = None
-        self._evaluator = Evaluator(
-            problem.fun, read_scipy_constraints(problem.constraints, space, 1e-4), space
-        )
+        self._evaluator = Evaluator(problem.fun, problem.constraints, space, 1e-4)
         self.n_constraints = self._peek(self.high[None])[1].shape[1]
 
     def _decode(self, rows):

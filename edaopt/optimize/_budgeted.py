@@ -10,6 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from edaopt.algorithms._polytope import Polytope
 from edaopt.algorithms._ranking import rank_key, rank_order, total_violation
+from edaopt.algorithms.portfolio._context import RunEnded
 from edaopt.optimize._evaluation import Evaluator, Mapper
 from edaopt.space._space import Array
 
@@ -118,14 +119,6 @@ class Progress:
             f"The outputs are noisy: fun is the mean of {n} fresh evaluations of x, with a "
             f"standard error of {values.std(ddof=1) / np.sqrt(n):.2g}."
         )
-
-
-class RunEnded(Exception):
-    """Unwinds a search. ``finished`` is False if the run was cut short."""
-
-    def __init__(self, reason: str, *, finished: bool = True) -> None:
-        super().__init__(reason)
-        self.finished = finished
 
 
 class BudgetSpent(Exception):

@@ -43,14 +43,28 @@ _EQUALITY_TOLERANCE, _RELATIVE_TOLERANCE, _N_PROBES = 1e-4, 1e-3, 5
 class SignedConstraint:
     """One SciPy constraint.
 
+    Parameters
+    ----------
+    as_argument : callable
+        Turns values into what the user's functions take.
+    probes : array
+        The values of a few points, which show how large an equality's quantities are.
+
     Attributes
     ----------
     guards : bool
         Whether the objective must not be called where this is broken (``keep_feasible``).
     """
 
-    def __init__(self, name: str, constraint: Any, space: Space, tolerance: Any) -> None:
-        dim = space.dim
+    def __init__(
+        self,
+        name: str,
+        constraint: Any,
+        tolerance: Any,
+        as_argument: Callable[[Array], Any],
+        probes: Array,
+    ) -> None:
+        dim = len(probes[0])
         if not isinstance(constraint, _CONSTRAINT_TYPES):
             raise TypeError(
                 f"{name} must be a scipy.optimize NonlinearConstraint, LinearConstraint or "
@@ -70,6 +84,7 @@ class SignedConstraint:
                 "no greater than its ub."
             )
         self._name, self._constraint, self._n_limits = name, constraint, len(low)
+        self._as_argument = as_argument
         self.is_linear = not isinstance(constraint, NonlinearConstraint)
         self.guards = bool(np.any(constraint.keep_feasible))
         if isinstance(constraint, LinearConstraint):
@@ -77,7 +92,7 @@ class SignedConstraint:
         else:
             self._involved = (np.isfinite(low) | np.isfinite(high))[:, 0]
         if tolerance is None and (low == high).any():
-            low, high, sizes = np.broadcast_arrays(low, high, self._sizes(space, high))
+            low, high, sizes = np.broadcast_arrays(low, high, self._sizes(probes, high))
             tolerance = np.minimum(_EQUALITY_TOLERANCE, _RELATIVE_TOLERANCE * sizes)
         slack = np.where(low == high, 0.0 if tolerance is None else tolerance, 0.0)
         self._sides = [
@@ -87,20 +102,19 @@ class SignedConstraint:
             for rows in [slice(None) if finite.all() else finite]
         ]
 
-    def _sizes(self, space: Space, limits: Array) -> Array:
+    def _sizes(self, probes: Array, limits: Array) -> Array:
         """How large each equality's quantities are: its limit, or if that is 0 its usual value."""
         sizes = np.abs(limits)
         if not sizes.all():
-            points = space.to_values(space.sample(_N_PROBES, np.random.default_rng(0)))
             # A constraint that cannot be probed shows its fault in the search.
             with contextlib.suppress(Exception):
-                usual = np.median([np.abs(self._measure(x)).ravel() for x in points], axis=0)
+                usual = np.median([np.abs(self._measure(x)).ravel() for x in probes], axis=0)
                 sizes = np.where(sizes > 0, sizes, usual[:, None])
         return np.where(sizes > 0, sizes, np.inf)
 
-    def _measure(self, x: Any) -> Array:
+    def _measure(self, x: Array) -> Array:
         if not self.is_linear:
-            return as_floats(self._name, self._constraint.fun(x))
+            return as_floats(self._name, self._constraint.fun(self._as_argument(x)))
         try:
             if x.dtype == object:
                 x = np.where(np.ravel(self._involved), x.T, 0.0).T.astype(float)
@@ -112,7 +126,7 @@ class SignedConstraint:
 
     def linear_rows(self, x: Array) -> list[tuple[Array, Array, Array]]:
         """The matrix, limits and tolerances of each block. ``x`` is any point, to check against."""
-        self(x, None)
+        self(x)
         given = np.eye(len(x)) if isinstance(self._constraint, Bounds) else self._constraint.A
         matrix, blocks = csr_array(given).toarray(), []
         for is_upper, rows, limit, slack in self._sides:
@@ -120,18 +134,15 @@ class SignedConstraint:
             blocks.append((sign * matrix[rows], sign * limit[:, 0] * each, slack[:, 0] * each))
         return blocks
 
-    def __call__(self, x: Any, n_points: int | None) -> list[Array]:
-        """Blocks of shape (rows, n_points); an equality gives a row for each side of its band.
-
-        ``n_points`` is None unless the call is vectorized.
-        """
-        measured = self._measure(x)
-        if n_points and (measured.ndim not in (1, 2) or measured.shape[-1] != n_points):
+    def __call__(self, x: Array) -> list[Array]:
+        """Blocks of shape (rows, n_points); an equality gives a row for each side of its band."""
+        measured, n_points = self._measure(x), _count_points(x)
+        if x.ndim == 2 and (measured.ndim not in (1, 2) or measured.shape[-1] != n_points):
             raise ValueError(
                 f"{self._name} returned shape {measured.shape} for {n_points} points. With "
                 "vectorized=True it must return shape (n_constraints, n_points)."
             )
-        measured = measured.reshape(-1, n_points or 1)
+        measured = measured.reshape(-1, n_points)
         if self._n_limits not in (1, len(measured)):
             raise ValueError(
                 f"{self._name} returned {len(measured)} values but has {self._n_limits} limits; "
@@ -143,26 +154,8 @@ class SignedConstraint:
         ]
 
 
-def read_scipy_constraints(
-    constraints: Any, space: Space, tolerance: float | None
-) -> list[SignedConstraint]:
-    """The constraints, the linear ones first."""
-    if not isinstance(constraints, (list, tuple, set, np.ndarray)):
-        constraints = [] if constraints is None else [constraints]
-    read = [
-        SignedConstraint(f"constraints[{i}]", constraint, space, tolerance)
-        for i, constraint in enumerate(constraints)
-    ]
-    return sorted(read, key=lambda constraint: not constraint.is_linear)
-
-
-def linear_part(constraints: list[SignedConstraint], space: Space) -> Polytope | None:
-    """The linear constraints, with rows in the order of their signed values; None without any."""
-    corner = space.to_values(np.zeros(space.dim))
-    rows = [block for c in constraints if c.is_linear for block in c.linear_rows(corner)]
-    if not any(matrix.any() for matrix, _, _ in rows):
-        return None
-    return Polytope(space, *map(np.concatenate, zip(*rows, strict=True)))
+def _count_points(x: Array) -> int:
+    return x.size // len(x)
 
 
 class Evaluator:
@@ -176,16 +169,36 @@ class Evaluator:
     def __init__(
         self,
         fun: Any,
-        constraints: list[SignedConstraint],
+        constraints: Any,
         space: Space,
+        tolerance: float | None,
+        *,
+        vectorized: bool = False,
         args: tuple[Any, ...] = (),
         names: list[Any] | None = None,
     ) -> None:
         if not callable(fun):
             raise TypeError(f"fun must be a function of one array, got {fun!r}.")
-        self._fun, self._constraints, self._space, self._args = fun, constraints, space, args
-        self._guards = [constraint for constraint in constraints if constraint.guards]
+        self._fun, self._space, self._args = fun, space, args
         self._factors = Factors(dict(zip(names, space.variables, strict=True))) if names else None
+        if not isinstance(constraints, (list, tuple, set, np.ndarray)):
+            constraints = [] if constraints is None else [constraints]
+        rows = self.decode(space.sample(_N_PROBES, np.random.default_rng(0)))
+        probes = rows[..., None] if vectorized else rows
+        read = [
+            SignedConstraint(f"constraints[{i}]", constraint, tolerance, self._argument, probes)
+            for i, constraint in enumerate(constraints)
+        ]
+        self._constraints = sorted(read, key=lambda constraint: not constraint.is_linear)
+        self._guards = [constraint for constraint in self._constraints if constraint.guards]
+
+    def polytope(self) -> Polytope | None:
+        """The linear constraints, whose signed values come first; None without any."""
+        corner = self._space.to_values(np.zeros(self._space.dim))
+        rows = [block for c in self._constraints if c.is_linear for block in c.linear_rows(corner)]
+        if not any(matrix.any() for matrix, _, _ in rows):
+            return None
+        return Polytope(self._space, *map(np.concatenate, zip(*rows, strict=True)))
 
     def decode(self, points: Array) -> Array:
         """A row of values for each unit point."""
@@ -209,8 +222,8 @@ class Evaluator:
         return Run(zip(self._factors.names, values, strict=True))
 
     def __call__(self, x: Array) -> tuple[Array, Array]:
-        measured = {guard: self._measure(guard, x) for guard in self._guards}
-        n = x.shape[1] if x.ndim == 2 else 1
+        measured = {guard: guard(x) for guard in self._guards}
+        n = _count_points(x)
         if guarded := [block for blocks in measured.values() for block in blocks]:
             values, allowed = np.full(n, np.inf), (np.concatenate(guarded) <= 0).all(axis=0)
             if allowed.any():
@@ -218,15 +231,11 @@ class Evaluator:
         else:
             values = self._values(x)
         # The other constraints come after the objective, whose results they may reuse.
-        blocks = [b for c in self._constraints for b in measured.get(c) or self._measure(c, x)]
+        blocks = [b for c in self._constraints for b in measured.get(c) or c(x)]
         return values, np.concatenate(blocks).T if blocks else np.empty((n, 0))
 
-    def _measure(self, constraint: SignedConstraint, x: Array) -> list[Array]:
-        argument = x if constraint.is_linear else self._argument(x)
-        return constraint(argument, x.shape[1] if x.ndim == 2 else None)
-
     def _values(self, x: Array) -> Array:
-        n = x.shape[1] if x.ndim == 2 else 1
+        n = _count_points(x)
         values = as_floats("fun", self._fun(self._argument(x), *self._args))
         if values.size != n or values.squeeze().ndim > 1:
             expected = (

@@ -32,15 +32,9 @@ from edaopt.algorithms.papers._histogram import HistogramEDA
 from edaopt.algorithms.papers._polytree import PolytreeEDA
 from edaopt.algorithms.papers._self_adaptive import SelfAdaptiveSearch
 from edaopt.algorithms.portfolio._algorithm import SMALL_BUDGET, Auto
-from edaopt.algorithms.portfolio._context import SpaceExhausted
-from edaopt.optimize._budgeted import BudgetedObjective, BudgetSpent, Progress, RunEnded
-from edaopt.optimize._evaluation import (
-    Evaluator,
-    Mapper,
-    linear_part,
-    open_mapper,
-    read_scipy_constraints,
-)
+from edaopt.algorithms.portfolio._context import RunEnded
+from edaopt.optimize._budgeted import BudgetedObjective, BudgetSpent, Progress
+from edaopt.optimize._evaluation import Evaluator, Mapper, open_mapper
 from edaopt.space._space import Array, Space
 
 _EVALUATIONS_PER_VARIABLE, _MAX_DEFAULT_BUDGET = 5000, 200_000
@@ -178,14 +172,13 @@ def minimize(
     >>> result.x.round(2)
     array([0.5, 2. ])
     """
-    refuse_unknown(unknown, minimize)
+    if unknown:
+        raise TypeError("\n".join(map(_explain_unknown, unknown)))
     space = read_bounds(bounds, integrality)
     names = list(bounds) if isinstance(bounds, Mapping) else None
     if names:
         space, x0 = Space(space.variables, list(map(str, names))), _in_order(x0, names)
     algorithm_type, settings, tolerance = read_method(method, options)
-    limits = read_scipy_constraints(constraints, space, tolerance)
-    evaluator = Evaluator(fun, limits, space, read_args(args), names)
     starts = read_starts(x0, space)
     if max_evals is None:
         max_evals = min(_EVALUATIONS_PER_VARIABLE * space.dim, _MAX_DEFAULT_BUDGET)
@@ -195,11 +188,14 @@ def minimize(
     if check_flag("vectorized", vectorized) and workers != 1:
         warn("workers overrides vectorized; fun gets one point at a time.")
         vectorized = False
+    evaluator = Evaluator(
+        fun, constraints, space, tolerance, vectorized=vectorized, args=read_args(args), names=names
+    )
     wants_stop = None if callback is None else read_callback(callback)
     generator = check_rng_or_seed(rng, seed)
 
     state, search_seed = Progress(target, evaluator.present), int(generator.integers(2**63))
-    polytope = linear_part(limits, space) if budget <= SMALL_BUDGET else None
+    polytope = evaluator.polytope() if budget <= SMALL_BUDGET else None
     with (
         open_mapper(workers, evaluator) as mapper,
         tqdm(total=budget, disable=not progress, unit="eval") as bar,
@@ -216,8 +212,6 @@ def minimize(
         reason, finished = f"Used the budget of {budget} evaluations.", True
         try:
             _run(search, objective, starts, generator)
-        except SpaceExhausted as end:
-            reason = str(end)
         except RunEnded as end:
             reason, finished = str(end), end.finished
         except KeyboardInterrupt:
@@ -310,18 +304,13 @@ def read_method(
     return algorithm, options_type(**given), tolerance
 
 
-def refuse_unknown(given: Mapping[str, Any], function: Callable[..., Any]) -> None:
-    """Raise a TypeError that says what to pass in the place of each argument."""
-    if not given:
-        return
-    known = list(inspect.signature(function).parameters)[:-1]
-    listed = f"Its arguments are: {', '.join(known)}."
-    lines = [
-        f"minimize takes no argument {name!r}.{did_you_mean(name, known) * (name not in _REMEDIES)}"
-        f" {_REMEDIES.get(name, listed)}"
-        for name in given
-    ]
-    raise TypeError("\n".join(lines))
+def _explain_unknown(name: str) -> str:
+    """What to pass in the place of an argument that `minimize` does not have."""
+    refusal = f"minimize takes no argument {name!r}."
+    if name in _REMEDIES:
+        return f"{refusal} {_REMEDIES[name]}"
+    known = list(inspect.signature(minimize).parameters)[:-1]
+    return f"{refusal}{did_you_mean(name, known)} Its arguments are: {', '.join(known)}."
 
 
 def read_args(args: Any) -> tuple[Any, ...]:

@@ -3,12 +3,12 @@ import pytest
 from scipy.optimize import LinearConstraint, minimize
 
 from edaopt import Integer, Ordinal, Real
-from edaopt.optimize._evaluation import linear_part, read_scipy_constraints
+from edaopt.optimize._evaluation import Evaluator
 from edaopt.space._space import Space
 
 
 def polytope_of(space, limit, tolerance=1e-4):
-    return linear_part(read_scipy_constraints(limit, space, tolerance), space)
+    return Evaluator(sum, limit, space, tolerance).polytope()
 
 
 @pytest.mark.parametrize("seed", range(5))

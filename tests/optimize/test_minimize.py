@@ -83,6 +83,27 @@ def test_equality_holds_within_its_tolerance():
     assert loose.x[0] == pytest.approx(1.5, abs=0.02)
 
 
+@pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.parametrize(("bounds", "key"), [([(0, 1)], 0), ({"gap": (0, 1)}, "gap")])
+def test_an_equality_is_sized_by_calls_of_the_usual_form(bounds, key, vectorized):
+    forms = set()
+
+    def tiny(x):
+        forms.add((type(x), np.ndim(x[key])))
+        return 1e-6 * (x[key] - 0.5)
+
+    result = edaopt.minimize(
+        lambda x: x[key],
+        bounds,
+        constraints=NonlinearConstraint(tiny, 0, 0),
+        vectorized=vectorized,
+        max_evals=1001,
+        rng=0,
+    )
+    assert len(forms) == 1
+    assert result.x[key] == pytest.approx(0.5, abs=1e-3)
+
+
 def test_without_a_feasible_point_the_least_violating_is_returned():
     result = run(constraints=LinearConstraint([1, 0], 7, np.inf))
     assert not result.success

@@ -158,8 +158,12 @@ class LimitedObjective(Protocol):
         """For each unit point a row: the value, then the signed constraints."""
 
 
-class SpaceExhausted(Exception):
-    """No point is left to try. The text is the run's message."""
+class RunEnded(Exception):
+    """Unwinds a search, with the run's message. ``finished`` is False if it was cut short."""
+
+    def __init__(self, reason: str, *, finished: bool = True) -> None:
+        super().__init__(reason)
+        self.finished = finished
 
 
 class Context:
@@ -240,7 +244,7 @@ class Context:
         if known.ending is not None:
             self.test_for_noise()
             if not self.noisy:
-                raise SpaceExhausted(known.ending)
+                raise RunEnded(known.ending)
         return batch
 
     def _call(self, points: Array) -> Batch:
