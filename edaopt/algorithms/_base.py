@@ -162,18 +162,19 @@ class Algorithm(ABC):
 class GenerationalAlgorithm(Algorithm):
     """An algorithm that learns once per generation, however the points arrive.
 
-    A subclass gives `generation_size`, `ask` and `_advance`.
+    A subclass gives `ask` and `_advance`, and sets ``_size`` or overrides `generation_size`.
     """
+
+    _size: int
 
     def __init__(self, space: Space, options: Any = None, *, budget: int, seed: int = 0) -> None:
         super().__init__(space, options, budget=budget, seed=seed)
-        self._waiting: list[Population] = []
-        self._n_waiting = 0
+        self._waiting = Population(np.empty((0, space.dim)), *np.empty((3, 0)))
 
     @property
-    @abstractmethod
     def generation_size(self) -> int:
         """Points in the generation now being collected. Only `_advance` may change it."""
+        return self._size
 
     @abstractmethod
     def _advance(self, offspring: Population) -> None:
@@ -181,22 +182,14 @@ class GenerationalAlgorithm(Algorithm):
 
     @property
     def batch_size(self) -> int:
-        return self.generation_size - self._n_waiting
+        return self.generation_size - self._waiting.size
 
     def _learn(self, told: Population, constraints: Array) -> None:
-        if not self._waiting and told.size == self.generation_size:
-            self._advance(self._fill_gaps(told))
-            return
-        start = 0
-        while start < told.size:
-            part = told.take(slice(start, start + self.batch_size))
-            start += part.size
-            self._waiting.append(part)
-            self._n_waiting += part.size
-            if self.batch_size == 0:
-                generation = Population.join(*self._waiting)
-                self._waiting, self._n_waiting = [], 0
-                self._advance(self._fill_gaps(generation))
+        waiting = self._waiting.join(told)
+        while waiting.size >= (size := self.generation_size):
+            self._advance(self._fill_gaps(waiting.take(slice(size))))
+            waiting = waiting.take(slice(size, None))
+        self._waiting = waiting
 
     def _fill_gaps(self, generation: Population) -> Population:
         # An absent variable says nothing, so a draw from the model leaves the model unbiased.

@@ -13,6 +13,8 @@ import numpy as np
 from edaopt.problems._placement import factory
 from edaopt.space._space import Array
 
+_CONVEX_RANGE = (-10, 5)
+
 
 def _squares(z: Array) -> Any:
     return (z * z).sum(axis=-1)
@@ -104,15 +106,15 @@ def _rastrigin(z: Array) -> Any:
     return _squares(z) + 20 * _squares(np.sin(np.pi * z))
 
 
-sphere = factory(_sphere, (-10, 5))
-ellipsoid = factory(_ellipsoid, (-10, 5))
-cigar = factory(_cigar, (-10, 5))
-tablet = factory(_tablet, (-10, 5))
-cigar_tablet = factory(_cigar_tablet, (-10, 5), min_dim=2)
-two_axes = factory(_two_axes, (-10, 5))
-different_powers = factory(_different_powers, (-10, 5))
-parabolic_ridge = factory(_parabolic_ridge, (-10, 5), ridge=True)
-sharp_ridge = factory(_sharp_ridge, (-10, 5), ridge=True)
+sphere = factory(_sphere, _CONVEX_RANGE)
+ellipsoid = factory(_ellipsoid, _CONVEX_RANGE)
+cigar = factory(_cigar, _CONVEX_RANGE)
+tablet = factory(_tablet, _CONVEX_RANGE)
+cigar_tablet = factory(_cigar_tablet, _CONVEX_RANGE, min_dim=2)
+two_axes = factory(_two_axes, _CONVEX_RANGE)
+different_powers = factory(_different_powers, _CONVEX_RANGE)
+parabolic_ridge = factory(_parabolic_ridge, _CONVEX_RANGE, ridge=True)
+sharp_ridge = factory(_sharp_ridge, _CONVEX_RANGE, ridge=True)
 weighted_sphere = factory(_weighted_sphere, (-5.12, 5.12))
 rosenbrock = factory(_rosenbrock, (-2.048, 2.048), home=1.0, min_dim=2)
 griewank = factory(_griewank, (-600, 600))

@@ -206,10 +206,6 @@ class CulturalAlgorithm(RestartingAlgorithm):
         self._margins = np.full(self.numeric.size, 0.25 * options.widen)
 
     @property
-    def generation_size(self) -> int:
-        return self._size
-
-    @property
     def _patience(self) -> float:
         return super()._patience + 5 * self._interval
 

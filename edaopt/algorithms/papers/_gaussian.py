@@ -89,17 +89,8 @@ class EMNA(RestartingAlgorithm):
             return max(min(50 * d, self.budget // 10), 12)
         return max(min(4 * d, self.budget // (50 * d)), 6 + int(3 * math.log(d)))
 
-    @property
-    def generation_size(self) -> int:
-        return self._size
-
     def _propose(self, n: int, rng: np.random.Generator) -> Array:
-        if not self.listed.size:
-            return self.model.sample(n, rng)
-        points = np.empty((n, self.space.dim))
-        points[:, self.numeric] = self.model.sample(n, rng)
-        points[:, self.listed] = self._levels.sample(n, rng)
-        return points
+        return self._with_levels(self.model.sample(n, rng), self._levels, rng)
 
     def _update(self, offspring: Population) -> None:
         adaptive, count = self.options.estimate == "adaptive", len(self._weights)

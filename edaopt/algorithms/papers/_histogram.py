@@ -111,10 +111,6 @@ class HistogramEDA(GenerationalAlgorithm):
         self._started_at = 0
         self._stalled = 0
 
-    @property
-    def generation_size(self) -> int:
-        return self._size
-
     def ask(self, n: int, rng: np.random.Generator) -> Array:
         if self.population is None or self._bins is None:
             return self.space.sample(n, rng)

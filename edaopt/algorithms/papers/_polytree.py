@@ -89,11 +89,7 @@ class PolytreeEDA(RestartingAlgorithm):
         # Parents take the values of one selected point, not those just drawn.
         centres = self._centres[rng.integers(len(self._centres), size=n)]
         drawn = centres + self._deviations * rng.standard_normal(centres.shape)
-        if not self.listed.size:
-            return drawn
-        points = np.empty((n, self.space.dim))
-        points[:, self.numeric], points[:, self.listed] = drawn, self._levels.sample(n, rng)
-        return points
+        return self._with_levels(drawn, self._levels, rng)
 
     def _update(self, offspring: Population) -> None:
         pool = offspring if self.selected is None else offspring.join(self.selected).ranked()

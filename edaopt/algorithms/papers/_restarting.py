@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from edaopt._validation import check_flag
 from edaopt.algorithms._base import AlgorithmOptions, GenerationalAlgorithm, Population
 from edaopt.algorithms._ranking import rank_key
+from edaopt.models._histogram import LevelHistogram
 from edaopt.space._space import Array, Space
 
 # A smaller relative gain is rounding error, not progress.
@@ -72,6 +73,14 @@ class RestartingAlgorithm(GenerationalAlgorithm):
         if self.best is None:
             return self.space.sample(n, rng)
         return self._finish(self._propose(n, rng), rng)
+
+    def _with_levels(self, drawn: Array, levels: LevelHistogram, rng: np.random.Generator) -> Array:
+        """Whole points, from their numeric variables and a histogram for the others."""
+        if not self.listed.size:
+            return drawn
+        points = np.empty((len(drawn), self.space.dim))
+        points[:, self.numeric], points[:, self.listed] = drawn, levels.sample(len(drawn), rng)
+        return points
 
     def _finish(self, points: Array, rng: np.random.Generator) -> Array:
         if self.listed.size:

@@ -43,10 +43,6 @@ class SelfAdaptiveSearch(RestartingAlgorithm):
         self.step = float(options.initial_step)
         self.parent: Population | None = None
 
-    @property
-    def generation_size(self) -> int:
-        return self._size
-
     def ask_with_step_sizes(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
         if self.parent is None:
             return super().ask_with_step_sizes(n, rng)
