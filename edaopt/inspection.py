@@ -16,8 +16,7 @@ from edaopt._networks._column_states import Bins, Column
 from edaopt._networks._stability import index_of_labels, index_of_numbers
 from edaopt._tables._cells import Cells, as_dates
 from edaopt._tables._date_text import read_date_text
-from edaopt._tables._labels import positive_label
-from edaopt._validation import check_integer, check_names
+from edaopt._validation import check_integer
 from edaopt.estimators._kriging import KrigingRegressor
 from edaopt.estimators._response import NetworkClassifier
 from edaopt.models.discrete._network import GAP
@@ -36,6 +35,7 @@ class _Level(NamedTuple):
     """Some rows of X that share a feature's state. The cell in row ``typical`` stands for them."""
 
     feature: int
+    name: Any
     label: Any
     value: Any
     rows: np.ndarray
@@ -93,18 +93,32 @@ def effects(model: Any, X: Any, *, pos_label: Any = None) -> pd.DataFrame:
     4     pan   tin     3    -1.0
     """
     model, X = unwrap(model, X)
-    if not isinstance(model, (NetworkClassifier, KrigingRegressor)):
+    if isinstance(model, KrigingRegressor):
+        if pos_label is not None:
+            raise ValueError("pos_label names a class, and a regressor has none; leave it out.")
+        columns, cells = model._features(X)
+        notes = {"target": model._target_name, "probability": False, "cv_score": model.cv_score_}
+        method: Callable[[Any], Any] = model.predict
+        places, outcomes = [0], [model._target_name]
+    elif isinstance(model, NetworkClassifier):
+        cells, columns = model._read(X), _shown_columns(model)
+        notes = {"target": model.nodes_[-1], "probability": True}
+        method, places = model.predict_proba, [*range(len(model.classes_))]
+        if pos_label is not None or len(places) == 2:
+            places = [model._class_position(pos_label)]
+        outcomes = model.classes_[places].tolist()
+    else:
         raise TypeError(
             f"effects takes one of edaopt's classifiers or a KrigingRegressor, got a "
             f"{type(model).__name__}. For other models, see sklearn.inspection."
         )
-    if isinstance(model, KrigingRegressor):
-        columns, cells = model._features(X)
-        notes = {"target": model._target_name, "probability": False, "cv_score": model.cv_score_}
-    else:
-        cells, columns = model._read(X), _shown_columns(model)
-        notes = {"target": model.nodes_[-1], "probability": True}
-    outcomes, predict = _outcomes(model, pos_label)
+
+    def predict(cells: list[Cells]) -> np.ndarray:
+        """By row and outcome."""
+        names = getattr(model, "feature_names_in_", range(len(cells)))
+        series = [pd.Series(c.source, dtype=c.source.dtype).reset_index(drop=True) for c in cells]
+        return np.c_[method(pd.concat(series, axis=1).set_axis(names, axis=1))][:, places]
+
     as_given = predict(cells)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # Predicting X has just given them.
@@ -116,9 +130,7 @@ def effects(model: Any, X: Any, *, pos_label: Any = None) -> pd.DataFrame:
         n_rows = np.clip(_TOTAL_CELLS // (len(levels) * len(cells)), _LEAST_ROWS, _MOST_ROWS)
         rows = _spread_rows(as_given[:, -1], n_rows)
         responses = np.concatenate(list(_mean_predictions(predict, cells, rows, levels)))
-    table = _tidy(
-        columns, levels, outcomes, responses, responses - as_given[rows].mean(axis=0), as_given
-    )
+    table = _tidy(levels, outcomes, responses, responses - as_given[rows].mean(axis=0), as_given)
     table.attrs = notes
     return table
 
@@ -158,11 +170,11 @@ def reasons(model: Any, X: Any, n: int = 3, *, pos_label: Any = None) -> pd.Data
     """
     model, X = _classifier("reasons", model, X)
     parts, cells = model.predict_contributions(X), model._read(X)
-    rows, classes = np.arange(len(parts)), model.classes_.tolist()
+    rows = np.arange(len(parts))
     if parts.ndim == 3 and pos_label is None:
         chosen = parts.sum(axis=2).argmax(axis=1)
     else:
-        chosen = np.full(len(rows), classes.index(_outcomes(model, pos_label)[0][0]))
+        chosen = np.full(len(rows), model._class_position(pos_label))
     parts = (parts[rows, chosen] if parts.ndim == 3 else parts * (2 * chosen[:, None] - 1))[:, :-1]
     top = np.argsort(-np.abs(parts), axis=1, kind="stable")[:, : check_integer("n", n, 1)]
     rows, features = rows.repeat(top.shape[1]), top.ravel()
@@ -251,26 +263,6 @@ def unwrap(model: Any, X: Any = None) -> tuple[Any, Any]:
     return unwrap(model.steps[-1][1], X if untouched else model[:-1].transform(X))
 
 
-def _outcomes(model: Any, pos_label: Any) -> tuple[list[Any], Callable[[Any], np.ndarray]]:
-    """What is predicted, and a function that gives a column for each."""
-
-    def table(cells: list[Cells]) -> pd.DataFrame:
-        names = getattr(model, "feature_names_in_", range(len(cells)))
-        columns = [pd.Series(c.source, dtype=c.source.dtype).reset_index(drop=True) for c in cells]
-        return pd.concat(columns, axis=1).set_axis(names, axis=1)
-
-    if isinstance(model, KrigingRegressor):
-        if pos_label is not None:
-            raise ValueError("pos_label names a class, and a regressor has none; leave it out.")
-        return [model._target_name], lambda cells: np.c_[model.predict(table(cells))]
-    classes = chosen = model.classes_.tolist()
-    if pos_label is not None or len(classes) == 2:
-        chosen = [positive_label(classes, pos_label)]
-    check_names("pos_label", chosen, classes, "a class")
-    places = [classes.index(label) for label in chosen]
-    return chosen, lambda cells: model.predict_proba(table(cells))[:, places]
-
-
 def _levels(feature: int, column: Column, cells: Cells) -> Iterator[_Level]:
     if column.kind == "ignored":
         return
@@ -279,7 +271,10 @@ def _levels(feature: int, column: Column, cells: Cells) -> Iterator[_Level]:
     stateless, blank = codes == GAP, (distinct < 0) | isinstance(column, Bins)
     groups = [(state, codes == code) for code, state in enumerate(column.states)]
     if numbers is None and not cells.is_ordered:
-        groups.sort(key=_natural_order([label for label, _ in groups]))
+        ranks = _natural_ranks(column.states)
+        groups.sort(
+            key=lambda group: ((text := str(group[0]).lower()) not in ranks, ranks.get(text))
+        )
     groups += [("(missing)", stateless & blank), ("(unseen)", stateless & ~blank)]
     for code, (label, members) in enumerate(groups):
         if not len(rows := np.flatnonzero(members)):
@@ -292,26 +287,23 @@ def _levels(feature: int, column: Column, cells: Cells) -> Iterator[_Level]:
         else:
             commonest = np.bincount(distinct[rows] + 1).argmax() - 1
             typical, value = rows[distinct[rows] == commonest][0], np.nan
-        yield _Level(feature, label, value, rows, typical)
+        yield _Level(feature, column.name, label, value, rows, typical)
 
 
-def _natural_order(labels: list[Any]) -> Callable[[tuple[Any, Any]], Any]:
-    """A key that sorts months, weekdays, dates and texts with numbers as people do."""
+def _natural_ranks(labels: list[Any]) -> dict[str, Any]:
+    """By lower-case text: how people would sort months, weekdays, dates and texts with numbers."""
     texts = [str(label).lower() for label in labels if not str(label).startswith("(")]
-    for names in (calendar.month_name[1:], calendar.day_name[:]):
+    for names in (calendar.month_name[1:], calendar.day_name):
         places = {name.lower()[:n]: k for k, name in enumerate(names) for n in (3, 4, None)}
         if places.keys() >= {*texts}:
-            return lambda group: places.get(str(group[0]).lower(), len(places))
-    dates = dict(zip(texts, read_date_text(texts).values, strict=True))
-    if all(
-        re.search(r"[a-z]{3}|\d{4}", text) and np.isfinite(date) for text, date in dates.items()
-    ):
-        return lambda group: dates.get(str(group[0]).lower(), np.inf)
+            return places
+    dates = read_date_text(texts).values
+    if np.isfinite(dates).all() and all(re.search(r"[a-z]{3}|\d{4}", text) for text in texts):
+        return dict(zip(texts, dates, strict=True))
     numbers = {text: re.findall(r"\d+(?:\.\d+)?", text.replace(",", "")) for text in texts}
     if not all(isinstance(label, str) for label in labels) or not all(numbers.values()):
-        return lambda group: 0
-    ranks = {t: (re.match(r"[a-z ]*", t)[0], float(n[0]), t[0] != "<") for t, n in numbers.items()}  # type: ignore[index]
-    return lambda group: ranks.get(group[0].lower(), ("~", 0.0, True))
+        return {}
+    return {t: (re.split(r"[^a-z ]", t)[0], float(n[0]), t[0] != "<") for t, n in numbers.items()}
 
 
 def _spread_rows(predictions: np.ndarray, n_rows: int) -> np.ndarray:
@@ -339,35 +331,28 @@ def _mean_predictions(
 
 
 def _tidy(
-    columns: list[Column],
     levels: list[_Level],
     outcomes: list[Any],
     responses: np.ndarray,
     changes: np.ndarray,
     as_given: np.ndarray,
 ) -> pd.DataFrame:
-    features, labels, values, members, _ = zip(*levels, strict=True)
-    rows, scores = [*map(len, members)], np.array([as_given[m].mean(axis=0) for m in members])
-    fixed = {
-        "feature": pd.Series([columns[j].name for j in features]),
-        "level": pd.Series(labels, dtype=object),
-        "value": pd.Series(values),
-        "rows": rows,
-    }
-    sizes = np.bincount(features, np.array(rows) * np.abs(changes).sum(axis=1))
-    order = np.argsort(-sizes[list(features)], kind="stable")
+    features, names, labels, values, members, _ = zip(*levels, strict=True)
+    scores = np.array([as_given[rows].mean(axis=0) for rows in members])
+    shared = pd.DataFrame(
+        {
+            "feature": pd.Series(names),
+            "level": pd.Series(labels, dtype=object),
+            "value": pd.Series(values),
+            "rows": map(len, members),
+        }
+    )
+    sizes = np.bincount(features, shared["rows"] * np.abs(changes).sum(axis=1))
+    order = np.argsort(-sizes.take(features), kind="stable")
     parts = [
-        pd.DataFrame(
-            fixed
-            | {
-                "response": response,
-                "effect": change,
-                "outcome": [outcome] * len(levels),
-                "mean_score": score,
-            }
+        shared.assign(
+            response=responses[:, k], effect=changes[:, k], outcome=outcome, mean_score=scores[:, k]
         ).iloc[order]
-        for outcome, response, change, score in zip(
-            outcomes, responses.T, changes.T, scores.T, strict=True
-        )
+        for k, outcome in enumerate(outcomes)
     ]
     return pd.concat(parts, ignore_index=True)

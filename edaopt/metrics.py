@@ -64,32 +64,35 @@ def gains_table(
     2               0.25   0.5              1.0     1.0
     """
     n_groups = check_integer("n_groups", n_groups, 1)
-    scores, rows, responders, score_sums, amounts = rank_list(
-        y_true, y_score, pos_label, sample_weight, value
-    )
-    depth, size = np.linspace(0, 1, n_groups + 1), rows[-1] / n_groups
-    reached = np.interp(depth * rows[-1], rows, responders)
-    last = np.searchsorted(rows[1:], depth[1:] * rows[-1] * (1 - _ROUNDING))
+    scores, *totals = rank_list(y_true, y_score, pos_label, sample_weight, value)
+    so_far = _at_group_ends(totals, n_groups)
+    _, responders, score_sums, amounts = np.diff(so_far, prepend=0)
+    size = totals[0][-1] / n_groups
+    depth, gain = so_far[:2] / so_far[:2, -1:]
     columns = {
-        "depth": depth[1:],
         "rows": size,
-        "responders": np.diff(reached),
-        "response_rate": np.diff(reached) / size,
-        "mean_score": np.diff(np.interp(depth * rows[-1], rows, score_sums)) / size,
-        "lift": np.diff(reached) / responders[-1] * n_groups,
-        "cumulative_lift": reached[1:] / responders[-1] / depth[1:],
-        "cumulative_gain": reached[1:] / responders[-1],
-        "cutoff": scores[last],
+        "responders": responders,
+        "response_rate": responders / size,
+        "mean_score": score_sums / size,
+        "lift": responders / responders.mean(),
+        "cumulative_lift": gain / depth,
+        "cumulative_gain": gain,
+        "cutoff": scores[np.searchsorted(totals[0][1:], so_far[0] * (1 - _ROUNDING))],
     }
     if value is not None:
-        earned = np.interp(depth * rows[-1], rows, amounts)
-        columns |= {"value": np.diff(earned), "cumulative_value": earned[1:]}
+        columns |= {"value": amounts, "cumulative_value": so_far[-1]}
     return _by_group(columns, n_groups)
 
 
+def _at_group_ends(totals: Any, n_groups: int) -> np.ndarray:
+    """The running totals, of which the first counts rows, down to the end of each equal group."""
+    ends = np.linspace(0, totals[0][-1], n_groups + 1)[1:]
+    return np.array([ends, *(np.interp(ends, totals[0], total) for total in totals[1:])])
+
+
 def _by_group(columns: dict[str, Any], n_groups: int) -> pd.DataFrame:
-    name = "decile" if n_groups == 10 else "group"
-    return pd.DataFrame(columns, index=pd.RangeIndex(1, n_groups + 1, name=name))
+    index = pd.RangeIndex(1, n_groups + 1, name="decile" if n_groups == 10 else "group")
+    return pd.DataFrame({"depth": index / n_groups} | columns, index)
 
 
 def uplift_table(
@@ -135,33 +138,32 @@ def uplift_table(
         )
     responded, scores = _read_outcomes(y, uplift, pos_label)
     arms = np.array([arms == 1, arms == 0])
-    _, (rows, sums, *totals) = _running_totals(
-        scores, [np.ones(len(scores)), scores, *arms, *(arms & responded)]
-    )
-    depth = np.linspace(0, 1, n_groups + 1)
-    sums, *reached = (np.interp(depth * rows[-1], rows, total) for total in (sums, *totals))
-    (rates, spread), (so_far, doubt) = _rates(np.diff(reached)), _rates(np.array(reached)[:, 1:])
+    totals = _running_totals(scores, [np.ones(len(scores)), scores, *arms, *(arms & responded)])[1]
+    so_far = _at_group_ends(totals, n_groups)
+    rows, score_sums, *counts = np.diff(so_far, prepend=0)
+    rates, uplifts, spread = _rates(np.array(counts))
+    _, cumulative, doubt = _rates(so_far[2:])
     columns = {
-        "depth": depth[1:],
-        "treated": np.diff(reached[0]),
-        "control": np.diff(reached[1]),
+        "treated": counts[0],
+        "control": counts[1],
         "treated_rate": rates[0],
         "control_rate": rates[1],
-        "uplift": rates[0] - rates[1],
+        "uplift": uplifts,
         "uplift_std": spread,
-        "predicted_uplift": np.diff(sums) * n_groups / rows[-1],
-        "cumulative_uplift": so_far[0] - so_far[1],
-        "qini": (so_far[0] - so_far[1]) * depth[1:] * rows[-1],
-        "qini_std": doubt * depth[1:] * rows[-1],
+        "predicted_uplift": score_sums / rows,
+        "cumulative_uplift": cumulative,
+        "qini": cumulative * so_far[0],
+        "qini_std": doubt * so_far[0],
     }
     return _by_group(columns, n_groups)
 
 
-def _rates(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From two arms' rows and then their responders: the rates, and their difference's error."""
+def _rates(counts: np.ndarray) -> tuple[np.ndarray, ...]:
+    """From two arms' rows and then their responders: the rates, their difference, and its error."""
     rows = np.where(counts[:2] > 0, counts[:2], np.nan)
     smoothed = (counts[2:] + 1) / (rows + 2)  # Agresti and Caffo's, which is never 0.
-    return counts[2:] / rows, np.sqrt((smoothed * (1 - smoothed) / (rows + 2)).sum(axis=0))
+    rates = counts[2:] / rows
+    return rates, rates[0] - rates[1], np.sqrt((smoothed * (1 - smoothed) / (rows + 2)).sum(axis=0))
 
 
 def lift_score(

@@ -46,8 +46,8 @@ def pgmpy_climb(rows: np.ndarray) -> tuple[list[list[int]], float]:
     return [[int(parent[1:]) for parent in graph.predecessors(name)] for name in data], seconds
 
 
-def our_climb(rows: np.ndarray, patience: int | None) -> tuple[list[tuple[int, ...]], float]:
-    runs = [timed(lambda: climb_bic(moments(rows)[1], N_ROWS, patience=patience)) for _ in range(5)]
+def our_climb(rows: np.ndarray, thorough: bool) -> tuple[list[tuple[int, ...]], float]:
+    runs = [timed(lambda: climb_bic(moments(rows)[1], N_ROWS, thorough=thorough)) for _ in range(5)]
     return runs[0][0], float(np.median([seconds for _, seconds in runs]))
 
 
@@ -58,8 +58,8 @@ def run(settings: Settings) -> dict[str, Any]:
         covariance = moments(rows)[1]
         found = {
             "pgmpy": settings.peer(f"pgmpy {d} {seed}", partial(pgmpy_climb, rows)),
-            "plain": our_climb(rows, 0),
-            "default": our_climb(rows, None),
+            "plain": our_climb(rows, False),
+            "default": our_climb(rows, True),
         }
         baseline = gaussian_bic(truth, covariance, N_ROWS)
         cases.append(

@@ -7,7 +7,7 @@ scorecard, and the network's column merges those states, so a table is read only
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -97,26 +97,21 @@ class _Feature(NamedTuple):
     column: Column
     codes: np.ndarray
     scale: Scale
-    coarse: tuple[Column, np.ndarray]
+    coarse: Column
+    slots: np.ndarray
 
 
-@dataclass(frozen=True)
-class BinnedTable:
-    _features: list[_Feature]
+class BinnedTable(NamedTuple):
+    """The fine columns with their rows, and then the network's, whose codes end with the class.
+
+    ``slots`` gives, by feature, the coarse state of each fine one.
+    """
+
+    columns: Sequence[Column]
     data: TrainingSet
-
-    @property
-    def columns(self) -> list[Column]:
-        return [feature.column for feature in self._features]
-
-    def for_network(self) -> tuple[list[Column], list[np.ndarray], np.ndarray]:
-        """The columns, their state for each fine one, and the rows' codes with the class last."""
-        columns, slots = zip(*(feature.coarse for feature in self._features), strict=True)
-        codes = np.empty((len(columns) + 1, len(self.data.outcomes.labels)), dtype=np.int16)
-        for j, fine in enumerate(self.data.rows.codes):
-            codes[j] = np.append(slots[j], GAP)[fine]
-        codes[-1] = self.data.outcomes.labels
-        return list(columns), list(slots), codes
+    coarse_columns: Sequence[Column]
+    coarse_codes: np.ndarray
+    slots: Sequence[np.ndarray]
 
 
 def bin_by_response(
@@ -143,27 +138,32 @@ def bin_by_response(
     del ranks
 
     features, numbers = [], {}
-    for j, column in enumerate(plain):
-        column = _with_gap_share(column, cells[j], table.weights)
-        values, cells[j] = cells[j][rows], _UNORDERED
+    for j, (column, read) in enumerate(zip(plain, table.columns, strict=True)):
+        gaps = np.isnan(cells[j]) if isinstance(column, Bins) else cells[j] == GAP
+        # Rows to score come without weights, and may resemble the table with them or without.
+        share = max(gaps.mean(), np.average(gaps, weights=table.weights))
+        reading = replace(read.reading, gap_share=round(float(share), 9))
+        telling = not equal and gaps_are_telling(gaps[rows], outcomes)
+        column = replace(column, gap_state=telling, reading=reading)
+        values, cells[j], directed = cells[j][rows], _UNORDERED, j in directions
         if isinstance(column, Bins):
-            feature = _bin_numbers(column, values, outcomes, sizes, equal, j in directions)
+            feature = _bin_numbers(column, values, outcomes, sizes, equal, directed)
             numbers[j] = curve_numbers(feature.column, values, feature.codes)
         else:
-            telling = not equal and gaps_are_telling(values == GAP, outcomes)
-            ordered, directed = table.columns[j].cells.is_ordered, j in directions
-            if is_long := len(column.states) > max_categories:
-                feature = _group(column, values, outcomes, sizes[0], max_categories, telling)
+            if is_long := len(column.members) > max_categories:
+                feature = _group(column, values, outcomes, sizes[0], max_categories)
             else:
-                feature = _keep_levels(column, values, telling, ordered, directed)
+                feature = _keep_levels(column, values, read, directed)
             if directed and len(column.levels) > 1 and (is_long or not len(feature.scale.values)):
                 raise ValueError(
                     f"monotonic_cst names {column.name!r}, whose labels have no order. Give it as "
                     "numbers, or as an ordered pandas Categorical."
                 )
         features.append(feature)
-    codes, scales = [f.codes for f in features], [f.scale for f in features]
-    return BinnedTable(features, TrainingSet(Rows(codes, numbers), scales, outcomes, directions))
+    columns, codes, scales, coarse, slots = zip(*features, strict=True)
+    data = TrainingSet(Rows(list(codes), numbers), scales, outcomes, directions)
+    merged = [np.append(f.slots, GAP).astype(np.int16)[f.codes] for f in features]
+    return BinnedTable(columns, data, coarse, np.array([*merged, outcomes.labels]), slots)
 
 
 def warn_of_new_gaps(columns: Sequence[Column], codes: Iterable[np.ndarray]) -> None:
@@ -183,15 +183,6 @@ def warn_of_new_gaps(columns: Sequence[Column], codes: Iterable[np.ndarray]) -> 
             )
 
 
-def _with_gap_share(column: Column, cells: np.ndarray, weights: np.ndarray) -> Column:
-    if column.reading is None:
-        return column
-    gaps = np.isnan(cells) if isinstance(column, Bins) else cells == GAP
-    # Rows to score come without weights, and may resemble the table with them or without.
-    share = max(gaps.mean(), np.average(gaps, weights=weights))
-    return replace(column, reading=replace(column.reading, gap_share=round(float(share), 9)))
-
-
 def _bin_numbers(
     plain: Bins,
     numbers: np.ndarray,
@@ -206,8 +197,7 @@ def _bin_numbers(
     if not equal:
         special = special_values(values, outcomes.counts(positions, len(values))[:-1])
         special &= not monotonic  # A special code has a score of its own.
-        telling = gaps_are_telling(positions == GAP, outcomes)
-        plain = replace(plain, specials=values[special].tolist(), gap_state=telling)
+        plain = replace(plain, specials=values[special].tolist())
         values, masses = values[~special], masses[~special]
 
     def ending_at(last: np.ndarray) -> Bins:
@@ -219,28 +209,26 @@ def _bin_numbers(
     examples = np.r_[fine.lows, fine.specials, [np.nan] * fine.gap_state]
     ranks = np.nan_to_num(examples, nan=-np.inf).argsort().argsort()
     scale = Scale(len(ranks), fine.lows, ranks)
-    return _Feature(fine, fine.states_of(numbers), scale, (coarse, coarse.states_of(examples)))
+    return _Feature(fine, fine.states_of(numbers), scale, coarse, coarse.states_of(examples))
 
 
-def _keep_levels(
-    plain: Levels, codes: np.ndarray, gap_state: bool, ordered: bool, directed: bool
-) -> _Feature:
-    column = replace(plain, gap_state=gap_state)
+def _keep_levels(column: Levels, codes: np.ndarray, read: ReadColumn, directed: bool) -> _Feature:
     n_states, values = len(column.states), _UNORDERED
     # Two levels need an order only to follow a direction.
     if len(column.levels) > (1 if directed else 2) and not column.rare:
-        ordered = ordered or column.levels == [False, True]
-        values = np.arange(len(column.levels), dtype=float) if ordered else _as_numbers(column)
+        values = _values_in_order(read)
     codes = np.where(codes == GAP, column.gap_code, codes).astype(np.int16)
     scale = Scale(n_states, values, np.arange(n_states if len(values) else 0))
-    return _Feature(column, codes, scale, (column, np.arange(n_states)))
+    return _Feature(column, codes, scale, column, np.arange(n_states))
 
 
-def _as_numbers(column: Levels) -> np.ndarray:
-    """The values of a few levels that are rising numbers, such as counts or grades."""
-    if column.reading is None or len(column.levels) > MAX_CODES:
+def _values_in_order(read: ReadColumn) -> np.ndarray:
+    """Of levels that are declared to have one, or are a few rising numbers, such as grades."""
+    if read.cells.is_ordered or read.levels == [False, True]:
+        return np.arange(len(read.levels), dtype=float)
+    if len(read.levels) > MAX_CODES:
         return _UNORDERED
-    values = read_number_text(column.levels, column.reading.number_form).values
+    values = read_number_text(read.levels, read.reading.number_form).values
     return values if (values[1:] > values[:-1]).all() else _UNORDERED
 
 
@@ -250,15 +238,14 @@ def _group(
     outcomes: Outcomes,
     n_bins: int,
     max_categories: int,
-    gap_state: bool,
 ) -> _Feature:
-    n_levels, n_others = len(plain.levels), bool(plain.rare) + gap_state
+    n_levels, n_others = len(plain.levels), bool(plain.rare) + plain.gap_state
     listed = np.where(levels < n_levels, levels, GAP)
     groups, codes = group_levels(listed, n_levels, outcomes, min(max_categories, _MOST_GROUPS))
     n_groups = int(groups.max()) + 1
 
     def merged(slots: np.ndarray) -> tuple[Column, np.ndarray]:
-        column = replace(plain, groups=slots[groups].tolist(), gap_state=gap_state)
+        column = replace(plain, groups=slots[groups].tolist())
         return column, np.append(slots, slots[-1] + 1 + np.arange(n_others))
 
     fine, states = merged(np.arange(n_groups))
@@ -267,6 +254,5 @@ def _group(
     coarse = merged(
         np.arange(n_groups) * min(n_bins * (outcomes.n_classes - 1), n_groups) // n_groups
     )
-    if outcomes.n_classes > 2:
-        return _Feature(fine, codes, Scale(len(states), _UNORDERED, _UNORDERED), coarse)
-    return _Feature(fine, codes, Scale(len(states), np.arange(float(n_groups)), states), coarse)
+    order = (np.arange(float(n_groups)), states) if outcomes.n_classes == 2 else (_UNORDERED,) * 2
+    return _Feature(fine, codes, Scale(len(states), *order), *coarse)

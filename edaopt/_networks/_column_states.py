@@ -7,8 +7,8 @@ values only as such models always did, so that their answers stay the same.
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -200,18 +200,12 @@ class Levels:
         return keys
 
     def decode(self, codes: np.ndarray, rng: np.random.Generator) -> pd.Series:
+        """A value for each state. Only density models draw; they have no groups or gap state."""
         if not self.levels:
             return pd.Series(np.full(len(codes), np.nan))
-        sizes = np.array([*map(len, self.members), 1])
-        if self.groups is None:
-            within = rng.integers(len(self.rare) or 1, size=len(codes)) * (
-                codes == len(self.levels)
-            )
-        else:
-            within = rng.integers(sizes[codes])
-        picks = np.where(codes == self.gap_code, -1, (sizes.cumsum() - sizes)[codes] + within)
-        levels = pd.Series([level for group in self.members for level in group])
-        return levels.reindex(picks).reset_index(drop=True)
+        among_rare = rng.integers(len(self.rare) or 1, size=len(codes))
+        picks = codes + among_rare * (codes == len(self.levels))
+        return pd.Series([*self.levels, *self.rare]).take(picks).reset_index(drop=True)
 
     def dump(self) -> dict[str, Any]:
         return _dump(self, "levels", "rare", "groups")
@@ -239,7 +233,7 @@ class Bins:
     highs: np.ndarray
     step: int
     time_zone: str | None = None
-    specials: Sequence[float] = ()
+    specials: list[float] = field(default_factory=list)
     gap_state: bool = False
     reading: Reading | None = None
 
@@ -272,8 +266,19 @@ class Bins:
         ] + [_MISSING] * self.gap_state
 
     def numbers(self, column: Cells, strict: bool) -> np.ndarray:
-        """The column's values, with NaN at gaps and where a cell holds the name of a bin."""
-        return self._read(column, strict)[0]
+        """The values, NaN at gaps. A bin's name, as `discretize` writes it, gives its middle."""
+        numbers, words = read_again(column, self.kind == "datetime", self.reading)
+        if unread := [word for word in words if word not in self.states]:
+            report_unread(self.name, self.kind, unread[0], strict)
+        if self.kind == "numeric" and len(numbers) >= _ENOUGH_ROWS:
+            self._warn_if_out_of_range(numbers)
+        if not words:
+            return numbers
+        middles = self.lows / 2 + self.highs / 2
+        middles = np.where(np.isin(middles, self.specials), self.lows, middles)
+        value_of = dict(zip(self.states, [*middles, *self.specials], strict=False))
+        named = column.by_row([value_of.get(label, np.nan) for label in column.labels], np.nan)
+        return np.where(np.isnan(numbers), named, numbers)
 
     def states_of(self, numbers: np.ndarray) -> np.ndarray:
         codes = np.zeros(len(numbers), dtype=np.int16)
@@ -285,20 +290,7 @@ class Bins:
         return codes
 
     def encode(self, column: Cells, strict: bool) -> np.ndarray:
-        numbers, named = self._read(column, strict)
-        codes = self.states_of(numbers)
-        for state in named:
-            codes[column.positions == column.labels.index(state)] = self.states.index(state)
-        return codes
-
-    def _read(self, column: Cells, strict: bool) -> tuple[np.ndarray, list[Any]]:
-        """The numbers, and the names of bins among the cells, as `discretize` writes them."""
-        numbers, words = read_again(column, self.kind == "datetime", self.reading)
-        if unread := [word for word in words if word not in self.states]:
-            report_unread(self.name, self.kind, unread[0], strict)
-        if self.kind == "numeric" and len(numbers) >= _ENOUGH_ROWS:
-            self._warn_if_out_of_range(numbers)
-        return numbers, [word for word in words if word in self.states]
+        return self.states_of(self.numbers(column, strict))
 
     def _warn_if_out_of_range(self, numbers: np.ndarray) -> None:
         """Another unit, or a point that marked thousands, moves a whole column."""
@@ -314,22 +306,21 @@ class Bins:
             )
 
     def decode(self, codes: np.ndarray, rng: np.random.Generator) -> pd.Series:
-        low, high = (np.r_[ends, self.specials, np.nan][codes] for ends in (self.lows, self.highs))
-        share = rng.random(len(codes))
+        """A value in each bin. Only density models draw; they have no specials or gap state."""
+        low, high, share = self.lows[codes], self.highs[codes], rng.random(len(codes))
         if self.step:
             values = low + np.floor(share * ((high - low) / self.step + 1)) * self.step
         else:
             values = (low * (1 - share) + high * share).clip(low, high)
         if self.kind == "datetime":
             return self._dates(values)
-        return pd.Series(values.astype(np.int64) if self.step and not self.gap_state else values)
+        return pd.Series(values.astype(np.int64) if self.step else values)
 
     def _dates(self, seconds: np.ndarray) -> pd.Series:
         return pd.Series(as_dates(seconds)).dt.tz_localize("UTC").dt.tz_convert(self.time_zone)
 
     def dump(self) -> dict[str, Any]:
-        specials = [float(special) for special in self.specials]
-        return _dump(self, "lows", "highs", "step", "time_zone") | {"specials": specials}
+        return _dump(self, "lows", "highs", "step", "time_zone", "specials")
 
 
 def _rounded(number: float, digits: int) -> str:
@@ -347,8 +338,8 @@ def grid_step(values: np.ndarray, kind: str) -> int:
 Column = Levels | Bins
 
 
-def _dump(column: Column, *fields: str) -> dict[str, Any]:
-    item = {field: pack(getattr(column, field)) for field in ("name", "kind", *fields, "gap_state")}
+def _dump(column: Column, *keys: str) -> dict[str, Any]:
+    item = {key: pack(getattr(column, key)) for key in ("name", "kind", *keys, "gap_state")}
     if column.reading:
         item["reading"] = column.reading.dump() | {"merged": pack(column.reading.merged)}
     return item

@@ -105,10 +105,10 @@ def read_model(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         # Given bytes, the parser detects UTF-8, UTF-16 and byte-order marks.
         content = json.loads(Path(path).read_bytes())
-    except UnicodeDecodeError as error:
-        raise ValueError(f"{path} is not a saved model in UTF-8 or UTF-16 ({error}).") from error
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"{path} is not a saved model: it is not valid JSON ({error}).") from error
+        raise ValueError(
+            f"{path} is not a saved model: it is not valid JSON in UTF-8 or UTF-16 ({error})."
+        ) from error
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ValueError(f"{path} is not a saved model: its 'format' is not {FORMAT!r}.")
     if content.get("version") not in range(1, VERSION + 1):

@@ -19,14 +19,6 @@ from edaopt.models.discrete._network import GAP, DiscreteNetwork
 from edaopt.models.scorecard._card import Curve, Question, Rows, Scorecard, Table, Trees
 
 
-def encode(columns: Sequence[Column], values: Sequence[Cells], strict: bool) -> np.ndarray:
-    """State codes by column and row. A class column at the end of ``columns`` is passed over."""
-    codes = np.empty((len(values), len(values[0])), dtype=np.int16)
-    for j, cells in enumerate(values):
-        codes[j] = columns[j].encode(cells, strict)
-    return codes
-
-
 def state_index(column: Column) -> pd.Index:
     return pd.Index(column.states, name=column.name, tupleize_cols=False)
 
@@ -39,6 +31,11 @@ class NamedNetwork:
     @property
     def names(self) -> list[Hashable]:
         return [column.name for column in self.columns]
+
+    def encode(self, values: Sequence[Cells], strict: bool) -> np.ndarray:
+        """State codes by column and row. A class, which is the last column, is passed over."""
+        pairs = zip(self.columns, values, strict=False)
+        return np.array([column.encode(cells, strict) for column, cells in pairs])
 
     def evidence(self, values: Mapping[int, Any]) -> dict[int, int]:
         """The states of given values. A gap says nothing, and an unknown value is an error."""
@@ -122,7 +119,7 @@ class NamedScorecard:
         rows = Rows([], {})
         for j, (column, cells) in enumerate(zip(self.columns, values, strict=True)):
             if isinstance(column, Bins):
-                numbers = _read_numbers(shown[j], cells, strict)
+                numbers = shown[j].numbers(cells, strict)
                 rows.codes.append(column.states_of(numbers))
                 rows.numbers[j] = curve_numbers(column, numbers, rows.codes[j])
             else:
@@ -164,17 +161,6 @@ class NamedScorecard:
             _restore_trees(content["trees"], sizes, n_scores) if content["trees"] else None,
         )
         return cls(columns, card)
-
-
-def _read_numbers(shown: Bins, cells: Cells, strict: bool) -> np.ndarray:
-    """The name of a bin, as `discretize` writes it, stands for the bin's middle."""
-    numbers = shown.numbers(cells, strict)
-    if cells.has_numbers or cells.has_dates or not np.isnan(numbers).any():
-        return numbers
-    middles = [*(shown.lows / 2 + shown.highs / 2), *shown.specials]
-    middle_of = dict(zip(shown.states, middles, strict=False))
-    named = cells.by_row([middle_of.get(label, np.nan) for label in cells.labels], np.nan)
-    return np.where(np.isnan(numbers), named, numbers)
 
 
 def _without_groups(fine: Levels, shown: Levels, cells: Cells) -> Cells:

@@ -16,7 +16,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from edaopt._networks._json import VERSION, pack, read_model, unpack, write_model
 from edaopt._stored._state import Stored, public_class
-from edaopt._tables._training_table import find_column, read_weights
+from edaopt._tables._cells import Cells
+from edaopt._tables._training_table import find_column, read_new_rows, read_weights
 from edaopt._validation import check_arcs, check_integer, check_rng
 from edaopt.models._dag import ArcRules, NamedArcs, arcs_of, undirected_arcs
 
@@ -30,13 +31,7 @@ class StoredEstimator(Stored, BaseEstimator):
 
 class NetworkEstimator(StoredEstimator):
     _state_version = VERSION
-    _rebuilt: ClassVar[tuple[str, ...]] = (
-        "_known_arcs",
-        "_model",
-        "_members",
-        "_posterior",
-        "_network",
-    )
+    _rebuilt: ClassVar[tuple[str, ...]] = ("_known_arcs",)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -65,7 +60,7 @@ class NetworkEstimator(StoredEstimator):
             "feature_names": pack(getattr(self, "feature_names_in_", None)),
             "n_features": self.n_features_in_,
         }
-        write_model(path, content | self._to_plain())
+        write_model(path, content | self._dump())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -88,7 +83,7 @@ class NetworkEstimator(StoredEstimator):
             if content["feature_names"] is not None:
                 names = np.array(content["feature_names"], dtype=object)
                 model.feature_names_in_ = names.reshape(model.n_features_in_)
-            model._read_fit(content)
+            model._restore(content)
             if content["feature_names"] not in (None, model.nodes_[: model.n_features_in_]):
                 raise ValueError("its feature_names are not the names of its columns")
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -101,28 +96,27 @@ class NetworkEstimator(StoredEstimator):
         self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
 
     def _to_plain(self) -> dict[str, Any]:
-        if not self.__sklearn_is_fitted__():
-            return {}
-        return {"known_arcs": self._known_arcs, **self._dump()}
+        return self._dump() if self.__sklearn_is_fitted__() else {}
 
     def _from_plain(self, plain: dict[str, Any]) -> None:
         super()._from_plain(plain)
         if "known_arcs" in plain and self.__sklearn_is_fitted__():
-            self._read_fit(plain)
-
-    def _read_fit(self, content: dict[str, Any]) -> None:
-        self._known_arcs = [(parent, child) for parent, child in content["known_arcs"]]
-        self._restore(content)
+            self._restore(plain)
 
     def _dump(self) -> dict[str, Any]:
-        raise NotImplementedError
+        """What fit learned. Each subclass adds its own part, here and in `_restore`."""
+        return {"known_arcs": self._known_arcs}
 
     def _restore(self, content: dict[str, Any]) -> None:
-        raise NotImplementedError
+        self._known_arcs = [(parent, child) for parent, child in content["known_arcs"]]
 
     def _forget(self) -> None:
         """Start a fit, so that one which fails cannot leave half of two models."""
         self.__dict__.pop("edges_", None)
+
+    def _read(self, X: Any) -> list[Cells]:
+        check_is_fitted(self)
+        return read_new_rows(self, X, self.nodes_[: self.n_features_in_])
 
     def _set_graph(self, names: Sequence[Hashable], parents: Sequence[Sequence[int]]) -> None:
         """Publish the graph, which marks the estimator as fitted."""
@@ -144,29 +138,9 @@ class NetworkEstimator(StoredEstimator):
         required, forbidden = named("required_arcs"), named("forbidden_arcs")
         return ArcRules.from_names(names, required, forbidden, max_parents)
 
-    def _read_question(
-        self, columns: Any, given: Mapping[Any, Any] | None
-    ) -> tuple[list[int], dict[int, Any]]:
-        """The positions of the columns asked about, and the given values by position."""
-        check_is_fitted(self)
-        if given is not None and not hasattr(given, "items"):
-            raise TypeError(f"given must map column names to values, got {given!r}.")
-        items = () if given is None else given.items()
-        values = {find_column(self.nodes_, name, "given"): value for name, value in items}
-        if columns is None:
-            return [], values
-        single = not pd.api.types.is_list_like(columns) or (
-            type(columns) is tuple and columns in self.nodes_
-        )
-        asked = [
-            find_column(self.nodes_, name, "columns") for name in ([columns] if single else columns)
-        ]
-        if not asked or len(set(asked)) < len(asked):
-            raise ValueError(f"columns must name one or more different columns, got {columns!r}.")
-        for node in asked:
-            if node in values:
-                raise ValueError(f"Column {self.nodes_[node]!r} is both asked about and given.")
-        return asked, values
+    def _parent_limit(self, least: int, most: int) -> int:
+        limit = most if self.max_parents is None else self.max_parents
+        return min(check_integer("max_parents", limit, least), most)
 
 
 def _saved_name(cls: type) -> str:
@@ -213,12 +187,36 @@ class DensityNetwork(DensityMixin, NetworkEstimator):
         DataFrame or ndarray of shape (n_samples, n_features)
             An array if the table in `fit` had no column names.
         """
-        values = self._read_question(None, given)[1]
+        values = self._read_given(given)
         seed = getattr(self, "random_state", None) if random_state is None else random_state
         rows = self._draw(
             check_integer("n_samples", n_samples, 1), values, check_rng("random_state", seed)
         )
         return rows if hasattr(self, "feature_names_in_") else rows.to_numpy()
+
+    def _read_given(self, given: Mapping[Any, Any] | None) -> dict[int, Any]:
+        """The given values by position."""
+        check_is_fitted(self)
+        if given is None:
+            return {}
+        if not hasattr(given, "items"):
+            raise TypeError(f"given must map column names to values, got {given!r}.")
+        return {find_column(self.nodes_, name, "given"): value for name, value in given.items()}
+
+    def _read_asked(self, columns: Any, given: dict[int, Any]) -> list[int]:
+        """The positions of the columns asked about."""
+        single = not pd.api.types.is_list_like(columns) or (
+            type(columns) is tuple and columns in self.nodes_
+        )
+        asked = [
+            find_column(self.nodes_, name, "columns") for name in ([columns] if single else columns)
+        ]
+        if not asked or len(set(asked)) < len(asked):
+            raise ValueError(f"columns must name one or more different columns, got {columns!r}.")
+        for node in asked:
+            if node in given:
+                raise ValueError(f"Column {self.nodes_[node]!r} is both asked about and given.")
+        return asked
 
     def _draw(self, n: int, values: dict[int, Any], rng: np.random.Generator) -> pd.DataFrame:
         raise NotImplementedError

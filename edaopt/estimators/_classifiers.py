@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from typing import Any
 
-import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from edaopt._validation import check_choice, check_flag, check_number, warn
+from edaopt._networks._named_models import NamedNetwork
+from edaopt._validation import warn
 from edaopt.estimators._response import NetworkClassifier
 from edaopt.models.discrete._hep import SearchOptions
-from edaopt.models.discrete._learn import Learner
 
 # The blend gains from the variety of its parts, not from the last nats of a network's score.
 _GENERATIONS = 1
@@ -35,24 +34,18 @@ class _SingleNetworkClassifier(NetworkClassifier):
         pgmpy.models.DiscreteBayesianNetwork
         """
         check_is_fitted(self)
-        if self._scorecard is not None or (self._node_weights != 1).any():
+        if self._scorecard is not None or (self._posterior.weights != 1).any():
             warn(
                 "pgmpy has no node weights, so its posterior differs from predict_proba. "
                 "Fit with node_weights=False for identical probabilities."
             )
         return self._model.to_pgmpy(plain_names)
 
-    def _class_is_parent(self) -> bool:
-        structure = check_choice("structure", self.structure, ("augmented", "unrestricted"))
-        return structure == "augmented"
-
-    def _penalty(self) -> float | None:
-        penalty = check_number("weight_penalty", self.weight_penalty, 0.0)
-        return penalty if check_flag("node_weights", self.node_weights) else None
-
-    def _publish_classifier(self, weights: np.ndarray, importances: np.ndarray) -> None:
-        super()._publish_classifier(weights, importances)
-        self.node_weights_ = dict(zip(self.nodes_, weights[0].tolist(), strict=True))
+    def _publish(self, model: NamedNetwork) -> None:
+        super()._publish(model)
+        self.node_weights_ = dict(
+            zip(self.nodes_, self._posterior.weights[0].tolist(), strict=True)
+        )
 
 
 class HEPClassifier(_SingleNetworkClassifier):
@@ -140,9 +133,6 @@ class HEPClassifier(_SingleNetworkClassifier):
     ) -> None:
         self._store_options(locals())
 
-    def _learner(self) -> Learner:
-        return self._hep_learner()
-
 
 class PolytreeClassifier(_SingleNetworkClassifier):
     """A response model whose features form a polytree, given the class.
@@ -190,9 +180,6 @@ class PolytreeClassifier(_SingleNetworkClassifier):
         random_state: Any = None,
     ) -> None:
         self._store_options(locals())
-
-    def _learner(self) -> Learner:
-        return self._polytree_learner()
 
 
 class NetworkBlendClassifier(NetworkClassifier):
@@ -252,11 +239,5 @@ class NetworkBlendClassifier(NetworkClassifier):
     ) -> None:
         self._store_options(locals())
 
-    def _learner(self) -> Learner:
-        options = SearchOptions(
-            population_size=4, max_generations=_GENERATIONS, verbose=bool(self.verbose)
-        )
-        return Learner("bic", self._parent_limit(0), options, self._workers())
-
-    def _penalty(self) -> float:
-        return check_number("weight_penalty", self.weight_penalty, 0.0)
+    def _search_options(self) -> SearchOptions:
+        return SearchOptions(population_size=4, max_generations=_GENERATIONS, verbose=self.verbose)

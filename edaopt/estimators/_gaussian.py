@@ -13,10 +13,10 @@ from edaopt._networks._json import pack, read_array, read_parents, unpack
 from edaopt._tables._cells import Cells
 from edaopt._tables._kinds import read_column
 from edaopt._tables._reading import Reading, read_again
-from edaopt._tables._training_table import read_kept_rows, read_new_rows
-from edaopt._validation import check_flag, check_integer, check_number
+from edaopt._tables._training_table import read_kept_rows
+from edaopt._validation import check_flag, check_number
 from edaopt.estimators._base import DensityNetwork
-from edaopt.models._dag import Arc, Parents
+from edaopt.models._dag import Parents
 from edaopt.models.gaussian._network import LinearGaussianNetwork, moments_with_gaps
 from edaopt.models.gaussian._normal import Gaussian
 from edaopt.models.gaussian._search import climb_bic, learn_gaussian_polytree
@@ -26,7 +26,7 @@ _LARGEST = 1e150
 
 
 class _GaussianEstimator(DensityNetwork):
-    _rebuilt = ("_readings",)
+    _rebuilt = ("_network", "_readings")
     _readings: Sequence[Reading | None]
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
@@ -47,14 +47,15 @@ class _GaussianEstimator(DensityNetwork):
         self._forget()
         values, weights, *_ = read_kept_rows(self, X, sample_weight)
         self._readings = [read_column(cells, "numeric", "").reading for cells in values]
-        names, points = [cells.name for cells in values], _to_points(values, self._readings)
+        names, points = [cells.name for cells in values], self._points(values)
         known = weights @ ~np.isnan(points)
         if not known.all():
             raise ValueError(f"Column {names[known.argmin()]!r} has no values; drop it.")
         mean, covariance = moments_with_gaps(points, weights)
         # An arc is judged on pairs of values, so gaps cost rows twice over.
         n_rows = known.mean() ** 2 / weights.sum()
-        parents, self._known_arcs = self._learn_arcs(names, covariance, n_rows)
+        parents = self._learn_arcs(names, covariance, n_rows)
+        self._known_arcs = self._read_rules(names).directed(parents)
         self._publish(LinearGaussianNetwork.from_moments(parents, mean, covariance), names)
         return self
 
@@ -69,9 +70,8 @@ class _GaussianEstimator(DensityNetwork):
         -------
         ndarray of shape (n_samples,)
         """
-        check_is_fitted(self)
-        values = read_new_rows(self, X, self.nodes_)
-        return self._network.marginal_log_density(_to_points(values, self._readings))
+        points = self._points(self._read(X))
+        return self._network.marginal_log_density(points)
 
     def query(
         self, columns: Any, given: Mapping[Any, Any] | None = None
@@ -89,7 +89,8 @@ class _GaussianEstimator(DensityNetwork):
         mean : Series
         covariance : DataFrame
         """
-        asked, values = self._read_question([] if columns is None else columns, given)
+        values = self._read_given(given)
+        asked = self._read_asked(columns, values)
         answer, names = self._condition(values).marginal(asked), [self.nodes_[j] for j in asked]
         return pd.Series(answer.mean, names), pd.DataFrame(answer.covariance, names, names)
 
@@ -132,13 +133,9 @@ class _GaussianEstimator(DensityNetwork):
 
     def _learn_arcs(
         self, names: list[Hashable], covariance: np.ndarray, n_rows: float
-    ) -> tuple[list[Parents], list[Arc]]:
-        """Each node's parents, and the arcs that the rules direct."""
+    ) -> list[Parents]:
+        """Each node's parents."""
         raise NotImplementedError
-
-    def _parent_limit(self, least: int) -> int | None:
-        limit = self.max_parents
-        return None if limit is None else check_integer("max_parents", limit, least)
 
     def _publish(self, network: LinearGaussianNetwork, names: Sequence[Hashable]) -> None:
         self._network = network
@@ -146,15 +143,16 @@ class _GaussianEstimator(DensityNetwork):
         self.coef_, self.noise_variances_ = network.coefficients.copy(), network.variances.copy()
         self._set_graph(names, network.parents)
 
+    def _points(self, values: list[Cells]) -> np.ndarray:
+        return np.array([*map(_to_numbers, values, self._readings)]).T
+
     def _condition(self, values: dict[int, Any]) -> Gaussian:
-        cells = [Cells.of(self.nodes_[j], [v]) for j, v in values.items()]
-        numbers = (
-            _to_points(cells, [self._readings[j] for j in values])[0] if cells else np.empty(0)
-        )
-        known = ~np.isnan(numbers)
-        if not known.any():
-            return self._network.joint
-        return self._network.joint.condition(np.array(list(values))[known], numbers[known])
+        joint, known = self._network.joint, {}
+        for j, value in values.items():
+            (number,) = _to_numbers(Cells.of(self.nodes_[j], [value]), self._readings[j])
+            if not np.isnan(number):
+                known[j] = number
+        return joint.condition([*known], np.array([*known.values()])) if known else joint
 
     def _draw(self, n: int, values: dict[int, Any], rng: np.random.Generator) -> pd.DataFrame:
         return pd.DataFrame(self._condition(values).sample(n, rng), columns=self.nodes_)
@@ -162,9 +160,9 @@ class _GaussianEstimator(DensityNetwork):
     def _dump(self) -> dict[str, Any]:
         network = self._network
         slopes = [network.coefficients[list(f), j].tolist() for j, f in enumerate(network.parents)]
-        return {
+        return super()._dump() | {
             "names": pack(self.nodes_),
-            "parents": [[int(parent) for parent in family] for family in network.parents],
+            "parents": network.parents,
             "mean": network.mean.tolist(),
             "slopes": slopes,
             "variances": network.variances.tolist(),
@@ -172,6 +170,7 @@ class _GaussianEstimator(DensityNetwork):
         }
 
     def _restore(self, content: dict[str, Any]) -> None:
+        super()._restore(content)
         d, names = self.n_features_in_, unpack(content["names"])
         parents, coefficients = read_parents(content["parents"], d), np.zeros((d, d))
         for child, (family, slopes) in enumerate(zip(parents, content["slopes"], strict=True)):
@@ -184,19 +183,17 @@ class _GaussianEstimator(DensityNetwork):
         self._publish(LinearGaussianNetwork(parents, mean, coefficients, variances), names)
 
 
-def _to_points(values: list[Cells], readings: Sequence[Reading | None]) -> np.ndarray:
-    points = np.empty((len(values[0]), len(values)), order="F")
-    for j, cells in enumerate(values):
-        points[:, j], unread = read_again(cells, False, readings[j])
-        if unread:
-            raise _NotANumberError(
-                f"Column {cells.name!r} holds {unread[0]!r}, but each cell of the argument must "
-                "be a string of digits or a real number. Convert the column, or use HEPNetwork, "
-                "which takes any kind."
-            )
-        if (np.abs(points[:, j]) > _LARGEST).any():
-            raise ValueError(f"Column {cells.name!r} has values beyond {_LARGEST:g}; rescale it.")
-    return points
+def _to_numbers(cells: Cells, reading: Reading | None) -> np.ndarray:
+    numbers, unread = read_again(cells, False, reading)
+    if unread:
+        raise _NotANumberError(
+            f"Column {cells.name!r} holds {unread[0]!r}, but each cell of the argument must be a "
+            "string of digits or a real number. Convert the column, or use HEPNetwork, which "
+            "takes any kind."
+        )
+    if (np.abs(numbers) > _LARGEST).any():
+        raise ValueError(f"Column {cells.name!r} has values beyond {_LARGEST:g}; rescale it.")
+    return numbers
 
 
 class _NotANumberError(TypeError, ValueError):
@@ -252,10 +249,9 @@ class GaussianNetwork(_GaussianEstimator):
 
     def _learn_arcs(
         self, names: list[Hashable], covariance: np.ndarray, n_rows: float
-    ) -> tuple[list[Parents], list[Arc]]:
-        rules = self._read_rules(names, self._parent_limit(0))
-        parents = climb_bic(covariance, n_rows, rules)
-        return parents, rules.directed(parents)
+    ) -> list[Parents]:
+        rules = self._read_rules(names, self._parent_limit(0, len(names)))
+        return climb_bic(covariance, n_rows, rules)
 
 
 class GaussianPolytree(_GaussianEstimator):
@@ -301,10 +297,10 @@ class GaussianPolytree(_GaussianEstimator):
 
     def _learn_arcs(
         self, names: list[Hashable], covariance: np.ndarray, n_rows: float
-    ) -> tuple[list[Parents], list[Arc]]:
+    ) -> list[Parents]:
         return learn_gaussian_polytree(
             covariance,
             ratio=check_number("ratio", self.ratio, 0.0),
-            max_parents=self._parent_limit(1),
+            max_parents=self._parent_limit(1, len(names)),
             toll=check_flag("prune", self.prune) * np.log(max(n_rows, 2.0)) / (2 * n_rows),
-        ), []
+        )

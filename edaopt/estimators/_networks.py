@@ -12,15 +12,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from edaopt._networks._binning import learn_column, training_codes
 from edaopt._networks._column_states import Bins
-from edaopt._networks._json import read_array
-from edaopt._networks._named_models import NamedNetwork, encode
+from edaopt._networks._named_models import NamedNetwork
 from edaopt._tables._training_table import read_training_table
-from edaopt._validation import check_rng
 from edaopt.estimators._base import DensityNetwork
-from edaopt.estimators._discrete import DiscreteEstimator, chunks, warn_if_inexact
+from edaopt.estimators._discrete import DiscreteEstimator, warn_if_inexact
 from edaopt.models.discrete._inference import TooManyCellsError, posterior, sample
-from edaopt.models.discrete._learn import Learner
-from edaopt.models.discrete._network import GAP, distinct_rows
+from edaopt.models.discrete._network import GAP, chunks
 
 
 class _DiscreteNetwork(DensityNetwork, DiscreteEstimator):
@@ -39,20 +36,12 @@ class _DiscreteNetwork(DensityNetwork, DiscreteEstimator):
         -------
         self
         """
-        self._check_options()
-        learner, rng = self._learner(), check_rng("random_state", self.random_state)
-        self._forget()
+        learner, rng = self._start_fit()
         table = read_training_table(self, X, sample_weight)
         limits = int(self.n_bins), int(self.max_categories)
         columns = [learn_column(read, table.weights, *limits) for read in table.columns]
         codes = np.array([*map(training_codes, columns, table.columns)])
-        rows, inverse = distinct_rows(codes)
-        codes, weights = codes.take(rows, axis=1), np.bincount(inverse, table.weights)
-        model, self._known_arcs, history = self._learn_network(
-            columns, codes, weights, learner, rng
-        )
-        self.score_history_ = np.array(history)
-        self._publish(model)
+        self._publish(self._learn_network(columns, codes, table.weights, learner, rng))
         return self
 
     def score_samples(self, X: Any) -> np.ndarray:
@@ -69,7 +58,7 @@ class _DiscreteNetwork(DensityNetwork, DiscreteEstimator):
         ndarray of shape (n_samples,)
         """
         values = self._read(X)
-        codes, network = encode(self._model.columns, values, self._is_strict()), self._model.network
+        codes, network = self._model.encode(values, self._is_strict()), self._model.network
         scores, inexact = np.empty(codes.shape[1]), np.empty(codes.shape[1], dtype=bool)
         for chunk in chunks(len(scores), len(codes)):
             terms, inexact[chunk] = network.filter.log_terms(codes[:, chunk])
@@ -95,8 +84,8 @@ class _DiscreteNetwork(DensityNetwork, DiscreteEstimator):
         Series
             Probabilities, with one level of index for each column.
         """
-        asked, values = self._read_question([] if columns is None else columns, given)
-        return self._model.query(asked, values)
+        values = self._read_given(given)
+        return self._model.query(self._read_asked(columns, values), values)
 
     def to_pgmpy(self, *, plain_names: bool = False) -> Any:
         """The same network as a pgmpy model. `discretize` gives a table in its states.
@@ -114,9 +103,6 @@ class _DiscreteNetwork(DensityNetwork, DiscreteEstimator):
         check_is_fitted(self)
         return self._model.to_pgmpy(plain_names)
 
-    def _learner(self) -> Learner:
-        raise NotImplementedError
-
     def _draw(self, n: int, values: dict[int, Any], rng: np.random.Generator) -> pd.DataFrame:
         evidence = self._model.evidence(values)
         codes, rows = sample(self._model.network, n, evidence, rng), {}
@@ -131,10 +117,10 @@ class _DiscreteNetwork(DensityNetwork, DiscreteEstimator):
         return pd.DataFrame(rows)
 
     def _dump(self) -> dict[str, Any]:
-        return {"network": self._model.dump(), "score_history": self.score_history_.tolist()}
+        return super()._dump() | {"network": self._model.dump()}
 
     def _restore(self, content: dict[str, Any]) -> None:
-        self.score_history_ = read_array(content["score_history"], (-1,), "scores")
+        super()._restore(content)
         self._publish(NamedNetwork.restore(content["network"], self.n_features_in_))
 
 
@@ -240,9 +226,6 @@ class HEPNetwork(_DiscreteNetwork):
     ) -> None:
         self._store_options(locals())
 
-    def _learner(self) -> Learner:
-        return self._hep_learner()
-
 
 class PolytreeNetwork(_DiscreteNetwork):
     """A discrete Bayesian network without loops: a Chow-Liu forest with its colliders directed.
@@ -283,6 +266,3 @@ class PolytreeNetwork(_DiscreteNetwork):
         random_state: Any = None,
     ) -> None:
         self._store_options(locals())
-
-    def _learner(self) -> Learner:
-        return self._polytree_learner()

@@ -14,33 +14,32 @@ from edaopt._networks._binning import BINNINGS, bin_by_response, warn_of_new_gap
 from edaopt._networks._column_states import Levels
 from edaopt._networks._distrust import warn_of_leaks
 from edaopt._networks._json import read_array
-from edaopt._networks._named_models import NamedNetwork, NamedScorecard, encode
-from edaopt._networks.sql._query import scored_class, write_query
-from edaopt._tables._labels import respell_as_classes
+from edaopt._networks._named_models import NamedNetwork, NamedScorecard
+from edaopt._networks.sql._query import write_query
+from edaopt._tables._cells import Cells
+from edaopt._tables._labels import positive_label, respell_as_classes
 from edaopt._tables._training_table import TrainingTable, read_groups, read_training_table
-from edaopt._validation import check_choice, check_rng, warn
-from edaopt.estimators._discrete import MAX_STATES, DiscreteEstimator, chunks, warn_if_inexact
+from edaopt._validation import check_choice, check_flag, check_names, check_number, warn
+from edaopt.estimators._discrete import MAX_STATES, DiscreteEstimator, warn_if_inexact
 from edaopt.models.discrete._inference import WeightedNetworks
-from edaopt.models.discrete._learn import Learner
-from edaopt.models.discrete._network import distinct_rows
+from edaopt.models.discrete._network import chunks
+from edaopt.models.scorecard._card import Rows, by_class
 from edaopt.models.scorecard._fit import Evidence, fit_scorecard, unweighted_importances
 
 # The trees choose their thresholds among the edges of this many bins, and the network's edges.
 _TREE_BINS = 60
-# About how many working numbers a scorecard needs for each row and class.
-_CELLS_PER_SCORE = 32
+_STRUCTURES = ("augmented", "unrestricted")
 
 
 class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
     """A model is scored by its ``_scorecard``.
 
-    Without node weights, or when read from format 1, it has a ``_posterior`` instead, which sums
-    gaps out of the ``_members``. Only format 1 has several; the first is the one that is shown.
+    Without node weights, or when read from format 1, it has none, and its ``_posterior`` sums gaps
+    out of the ``_members``. Only format 1 has several; the first is the one that is shown.
     """
 
-    _rebuilt: ClassVar[tuple[str, ...]] = ("_scorecard", "_node_weights")
+    _rebuilt: ClassVar[tuple[str, ...]] = ("_members", "_scorecard", "_posterior")
     _scorecard: NamedScorecard | None
-    _posterior: WeightedNetworks | None
     _has_trees = False
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
@@ -62,38 +61,45 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
         -------
         self
         """
-        self._check_options()
-        learner, penalty, augmented = self._learner(), self._penalty(), self._class_is_parent()
-        rng = check_rng("random_state", self.random_state)
+        # The blend lacks the options that would undo its class's arcs or its weights.
+        structure = check_choice("structure", getattr(self, "structure", "augmented"), _STRUCTURES)
+        weighted = check_flag("node_weights", getattr(self, "node_weights", True))
+        penalty = check_number("weight_penalty", self.weight_penalty, 0.0)
         equal = check_choice("binning", self.binning, BINNINGS) == "equal"
-        self._forget()
+        learner, rng = self._start_fit()
         training = read_training_table(self, X, sample_weight, y, supervised=True)
         target, labels = self._read_target(training)
         sizes = int(self.n_bins), _TREE_BINS if self._has_trees else int(self.n_bins)
         groups = read_groups(groups, len(np.asarray(y)), training.rows)
-        if training.directions and (penalty is None or len(self.classes_) > 2):
+        if training.directions and (not weighted or len(self.classes_) > 2):
             raise ValueError("monotonic_cst needs two classes, and node_weights=True.")
         table = bin_by_response(training, labels, sizes, int(self.max_categories), equal, groups)
-        warn_of_leaks(table.columns, table.data, target.name)
-        columns, slots, codes = table.for_network()
-        (rows, inverse), outcomes = distinct_rows(codes), table.data.outcomes
-        counts = codes.take(rows, axis=1), np.bincount(inverse, outcomes.weights)
-        stated = np.bincount(inverse, outcomes.stated_weights)
-        model, self._known_arcs, history = self._learn_network(
-            [*columns, target], *counts, learner, rng, augmented, stated, training.directions
+        data, outcomes = table.data, table.data.outcomes
+        warn_of_leaks(table.columns, data, target.name)
+        model = self._learn_network(
+            [*table.coarse_columns, target],
+            table.coarse_codes,
+            outcomes.weights,
+            learner,
+            rng,
+            structure == "augmented",
+            outcomes.stated_weights,
+            training.directions,
         )
-        self._members, self.score_history_ = [model], np.array(history)
-        evidence = Evidence(model.network, slots, codes, outcomes, self.smoothing)
-        if penalty is None:
-            weights, offsets = np.ones(len(model.columns)), np.zeros(len(self.classes_))
-            importances = unweighted_importances(evidence, table.data)
-            self._scorecard = None
-            self._posterior = WeightedNetworks([model.network], weights[None], offsets, importances)
+        evidence = Evidence(
+            model.network, table.slots, table.coarse_codes, outcomes, self.smoothing
+        )
+        self._scorecard = None
+        if weighted:
+            tree_rng = rng if self._has_trees else None
+            card, weights, importances = fit_scorecard(evidence, data, penalty, tree_rng)
+            self._scorecard = NamedScorecard(table.columns, card)
         else:
-            fitted = fit_scorecard(evidence, table.data, penalty, rng if self._has_trees else None)
-            card, weights, importances = fitted
-            self._scorecard, self._posterior = NamedScorecard(table.columns, card), None
-        self._publish_classifier(weights[None], importances)
+            weights, importances = (
+                np.ones(len(model.columns)),
+                unweighted_importances(evidence, data),
+            )
+        self._publish_classifier([model], weights[None], np.zeros(len(self.classes_)), importances)
         if not importances.any():
             warn(
                 f"No predictor was linked to {target.name!r}, so every row gets the base rate. "
@@ -130,15 +136,11 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
 
     def predict_log_proba(self, X: Any) -> np.ndarray:
         """The logarithm of `predict_proba`."""
-        check_is_fitted(self)
+        values = self._read(X)
         if self._scorecard is None:
-            scores = np.concatenate([part.sum(axis=2).T for part in self._contributions(X)])
+            scores = np.concatenate([part.sum(axis=2).T for part in self._contributions(values)])
         else:
-            rows = self._scorecard.read(self._read(X), self._is_strict(), self._model.columns)
-            warn_of_new_gaps(self._scorecard.columns, rows.codes)
-            card = self._scorecard.card
-            slices = chunks(len(rows.codes[0]), len(self.classes_) * _CELLS_PER_SCORE)
-            scores = _by_class(np.hstack([card.scores(rows.take(part)) for part in slices])).T
+            scores = by_class(self._scorecard.card.scores(self._rows(self._scorecard, values))).T
         return log_softmax(scores, axis=1)
 
     def predict_contributions(self, X: Any) -> np.ndarray:
@@ -157,7 +159,7 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
         return np.concatenate(
             [
                 part[1] - part[0] if len(part) == 2 else (part - part.mean(axis=0)).swapaxes(0, 1)
-                for part in self._contributions(X)
+                for part in self._contributions(self._read(X))
             ]
         )
 
@@ -206,34 +208,41 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
                 "node_weights=False, or was saved by release 0.1.0. Any classifier that is fitted "
                 "now with node_weights=True, the default, can be written."
             )
-        label = scored_class(self.classes_.tolist(), pos_label)
+        if pos_label is None and len(self.classes_) > 2:
+            pos_label = self.classes_.tolist()[1]
+            warn(
+                f"The score is the probability of {pos_label!r}. Pass pos_label to choose the "
+                "class."
+            )
+        label = self._class_position(pos_label)
         return write_query(self._scorecard, table, dialect, label, self._is_strict())
 
-    def _learner(self) -> Learner:
-        raise NotImplementedError
+    def _class_position(self, pos_label: Any) -> int:
+        """That of the class which is named, or else of the greater of two."""
+        classes = self.classes_.tolist()
+        label = positive_label(classes, pos_label)
+        check_names("pos_label", [label], classes, "a class")
+        return classes.index(label)
 
-    def _class_is_parent(self) -> bool:
-        return True
+    def _rows(self, scorecard: NamedScorecard, values: list[Cells]) -> Rows:
+        rows = scorecard.read(values, self._is_strict(), self._model.columns)
+        warn_of_new_gaps(scorecard.columns, rows.codes)
+        return rows
 
-    def _penalty(self) -> float | None:
-        raise NotImplementedError
-
-    def _contributions(self, X: Any) -> Iterator[np.ndarray]:
+    def _contributions(self, values: list[Cells]) -> Iterator[np.ndarray]:
         """For each chunk of rows: by class, row and feature, with the baseline last."""
-        values, strict = self._read(X), self._is_strict()
         slices = chunks(len(values[0]), len(values) * len(self.classes_))
         if self._scorecard is not None:
-            rows = self._scorecard.read(values, strict, self._model.columns)
-            warn_of_new_gaps(self._scorecard.columns, rows.codes)
+            rows = self._rows(self._scorecard, values)
             for chunk in slices:
-                yield _by_class(self._scorecard.card.contributions(rows.take(chunk))).swapaxes(1, 2)
-        elif self._posterior is not None:
-            codes = [encode(member.columns, values, strict) for member in self._members]
+                yield by_class(self._scorecard.card.contributions(rows.take(chunk))).swapaxes(1, 2)
+        else:
+            codes = [member.encode(values, self._is_strict()) for member in self._members]
             warn_of_new_gaps(self._model.columns, codes[0])
             n_inexact = 0
             for chunk in slices:
                 part, inexact = self._posterior.contributions([table[:, chunk] for table in codes])
-                n_inexact += int(inexact.sum())
+                n_inexact += inexact.sum()
                 yield part
             warn_if_inexact(n_inexact)
 
@@ -252,46 +261,43 @@ class NetworkClassifier(ClassifierMixin, DiscreteEstimator):
             )
         return Levels(training.target_name, self.classes_.tolist(), []), codes.astype(np.int16)
 
-    def _publish_classifier(self, weights: np.ndarray, importances: np.ndarray) -> None:
-        """``weights`` is by member and node."""
-        self._node_weights, self.feature_importances_ = weights, importances.copy()
-        self._publish(self._members[0])
+    def _publish_classifier(
+        self,
+        members: list[NamedNetwork],
+        weights: np.ndarray,
+        offsets: np.ndarray,
+        importances: np.ndarray,
+    ) -> None:
+        networks = [member.network for member in members]
+        self._posterior = WeightedNetworks(networks, weights, offsets, importances)
+        self._members, self.feature_importances_ = members, importances.copy()
+        self._publish(members[0])
 
     def _dump(self) -> dict[str, Any]:
-        content = {
+        content = super()._dump() | {
             "class_dtype": self.classes_.dtype.str,
             "networks": [member.dump() for member in self._members],
-            "weights": self._node_weights.tolist(),
+            "weights": self._posterior.weights.tolist(),
             "importances": self.feature_importances_.tolist(),
-            "score_history": self.score_history_.tolist(),
         }
-        if self._scorecard is not None:
-            content["scorecard"] = self._scorecard.dump()
-        if self._posterior is not None:
-            content["offsets"] = self._posterior.offsets.tolist()
-        return content
+        if self._scorecard is None:
+            return content | {"offsets": self._posterior.offsets.tolist()}
+        return content | {"scorecard": self._scorecard.dump()}
 
     def _restore(self, content: dict[str, Any]) -> None:
+        super()._restore(content)
         n = self.n_features_in_
-        self._members = [NamedNetwork.restore(item, n + 1) for item in content["networks"]]
-        classes = self._members[0].columns[-1].states
-        if any(member.columns[-1].states != classes for member in self._members):
+        members = [NamedNetwork.restore(item, n + 1) for item in content["networks"]]
+        classes = members[0].columns[-1].states
+        if any(member.columns[-1].states != classes for member in members):
             raise ValueError("its networks disagree about the classes")
         self.classes_ = np.array(classes, dtype=content["class_dtype"])
-        self.score_history_ = read_array(content["score_history"], (-1,), "scores")
-        weights = read_array(content["weights"], (len(self._members), n + 1), "weights")
+        weights = read_array(content["weights"], (len(members), n + 1), "weights")
         importances = read_array(content["importances"], (n,), "importances")
-        self._scorecard, self._posterior = None, None
+        self._scorecard, offsets = None, np.zeros(len(classes))
         if "scorecard" in content:
-            names = self._members[0].names[:-1]
+            names = members[0].names[:-1]
             self._scorecard = NamedScorecard.restore(content["scorecard"], names, len(classes))
         else:
-            networks = [member.network for member in self._members]
-            offsets = read_array(content["offsets"], (len(classes),), "offsets")
-            self._posterior = WeightedNetworks(networks, weights, offsets, importances)
-        self._publish_classifier(weights, importances)
-
-
-def _by_class(scores: np.ndarray) -> np.ndarray:
-    """Two classes have one score, that of the second against a 0 for the first."""
-    return np.concatenate([np.zeros_like(scores), scores]) if len(scores) == 1 else scores
+            offsets = read_array(content["offsets"], offsets.shape, "offsets")
+        self._publish_classifier(members, weights, offsets, importances)

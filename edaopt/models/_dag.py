@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
@@ -140,8 +141,7 @@ def undirected_arcs(arcs: Sequence[Arc], known: Sequence[Arc] = ()) -> list[Arc]
 
     Arcs into colliders are fixed first, and Meek's four rules then fix what follows from them.
     """
-    adjacent: dict[int, set[int]] = {node: set() for arc in arcs for node in arc}
-    parents: dict[int, set[int]] = {node: set() for node in adjacent}
+    adjacent, parents = defaultdict(set), defaultdict(set)
     for parent, child in arcs:
         adjacent[parent].add(child)
         adjacent[child].add(parent)

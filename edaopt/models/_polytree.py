@@ -19,50 +19,21 @@ TripletFunction = Callable[[Array, Array, Array], Array]
 HEAD_TO_HEAD_RATIO = 3.0
 
 
-def learn_polytree(
-    information: Array,
-    is_head_to_head: TripletFunction,
-    *,
-    root: int = 0,
-    max_parents: int | None = None,
-) -> list[tuple[int, ...]]:
-    """Each node's parents in the oriented Chow-Liu tree of a mutual information matrix."""
-    edges = spanning_forest(information)
-    return orient(len(information), edges, is_head_to_head, root=root, max_parents=max_parents)
-
-
-def ratio_test(
-    information: Array, conditional_information: TripletFunction, ratio: float = HEAD_TO_HEAD_RATIO
-) -> TripletFunction:
-    """The paper's rule: x -> z <- y when CMI(x, y | z) is at least ``ratio`` times MI(x, y)."""
-
-    def is_head_to_head(x: Array, y: Array, z: Array) -> Array:
-        conditional = conditional_information(x, y, z)
-        return (conditional > 0) & (conditional >= ratio * information[x, y])
-
-    return is_head_to_head
-
-
 def spanning_forest(information: Array) -> list[tuple[int, int]]:
     """The edges of greatest total weight that form no loop. Only positive weights are edges."""
     # Kruskal's method. SciPy's spends longer checking its input than a generation takes.
     nodes = np.arange(len(information))
     first, second = ((nodes[:, None] < nodes) & (information > 0)).nonzero()
     heaviest = np.argsort(-information[first, second], kind="stable")
-    trees = [[node] for node in range(len(nodes))]
+    tree_of = nodes.tolist()
     edges: list[tuple[int, int]] = []
     for a, b in zip(first[heaviest].tolist(), second[heaviest].tolist(), strict=True):
-        large, small = trees[a], trees[b]
-        if large is small:
-            continue
-        if len(large) < len(small):
-            large, small = small, large
-        large += small
-        for node in small:
-            trees[node] = large
-        edges.append((a, b))
-        if len(large) == len(nodes):
-            break
+        kept, joined = tree_of[a], tree_of[b]
+        if kept != joined:
+            tree_of = [kept if tree == joined else tree for tree in tree_of]
+            edges.append((a, b))
+            if len(edges) == len(nodes) - 1:
+                break
     return edges
 
 
@@ -110,15 +81,14 @@ def orient(
 
 
 def _depth_first(
-    neighbours: Sequence[Sequence[int]], starts: Iterable[int]
+    neighbours: Sequence[Sequence[int]], starts: Sequence[int]
 ) -> dict[int, int | None]:
     """Each node in the order of its visit, with the node from which it was reached."""
     reached: dict[int, int | None] = {}
-    for start in starts if neighbours else ():
-        stack: list[tuple[int, int | None]] = [] if start in reached else [(start, None)]
-        while stack:
-            node, origin = stack.pop()
-            if node not in reached:
-                reached[node] = origin
-                stack += [(other, node) for other in neighbours[node][::-1] if other != origin]
+    stack: list[tuple[int, int | None]] = [(start, None) for start in reversed(starts)]
+    while stack and neighbours:
+        node, origin = stack.pop()
+        if node not in reached:
+            reached[node] = origin
+            stack += [(other, node) for other in reversed(neighbours[node])]
     return reached

@@ -33,9 +33,22 @@ def test_groups_special_values_and_gaps(column, states, cells, codes):
     for same in (column, restore_column(json.loads(json.dumps(column.dump())))):
         assert same.states == states
         assert same.encode(Cells.of("a", cells), False).tolist() == codes
-    drawn = np.arange(200) % len(states)
+
+
+@pytest.mark.parametrize(
+    "column",
+    [Levels("a", [*"abc"], ["y", "z"]), Bins("a", "numeric", np.r_[0.0, 6], np.r_[4.0, 9], 1)],
+)
+def test_drawn_values_lie_in_their_states(column):
+    drawn = np.arange(200) % len(column.states)
     values = column.decode(drawn, np.random.default_rng(0))
     assert (column.encode(Cells.of("a", values), True) == drawn).all()
+
+
+def test_a_bins_name_does_not_stand_for_a_special_value_in_its_middle():
+    column = Bins("a", "numeric", np.r_[-2.0, 6], np.r_[2.0, 9], 1, None, [0.0])
+    numbers = column.numbers(Cells.of("a", column.states), True)
+    assert column.states_of(numbers).tolist() == [0, 1, 2]
 
 
 def test_damaged_groups_are_refused():

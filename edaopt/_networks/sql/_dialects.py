@@ -42,7 +42,7 @@ def _quote(text: str, mark: str) -> str:
 
 
 class Dialect:
-    """The spelling that DuckDB and PostgreSQL share. Arguments and results are expressions."""
+    """The commonest spelling, or else DuckDB's. Arguments and results are expressions."""
 
     # The working columns in one step of the query, with room for the last term to add its own.
     max_columns: float = 1400
@@ -51,6 +51,8 @@ class Dialect:
     # Whether the steps run in a subquery for each row, since `*` cannot leave out their columns.
     correlated = True
     zero = "CAST(0 AS DOUBLE PRECISION)"
+    # The function that gives a code point's character, and what encloses an array's text.
+    _char, _brackets = "CHR", "[]"
 
     def name(self, name: str) -> str:
         if not name:
@@ -65,7 +67,7 @@ class Dialect:
         return _quote(text, "'")
 
     def character(self, char: str) -> str:
-        return self.text(char) if char.isprintable() else f"CHR({ord(char)})"
+        return self.text(char) if char.isprintable() else f"{self._char}({ord(char)})"
 
     def among(self, value: str, literals: Iterable[str]) -> str:
         return f"{value} IN ({', '.join(literals)})"
@@ -97,21 +99,19 @@ class Dialect:
     def look_up(self, index: str, values: Sequence[Any]) -> str:
         """``values[index]``, or NULL for NULL. The values are all ints or all floats."""
         kind = "INTEGER" if isinstance(values[0], int) else "DOUBLE PRECISION"
-        return f"(CAST('{self._array(map(repr, values))}' AS {kind}[]))[{index} + 1]"
+        array = self._brackets[0] + ",".join(map(repr, values)) + self._brackets[1]
+        return f"(CAST('{array}' AS {kind}[]))[{index} + 1]"
 
     def last_step(self, result: str, source: str) -> str:
         """The SELECT that gives one row's result."""
         return f"SELECT {result} FROM {source}"
 
-    def _array(self, items: Iterable[str]) -> str:
-        raise NotImplementedError
-
     def _matches(self, text: str, pattern: str) -> str:
-        raise NotImplementedError
+        return f"REGEXP_MATCHES({text}, '{pattern}')"
 
 
 class _PostgreSQL(Dialect):
-    fence = " OFFSET 0"
+    fence, _brackets = " OFFSET 0", "{}"
 
     def name_key(self, name: str) -> bytes:
         return name.encode(errors="replace")[:63]
@@ -135,9 +135,6 @@ class _PostgreSQL(Dialect):
         copies = f"SELECT {result} AS _result, GENERATE_SERIES(1, 1000000) FROM {source}"
         return f"SELECT _result FROM ({copies} LIMIT 1) AS _first"
 
-    def _array(self, items: Iterable[str]) -> str:
-        return "{" + ",".join(items) + "}"
-
     def _matches(self, text: str, pattern: str) -> str:
         return f"({text} ~ '{pattern}')"
 
@@ -149,18 +146,9 @@ class _DuckDB(Dialect):
         # IN and LIST_CONTAINS become joins, and each join copies every column of the step.
         return f"COALESCE(LIST_POSITION([{', '.join(literals)}], {value}), 0) > 0"
 
-    def _array(self, items: Iterable[str]) -> str:
-        return "[" + ",".join(items) + "]"
-
-    def _matches(self, text: str, pattern: str) -> str:
-        return f"REGEXP_MATCHES({text}, '{pattern}')"
-
 
 class _SQLite(Dialect):
-    fence, zero = " LIMIT -1 OFFSET 0", "0e0"
-
-    def character(self, char: str) -> str:
-        return self.text(char) if char.isprintable() else f"CHAR({ord(char)})"
+    fence, zero, _char = " LIMIT -1 OFFSET 0", "0e0", "CHAR"
 
     def as_text(self, cell: str) -> str:
         return f"{cell} || ''"  # A cast would keep the column's collation, such as NOCASE.

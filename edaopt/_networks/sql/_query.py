@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,8 @@ import numpy as np
 from edaopt._networks._column_states import Bins, Column, Levels
 from edaopt._networks._named_models import NamedScorecard
 from edaopt._networks.sql._dialects import DIALECTS, ROW, Dialect, Steps, count_below, number
-from edaopt._tables._labels import GAP_WORDS, positive_label, spelling
-from edaopt._validation import check_choice, check_names, warn
+from edaopt._tables._labels import GAP_WORDS, spelling
+from edaopt._validation import check_choice
 from edaopt.models.discrete._network import GAP
 from edaopt.models.scorecard._card import Curve, Question, Scorecard, Table
 
@@ -32,9 +34,9 @@ _LARGEST_EXPONENT = 600
 
 
 class Cells:
-    """The working columns of one feature. Each method returns the name of one."""
+    """The working columns of one feature, by name, and its terms, which are 0 at a gap."""
 
-    def __init__(self, column: Column, strict: bool, dialect: Dialect, steps: Steps) -> None:
+    def __init__(self, column: Any, strict: bool, dialect: Dialect, steps: Steps) -> None:
         self._column, self._strict, self._sql, self._define = column, strict, dialect, steps.define
         # Qualified, since SQLite takes a bare quoted name that it cannot find for text.
         self._cell = f"{ROW}.{dialect.name(str(column.name))}"
@@ -54,7 +56,7 @@ class Cells:
         dates = self._column.kind == "datetime"
         value = sql.as_seconds(self._cell, text) if dates else sql.as_number(self._cell)
         x = self._define(f"CASE WHEN NOT {self._is_gap_word()} THEN {value} END", text)
-        return self._define(f"CASE WHEN {_is_finite(x)} THEN {x} END", x)
+        return self._define(f"CASE WHEN ABS({x}) <= {number(sys.float_info.max)} THEN {x} END", x)
 
     def state(self) -> str:
         if not self._steps.holds(self._state):
@@ -67,6 +69,41 @@ class Cells:
     def guard(self) -> str:
         """A term of 0, which turns the score into NULL where the cell was not read."""
         return f"CASE {self.state()} WHEN {_UNREAD} THEN NULL ELSE 0 END"
+
+    def slot(self, slots: np.ndarray) -> str:
+        state = self.state()
+        if np.array_equal(slots, np.arange(len(slots))):
+            return state
+        return self._define(self._sql.look_up(state, slots.tolist()), state)
+
+    def curve_term(self, knots: np.ndarray, heights: np.ndarray) -> str:
+        x = self.number()
+        off_curve = [f"{x} IS NULL", *(f"{x} = {number(value)}" for value in self._column.specials)]
+        piece = self._define(count_below(x, knots), x)
+        # Before the first knot and after the last, the piece is level.
+        start, height, slope = (
+            self._sql.look_up(piece, values.tolist())
+            for values in (
+                np.r_[knots[0], knots],
+                np.r_[heights[0], heights],
+                np.pad(np.diff(heights) / np.diff(knots), 1),
+            )
+        )
+        line = f"{height} + {slope} * ({x} - {start})"
+        return f"CASE WHEN {' OR '.join(off_curve)} THEN 0 ELSE {line} END"
+
+    def answer(self, question: Question) -> str:
+        state, yes = self.state(), np.flatnonzero(question.answers)
+        first, last = yes.min(initial=len(question.answers)), yes.max(initial=-1)
+        if len(yes) > last - first:  # A question that nothing answers with yes is an empty range.
+            test = f"{state} BETWEEN {first} AND {last}"
+        else:
+            test = self._sql.among(state, map(str, yes))
+        return self._define(
+            f"CASE WHEN {state} IS NULL THEN {self._sql.zero} WHEN {test} THEN "
+            f"{number(1 - question.share)} ELSE {number(-question.share)} END",
+            state,
+        )
 
     def _state_of_bins(self, column: Bins) -> str:
         x, specials = self.number(), enumerate(column.specials, len(column.lows))
@@ -152,10 +189,6 @@ def _respelt_characters() -> dict[str, str]:
     return {char: new for char, new in spelt if new != char and not "A" <= char <= "Z"}
 
 
-def _is_finite(x: str) -> str:
-    return f"ABS({x}) <= {number(sys.float_info.max)}"
-
-
 def _code(state: int) -> Any:
     return "NULL" if state == GAP else state
 
@@ -169,38 +202,31 @@ def _case(cases: Iterable[tuple[str, Any]], otherwise: Any) -> str:
     return f"CASE {listed} ELSE {otherwise} END"
 
 
-def scored_class(classes: list[Any], pos_label: Any) -> int:
-    """The position of the class whose probability is the score."""
-    if pos_label is None and len(classes) > 2:
-        warn(f"The score is the probability of {classes[1]!r}. Pass pos_label to choose the class.")
-        return 1
-    label = positive_label(classes, pos_label)
-    check_names("pos_label", [label], classes, "a class")
-    return classes.index(label)
-
-
 def write_query(model: NamedScorecard, table: Any, dialect: str, label: int, strict: bool) -> str:
     """A SELECT of the table's columns, and of the probability of class number ``label``."""
     sql, card = DIALECTS[check_choice("dialect", dialect, DIALECTS)], model.card
     source, shown = _table_name(sql, table), _shown_columns(sql, model)
-    _check_writable(model)
+    asked_about = [question.feature for question in card.trees.questions] if card.trees else []
+    features = sorted({j for part in card.parts for j in part.features}.union(asked_about))
+    _check_writable(card, [model.columns[feature] for feature in features])
     # No feature's name is long enough to start with this.
     prefix = "_e" + "_" * max(
         len(str(c.name)) * str(c.name).lower().startswith("_e") for c in model.columns
     )
     steps = Steps(sql, [f"{sql.zero} + {number(value)}" for value in card.baseline], prefix)
-    terms = _Terms(sql, steps, [Cells(column, strict, sql, steps) for column in model.columns])
-    for feature in _features_of(card):
-        steps.add(0, terms.cells[feature].guard())
-        for curve in (curve for curve in card.curves if curve.feature == feature):
-            for score in range(len(card.baseline)):
-                steps.add(score, terms.curve(curve, score, model.columns[feature]))
-        for part in (part for part in card.tables if max(part.features) == feature):
-            for score in range(len(card.baseline)):
-                steps.add(score, terms.table(part, score))
+    cells = [Cells(column, strict, sql, steps) for column in model.columns]
+    for feature in features:
+        steps.add(0, cells[feature].guard())
+        parts = [part for part in card.parts if max(part.features) == feature]
+        for part, score in product(parts, range(len(card.baseline))):
+            if isinstance(part, Curve):
+                steps.add(score, cells[feature].curve_term(part.knots, part.values[:, score]))
+            else:
+                places = [cells[j].slot(s) for j, s in zip(part.features, part.slots, strict=True)]
+                steps.add(score, _table_term(sql, steps, part, score, places))
     if trees := card.trees:
         for asked, values, score in zip(trees.asked, trees.values, trees.scores, strict=True):
-            answers = [terms.answer(trees.questions[question]) for question in asked]
+            answers = [cells[q.feature].answer(q) for q in (trees.questions[i] for i in asked)]
             steps.add(score, f"({_polynomial(values, answers)})")
     return steps.select(source, shown, _probability(steps.finish(), label))
 
@@ -233,15 +259,8 @@ def _shown_columns(sql: Dialect, model: NamedScorecard) -> list[str] | None:
     ]
 
 
-def _features_of(card: Scorecard) -> list[int]:
-    features = {j for table in card.tables for j in table.features}
-    features |= {curve.feature for curve in card.curves}
-    return sorted(features.union(q.feature for q in (card.trees.questions if card.trees else ())))
-
-
-def _check_writable(model: NamedScorecard) -> None:
-    card = model.card
-    for column in (model.columns[feature] for feature in _features_of(card)):
+def _check_writable(card: Scorecard, columns: list[Column]) -> None:
+    for column in columns:
         if isinstance(column, Bins) and column.reading and column.reading.from_text:
             wanted = "dates" if column.kind == "datetime" else "numbers"
             raise ValueError(
@@ -249,65 +268,22 @@ def _check_writable(model: NamedScorecard) -> None:
                 f"A model can be written if it is fitted on the {wanted} themselves, and the "
                 "database holds them too."
             )
-    parts: list[Any] = [*card.tables, *card.curves, *([card.trees] if card.trees else [])]
-    if (size := sum(part.values.size for part in parts)) > MAX_COEFFICIENTS:
+    if (
+        size := sum(part.values.size for part in (*card.parts, card.trees) if part)
+    ) > MAX_COEFFICIENTS:
         raise ValueError(
             f"The model has {size:,} coefficients, and a query holds at most "
             f"{MAX_COEFFICIENTS:,}. An HEPClassifier with a low max_parents has far fewer."
         )
 
 
-class _Terms:
-    """Each term is 0 where a feature that it needs is a gap."""
-
-    def __init__(self, sql: Dialect, steps: Steps, cells: list[Cells]) -> None:
-        self._sql, self._define, self.cells = sql, steps.define, cells
-
-    def table(self, table: Table, score: int) -> str:
-        places = [self._slot(*axis) for axis in zip(table.features, table.slots, strict=True)]
-        values, cell = table.values[..., score], places[0]
-        if len(places) > 1:
-            strides = [int(np.prod(values.shape[i + 1 :])) for i in range(len(places))]
-            products = (
-                f"{stride} * {place}" for stride, place in zip(strides, places, strict=True)
-            )
-            cell = self._define(" + ".join(products), *places)
-        return f"COALESCE({self._sql.look_up(cell, values.ravel().tolist())}, 0)"
-
-    def _slot(self, feature: int, slots: np.ndarray) -> str:
-        state = self.cells[feature].state()
-        if np.array_equal(slots, np.arange(len(slots))):
-            return state
-        return self._define(self._sql.look_up(state, slots.tolist()), state)
-
-    def curve(self, curve: Curve, score: int, column: Any) -> str:
-        x, knots, heights = self.cells[curve.feature].number(), curve.knots, curve.values[:, score]
-        off_curve = [f"{x} IS NULL", *(f"{x} = {number(value)}" for value in column.specials)]
-        piece = self._define(count_below(x, knots), x)
-        # Before the first knot and after the last, the piece is level.
-        start, height, slope = (
-            self._sql.look_up(piece, values.tolist())
-            for values in (
-                np.r_[knots[0], knots],
-                np.r_[heights[0], heights],
-                np.r_[0.0, np.diff(heights) / np.diff(knots), 0.0],
-            )
-        )
-        line = f"{height} + {slope} * ({x} - {start})"
-        return f"CASE WHEN {' OR '.join(off_curve)} THEN 0 ELSE {line} END"
-
-    def answer(self, question: Question) -> str:
-        state, yes = self.cells[question.feature].state(), np.flatnonzero(question.answers)
-        first, last = yes.min(initial=len(question.answers)), yes.max(initial=-1)
-        if len(yes) > last - first:  # A question that nothing answers with yes is an empty range.
-            test = f"{state} BETWEEN {first} AND {last}"
-        else:
-            test = self._sql.among(state, map(str, yes))
-        return self._define(
-            f"CASE WHEN {state} IS NULL THEN {self._sql.zero} WHEN {test} THEN "
-            f"{number(1 - question.share)} ELSE {number(-question.share)} END",
-            state,
-        )
+def _table_term(sql: Dialect, steps: Steps, table: Table, score: int, places: list[str]) -> str:
+    """``places`` holds the row's slot along each axis."""
+    values, cell = table.values[..., score], places[0]
+    if len(places) > 1:
+        terms = (f"{math.prod(values.shape[i:])} * {place}" for i, place in enumerate(places, 1))
+        cell = steps.define(" + ".join(terms), *places)
+    return f"COALESCE({sql.look_up(cell, values.ravel().tolist())}, 0)"
 
 
 def _polynomial(values: np.ndarray, answers: list[str]) -> str:

@@ -49,7 +49,7 @@ class Filter:
         """
         rows = np.ascontiguousarray(codes[self._order].T, dtype=np.int16)
         max_cells = max(max_cells, int(self._arrays[0].max()))
-        terms, approximate = _filter_rows(rows, *self._arrays, max_cells)
+        terms, approximate = _filter_rows(rows, self._arrays, max_cells)
         return np.log(terms, out=terms).take(self._rank, axis=1), approximate
 
 
@@ -81,16 +81,8 @@ def _narrow_order(parents: Sequence[tuple[int, ...]], n_states: Sequence[int]) -
 
 
 @kernel
-def _filter_rows(
-    rows: np.ndarray,
-    n_states: np.ndarray,
-    starts: np.ndarray,
-    parents: np.ndarray,
-    strides: np.ndarray,
-    offsets: np.ndarray,
-    entries: np.ndarray,
-    max_cells: int,
-) -> tuple[np.ndarray, np.ndarray]:
+def _filter_rows(rows: np.ndarray, network: tuple, max_cells: int) -> tuple[np.ndarray, np.ndarray]:
+    _, starts, parents, strides, offsets, entries = network
     n_rows, n = rows.shape
     terms, approximate = np.ones((n_rows, n)), np.zeros(n_rows, np.bool_)
     last_child, group = np.zeros(n, np.int64), np.zeros(n, np.int64)
@@ -109,7 +101,6 @@ def _filter_rows(
             _group_gaps(row, starts, parents, last_child, group)
             for root in range(n):
                 if group[root] == root:
-                    network = (n_states, starts, parents, strides, offsets, entries)
                     members = (root, group, last_child)
                     approximate[i] |= _pass(row, network, members, work, tables, terms[i])
     return terms, approximate
@@ -216,15 +207,13 @@ def _fix_oldest(
     size: int,
 ) -> int:
     """Condition the table on its first node's likeliest state; return the new size."""
-    states, best, best_mass = n_states[carried[0]], 0, 0.0
-    for state in range(states):
-        mass = 0.0
-        for cell in range(state, size, states):
-            mass += table[cell]
-        if mass > best_mass:
-            best, best_mass = state, mass
+    states = n_states[carried[0]]
+    masses = np.zeros(states)
+    for cell in range(size):
+        masses[cell % states] += table[cell]
+    best = masses.argmax()
     for cell in range(size // states):
-        table[cell] = table[cell * states + best] / best_mass
+        table[cell] = table[cell * states + best] / masses[best]
     row[carried[0]] = best
     for axis in range(1, width):
         carried[axis - 1] = carried[axis]

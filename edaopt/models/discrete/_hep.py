@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import attrgetter
 from random import Random
 
 import numpy as np
@@ -18,6 +19,7 @@ SEARCHES = ("refined", "hep", "hep-repair", "mdlep")
 _REFINED_PER_GENERATION = 2
 # A saving below this share of the cost does not reset the patience.
 _NEGLIGIBLE = 1e-5
+_cost = attrgetter("cost")
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,8 @@ class SearchOptions:
     tournament_size: int = 7
     cutoff_step: float = 0.02
     max_generations: int = 5000
-    patience: int | None = 30
+    patience: int | str | None = "auto"
     verbose: bool = False
-
-
-def default_patience(n_cells: int) -> int:
-    """Generations are dear on a large table, and a few nats mean less."""
-    return min(30, max(5, 10**8 // n_cells))
 
 
 def evolve(
@@ -42,6 +39,10 @@ def evolve(
     """The network of lowest cost, and the lowest cost after each generation from 0 on."""
     history: list[float] = []
     patience, bar = options.patience, None
+    if isinstance(patience, str):
+        # Generations are dear on a large table, and a few nats mean less.
+        usual = min(30, max(5, 10**8 // scorer.counter.n_cells))
+        patience = usual if options.search == "refined" else None
     if options.verbose:
         from tqdm.auto import tqdm
 
@@ -110,23 +111,21 @@ class _Evolution:
     def _breed(self, population: list[Individual], dumped: list[Individual]) -> list[Individual]:
         random, size = self._random, len(population)
         merging = set(random.sample(range(size), size // 2)) if self._hybrid and dumped else set()
-        offspring, present = [], {individual.structure for individual in population}
+        offspring: list[Individual] = []
         for i, parent in enumerate(population):
             child = parent
             if i in merging:
                 donor = random.choice(dumped)
                 child = merge(parent, donor)
                 # Copies would crowd out the mutations that undo a wrong chain of arcs.
-                if self._plain_hep and (
-                    child.structure in present or child.parents == donor.parents
-                ):
+                known = (other.parents for other in (donor, *population, *offspring))
+                if self._plain_hep and child.parents in known:
                     child = parent
             if child is parent:
                 step = self._options.cutoff_step * random.randint(-1, 1) * self._hybrid
                 cutoff = min(1.0, max(0.0, parent.cutoff + step))
                 child = self._mutator.mutate(parent, cutoff, prune=self._plain_hep)
             offspring.append(child)
-            present.add(child.structure)
         return offspring
 
     def _improve(self, individuals: list[Individual], best: Individual) -> Individual:
@@ -137,7 +136,3 @@ class _Evolution:
             individuals[i] = self._refiner.refine(individuals[i])
             best = min(best, merge(best, individuals[i]), merge(individuals[i], best), key=_cost)
         return self._refiner.polish(min([best, *individuals], key=_cost))
-
-
-def _cost(individual: Individual) -> float:
-    return individual.cost

@@ -140,7 +140,10 @@ class WeightedNetworks:
 
     @cached_property
     def _priors(self) -> list[np.ndarray]:
-        return [log_prior(network) for network in self.networks]
+        """By network: the class's log probabilities when nothing is known."""
+        codes = np.full((len(self.importances) + 1, len(self.offsets)), GAP)
+        codes[-1] = np.arange(len(self.offsets))
+        return [network.filter.log_terms(codes)[0][:, -1] for network in self.networks]
 
     def contributions(self, codes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Log scores by class, row and feature, with the baseline last; and the inexact rows.
@@ -158,7 +161,8 @@ class WeightedNetworks:
             sharing = np.column_stack([known[:, parents], ~known[:, parents].any(axis=1)])
             shares = sharing / sharing.sum(axis=1, keepdims=True)
             for state, prior in enumerate(self._priors[i]):
-                terms, rough = class_terms(network, codes[i], state)
+                assumed = np.insert(codes[i], len(codes[i]), state, axis=0)
+                terms, rough = network.filter.log_terms(assumed)
                 own = (terms[:, -1] - prior) * self.weights[i, -1]
                 terms[:, -1] = 0.0
                 terms *= self.weights[i]
@@ -166,18 +170,3 @@ class WeightedNetworks:
                 result[state] += terms
                 inexact |= rough
         return result, inexact
-
-
-def class_terms(
-    network: DiscreteNetwork, codes: np.ndarray, state: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Log terms by row and node had the class been ``state``, and the inexact rows."""
-    assumed = np.full((1, codes.shape[1]), state, dtype=codes.dtype)
-    return network.filter.log_terms(np.concatenate([codes, assumed]))
-
-
-def log_prior(network: DiscreteNetwork) -> np.ndarray:
-    """The class's log probabilities when nothing is known."""
-    codes = np.full((len(network.parents), network.n_states[-1]), GAP, dtype=np.int16)
-    codes[-1] = np.arange(network.n_states[-1])
-    return network.filter.log_terms(codes)[0][:, -1]

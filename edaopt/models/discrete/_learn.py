@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edaopt.models._dag import FamilyLimits, Parents, with_parent, without_parent
-from edaopt.models._polytree import learn_polytree
-from edaopt.models.discrete._hep import SearchOptions, default_patience, evolve
+from edaopt.models._polytree import orient, spanning_forest
+from edaopt.models.discrete._hep import SearchOptions, evolve
 from edaopt.models.discrete._network import GAP, DiscreteNetwork, draw_states, fit_network
 from edaopt.models.discrete._scores import Counter, Dependence, Scorer
 
@@ -30,7 +30,6 @@ class Learner:
     max_parents: int
     options: SearchOptions | None = None
     n_jobs: int | None = None
-    auto_patience: bool = False
 
     def learn(
         self,
@@ -39,7 +38,7 @@ class Learner:
         n_states: Sequence[int],
         rules: FamilyLimits,
         rng: np.random.Generator,
-    ) -> tuple[list[Parents], list[float]]:
+    ) -> tuple[list[Parents], np.ndarray]:
         """Each node's parents, strongest first, and the best score after each generation."""
         rough = SearchOptions(population_size=2, max_generations=0)
         quick = replace(self, options=rough) if self.options else self
@@ -53,15 +52,12 @@ class Learner:
             parents = polytree(scorer, rules, self.max_parents)
             costs = [sum(scorer.cost(*family) for family in enumerate(parents))]
         else:
-            options = self.options
-            if self.auto_patience:
-                options = replace(options, patience=default_patience(codes.size))
-            parents, costs = evolve(scorer, rules, options, rng)
+            parents, costs = evolve(scorer, rules, self.options, rng)
         ranked = [
             tuple(sorted(family, key=lambda parent: scorer.cost(child, (parent,))))
             for child, family in enumerate(parents)
         ]
-        return ranked, [-cost for cost in costs]
+        return ranked, -np.array(costs)
 
 
 def fill_gaps(
@@ -129,7 +125,7 @@ def polytree(scorer: Scorer, rules: FamilyLimits, max_parents: int) -> list[Pare
             verdicts[triplets] = np.isin(y[triplets], colliding)
         return verdicts
 
-    families = learn_polytree(gains, is_head_to_head, max_parents=max_parents)
+    families = orient(len(gains), spanning_forest(gains), is_head_to_head, max_parents=max_parents)
     return [
         _prune(scorer, child, tree, rules.required[child]) for child, tree in enumerate(families)
     ]

@@ -6,7 +6,7 @@ Tables of data are ``(n_nodes, n_rows)`` arrays of state codes, with ``GAP`` for
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +17,7 @@ from edaopt.models.discrete._filter import Filter
 
 GAP = -1
 MAX_TABLE_CELLS = 2**22
+_CHUNK_CELLS = 2**19
 # A node's own distribution is well observed, so it takes at most Jeffreys' half count.
 _ROOT_PSEUDO_COUNT = 0.5
 # Keeps every probability above zero when smoothing is off.
@@ -68,34 +69,21 @@ def draw_states(weights: np.ndarray, n: int, rng: np.random.Generator) -> np.nda
     return (rng.random((n, 1)) * cumulative[..., -1:] >= cumulative[..., :-1]).sum(axis=1)
 
 
-def cell_index(codes: np.ndarray, members: Sequence[int], n_states: Sequence[int]) -> np.ndarray:
-    """Each row's position in the flattened table of these nodes. Rows with gaps get nonsense."""
-    index = np.zeros(codes.shape[1], dtype=np.int32)
-    for member in members:
-        index *= n_states[member]
-        index += codes[member]
-    return index
+def chunks(n_rows: int, cells_per_row: int) -> Iterator[slice]:
+    """Slices of rows small enough for their working arrays to stay in the processor's cache."""
+    size = max(_CHUNK_CELLS // cells_per_row, 256)
+    return (slice(start, start + size) for start in range(0, n_rows, size))
 
 
 def distinct_rows(codes: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """One position of each distinct row, in sorted order, and each row's number among them."""
-    words, room = [], 0
+    keys = np.zeros(1, dtype=np.int64)
     for column in codes:
         radix = int(column.max()) + 2
-        if radix > room:
-            words.append(np.zeros(len(column), dtype=np.int64))
-            room = 2**62
-        words[-1] *= radix
-        words[-1] += column + 1
-        room //= radix
-    order = np.lexsort(words[::-1])
-    starts = np.zeros(len(order), dtype=bool)
-    starts[0] = True
-    for word in words:
-        starts[1:] |= np.diff(word[order]) != 0
-    inverse = np.empty(len(order), dtype=np.intp)
-    inverse[order] = starts.cumsum() - 1
-    return order[starts], inverse
+        if keys.max() >= 2**62 // radix:  # Their ranks sort alike, and leave room.
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys = keys * radix + column + 1
+    return np.unique(keys, return_index=True, return_inverse=True)[1:]
 
 
 def fit_network(
@@ -125,20 +113,19 @@ class BackOff:
         family: Sequence[int],
         smoothing: float,
     ) -> None:
-        self._codes, self._n_states, self._node = codes, n_states, family[-1]
-        self._levels = []
+        self._codes, self._n_states, self._levels = codes, n_states[family[-1]], []
         self.known = np.ones(len(weights), dtype=bool)
         for depth in range(len(family)):
-            members = (*family[:depth], self._node)
+            members = (*family[:depth], family[-1])
             self.known &= codes[family[depth - 1]] != GAP
             shape = [n_states[member] for member in members]
-            cells = cell_index(codes, members, n_states)[self.known]
+            cells = np.ravel_multi_index([codes[m] for m in members], shape, "clip")[self.known]
             counts = np.bincount(cells, weights[self.known], math.prod(shape)).reshape(shape)
             per_state = smoothing if depth else min(smoothing, _ROOT_PSEUDO_COUNT)
             self._levels.append((members, counts, max(per_state, _LEAST_PSEUDO_COUNT) * shape[-1]))
 
     def table(self) -> np.ndarray:
-        table = np.full(self._n_states[self._node], 1 / self._n_states[self._node])
+        table = np.full(self._n_states, 1 / self._n_states)
         for depth, (_, counts, strength) in enumerate(self._levels):
             prior = table[..., None, :] if depth else table
             table = (counts + strength * prior) / (counts.sum(axis=-1, keepdims=True) + strength)
@@ -146,16 +133,11 @@ class BackOff:
 
     def left_out(self, rows: np.ndarray, own: np.ndarray, target: int, state: int) -> np.ndarray:
         """Entries for known rows with ``target`` set to ``state``, each less its ``own`` weight."""
-        states = self._n_states[self._node]
         own_if_same = own * (self._codes[target, rows] == state)
-        probability = np.full(len(rows), 1 / states)
+        probability = np.full(len(rows), 1 / self._n_states)
         for members, counts, strength in self._levels:
-            cells = np.zeros(len(rows), dtype=np.intp)
-            for member in members:
-                cells *= self._n_states[member]
-                cells += state if member == target else self._codes[member, rows]
-            count = counts.ravel()[cells] - (own_if_same if target in members else own)
-            total = counts.sum(axis=-1).ravel()[cells // states]
-            total = total - (own_if_same if target in members[:-1] else own)
+            at = tuple(state if m == target else self._codes[m].take(rows) for m in members)
+            count = counts[at] - (own_if_same if target in members else own)
+            total = counts.sum(axis=-1)[at[:-1]] - (own_if_same if target in members[:-1] else own)
             probability = (count.clip(0) + strength * probability) / (total.clip(0) + strength)
         return probability

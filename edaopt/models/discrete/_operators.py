@@ -38,10 +38,6 @@ class Individual:
     def __post_init__(self) -> None:
         self.cost = sum(self.costs)
 
-    @property
-    def structure(self) -> tuple[Parents, ...]:
-        return tuple(self.parents)
-
 
 def merge(a: Individual, b: Individual) -> Individual:
     """Give ``a`` those of ``b``'s families that lower its cost; ``a`` itself if there are none."""
@@ -86,11 +82,9 @@ class Mutator:
         # With neither repair nor refinement, a search that gives up on refused arcs soon stalls.
         self._tries = _ATTEMPTS if search == "hep" else 1
         self._gains, self._p_values = tests.gains, tests.p_values
-        usable = np.argwhere(np.isfinite(tests.gains))
-        ranked = usable[np.argsort(tests.p_values[tuple(usable.T)], kind="stable")]
+        usable = np.argwhere(np.isfinite(tests.gains)).tolist()
         # Sorted by p-value, so that a cutoff's search space is a prefix.
-        self._arcs = ranked
-        self._arc_p_values = tests.p_values[tuple(ranked.T)].tolist()
+        self._arcs = sorted(((parent, child) for parent, child in usable), key=tests.p_values.item)
 
     def random_individual(self, cutoff: float) -> Individual:
         parents = list(self._rules.required)
@@ -181,9 +175,8 @@ class Mutator:
         return [node for node in among if open_[node]]
 
     def _open_arcs(self, cutoff: float, draws: int) -> list[Arc]:
-        size = bisect_right(self._arc_p_values, cutoff)
-        picks = [self._random.randrange(size) for _ in range(draws if size else 0)]
-        return [(self._arcs.item(pick, 0), self._arcs.item(pick, 1)) for pick in picks]
+        size = bisect_right(self._arcs, cutoff, key=self._p_values.item)
+        return [self._arcs[self._random.randrange(size)] for _ in range(draws if size else 0)]
 
     def _optional_arcs(self, parents: list[Parents]) -> list[Arc]:
         required = self._rules.required

@@ -277,10 +277,7 @@ def _anneal(
 @kernel
 def _draw(energies: np.ndarray, temperature: float, uniform: float) -> int:
     """An index drawn with weights exp(-energy / temperature). Overwrites the energies."""
-    lowest = np.inf
-    for energy in energies:
-        lowest = min(lowest, energy)
-    total, previous, weight = 0.0, np.inf, 0.0
+    lowest, total, previous, weight = energies.min(), 0.0, np.inf, 0.0
     for i, energy in enumerate(energies):
         if energy != previous:
             previous, weight = energy, np.exp((lowest - energy) / temperature)

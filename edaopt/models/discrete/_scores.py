@@ -171,7 +171,7 @@ class Counter:
         small = np.arange(_TABULATED_COUNTS, dtype=float)
 
         self.n_states = np.array(n_states, dtype=np.int64)
-        self.total = float(weights.sum())
+        self.total, self.n_cells = float(weights.sum()), codes.size
         self.rows_per_count = len(rows) / len(codes)
         sparse = (modes, starts, rows, codes[differs])
         self._arrays = (codes, weights, self.n_states, *sparse, xlogy(small, small))

@@ -19,8 +19,6 @@ from edaopt.models.gaussian._normal import (
 )
 from edaopt.space._space import Array
 
-_BATCHED_PARENTS = 12
-
 _BATCH_CELLS = 2**21
 _EM_ROUNDS = 200
 _EM_TOLERANCE = 1e-6
@@ -29,23 +27,14 @@ _EM_RIDGE = 1e-9
 
 def _standard_slopes(parents: Sequence[tuple[int, ...]], correlation: Array) -> Array:
     """Each standardized variable's regression on its parents, indexed by [parent, child]."""
-    d = len(correlation)
-    # Small families are solved together, filled up to one size with unrelated variables.
-    fillers = tuple(range(d, d + _BATCHED_PARENTS))
-    padded = np.eye(d + _BATCHED_PARENTS) * NEGLIGIBLE  # a ridge, for collinear parents
-    padded[:d, :d] += correlation
-    batches: dict[int, list[int]] = {}
-    for child, family in enumerate(parents):
-        if family:
-            batches.setdefault(max(len(family), _BATCHED_PARENTS), []).append(child)
-    slopes = np.zeros((len(padded), d))
-    for batch in batches.values():
-        size = max(len(parents[child]) for child in batch)
-        families = np.array([(*parents[child], *fillers)[:size] for child in batch])[:, :, None]
-        children = np.array(batch)[:, None, None]
-        among = padded[families, families.mT]
-        slopes[families, children] = np.linalg.solve(among, padded[families, children])
-    return slopes[:d]
+    ridged = correlation + NEGLIGIBLE * np.eye(len(correlation))  # for collinear parents
+    slopes = np.zeros_like(ridged)
+    for size in {*map(len, parents)} - {0}:
+        batch = [child for child, family in enumerate(parents) if len(family) == size]
+        families = np.array([parents[child] for child in batch])[:, :, None]
+        arcs = families, np.array(batch)[:, None, None]
+        slopes[arcs] = np.linalg.solve(ridged[families, families.mT], ridged[arcs])
+    return slopes
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,14 +77,10 @@ class LinearGaussianNetwork:
         return self.mean - self.mean @ self.coefficients
 
     @cached_property
-    def order(self) -> list[int]:
-        return topological_order(self.parents)
-
-    @cached_property
     def factor(self) -> Array:
         """The matrix that turns rows of standard normal noise into offsets from the mean."""
         factor = np.diag(np.sqrt(self.variances))
-        for child in self.order:
+        for child in topological_order(self.parents):
             if self.parents[child]:
                 factor[:, child] += factor @ self.coefficients[:, child]
         return factor

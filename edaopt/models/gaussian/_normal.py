@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import pinvh
 
 from edaopt.space._space import Array
 
@@ -47,13 +48,6 @@ def reciprocal(values: Array) -> Array:
 def density_scales(mean: Array, deviations: Array) -> Array:
     """Each variable's standard deviation; for a constant one its size, or 1 if that is 0."""
     return np.where(deviations > 0, deviations, np.where(mean != 0, np.abs(mean), 1.0))
-
-
-def pseudo_inverse(correlation: Array) -> Array:
-    """The inverse of a correlation matrix, within the span of the data."""
-    spectrum, axes = np.linalg.eigh(correlation)
-    inverted = reciprocal(np.where(spectrum > NEGLIGIBLE * len(spectrum), spectrum, 0.0))
-    return (axes * inverted) @ axes.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +104,8 @@ class Gaussian:
         """
         given = np.asarray(observed, dtype=np.intp)
         deviations, correlation = standardize(self.covariance)
-        slopes = pseudo_inverse(correlation[np.ix_(given, given)]) @ correlation[given]
+        among = correlation[np.ix_(given, given)]
+        slopes = pinvh(among, atol=NEGLIGIBLE * len(among), rtol=0) @ correlation[given]
         left = correlation - correlation[:, given] @ slopes
         free = left.diagonal() > NEGLIGIBLE
         free[given] = False

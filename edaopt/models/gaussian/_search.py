@@ -6,13 +6,12 @@ import copy
 import itertools
 import math
 from collections.abc import Iterable
-from functools import partial
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from edaopt.models._dag import Arc, ArcRules, Parents
-from edaopt.models._polytree import HEAD_TO_HEAD_RATIO, TripletFunction, learn_polytree, ratio_test
+from edaopt.models._polytree import HEAD_TO_HEAD_RATIO, TripletFunction, orient, spanning_forest
 from edaopt.models.gaussian._network import LinearGaussianNetwork
 from edaopt.models.gaussian._normal import NEGLIGIBLE, moments, standardize
 from edaopt.space._space import Array
@@ -42,7 +41,7 @@ def learn_network(
     A plain climb is enough to follow a population. A ``thorough`` one is for showing.
     """
     start = () if previous is None else previous.arcs
-    parents = climb_bic(covariance, n_rows, rules, start=start, patience=None if thorough else 0)
+    parents = climb_bic(covariance, n_rows, rules, start=start, thorough=thorough)
     return LinearGaussianNetwork.from_moments(parents, mean, covariance)
 
 
@@ -52,7 +51,7 @@ def climb_bic(
     rules: ArcRules = _NO_RULES,
     *,
     start: Iterable[Arc] = (),
-    patience: int | None = None,
+    thorough: bool = True,
 ) -> list[Parents]:
     """Each node's parents, found by adding, removing and reversing one arc at a time.
 
@@ -64,17 +63,16 @@ def climb_bic(
     rules : ArcRules
     start : iterable of (parent, child)
         Arcs to begin with. Those that break a rule are left out.
-    patience : int, optional
-        At a local optimum, a tabu search goes on for this many moves without a better graph.
-        At 0 this is plain hill climbing. The default is 4 d, and at least 50, after which the
-        arcs around each node in turn are reversed and the climb resumed.
+    thorough : bool
+        At a local optimum, a tabu search goes on for a while without a better graph. Then the arcs
+        around each node in turn are reversed, and the climb resumed.
     """
     d = len(covariance)
     if d < 2:
         return [()] * d
     graph = _ScoredGraph(covariance, n_rows, rules, start)
-    arcs = _search(graph, max(4 * d, 50) if patience is None else patience)
-    if patience is None and d <= _MAX_TURNED_NODES:
+    arcs = _search(graph, max(4 * d, 50) if thorough else 0)
+    if thorough and d <= _MAX_TURNED_NODES:
         best = zip(*arcs.nonzero(), strict=True)
         arcs = _turn_nodes(_ScoredGraph(covariance, n_rows, rules, best))
     return [tuple(np.flatnonzero(column).tolist()) for column in arcs.T]
@@ -83,7 +81,7 @@ def climb_bic(
 def _adjacency(d: int, arcs: Iterable[Arc]) -> Array:
     matrix = np.zeros((d, d), dtype=bool)
     for arc in arcs:
-        matrix[arc[0], arc[1]] = True
+        matrix[arc] = True
     return matrix
 
 
@@ -94,12 +92,8 @@ def _chain(first: Array, second: Array) -> Array:
 
 def _closure(arcs: Array) -> Array:
     """Whether a path of one arc or more leads from each node to each other."""
-    paths = arcs
-    while True:
-        longer = paths | _chain(paths, paths)
-        if np.count_nonzero(longer) == np.count_nonzero(paths):
-            return longer
-        paths = longer
+    longer = arcs | _chain(arcs, arcs)
+    return longer if np.count_nonzero(longer) == np.count_nonzero(arcs) else _closure(longer)
 
 
 class _ScoredGraph:
@@ -296,5 +290,11 @@ def learn_gaussian_polytree(
     """
     correlation = standardize(covariance)[1]
     information = mutual_information(correlation)
-    test = test or ratio_test(information, partial(conditional_information, correlation), ratio)
-    return learn_polytree(information - toll, test, root=root, max_parents=max_parents)
+
+    def ratio_test(x: Array, y: Array, z: Array) -> Array:
+        """The paper's rule: x -> z <- y if CMI(x, y | z) is at least ``ratio`` times MI(x, y)."""
+        conditional = conditional_information(correlation, x, y, z)
+        return (conditional > 0) & (conditional >= ratio * information[x, y])
+
+    edges = spanning_forest(information - toll)
+    return orient(len(covariance), edges, test or ratio_test, root=root, max_parents=max_parents)

@@ -7,7 +7,7 @@ so a row of gaps gets the baseline.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,9 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from edaopt._jit import kernel
-from edaopt.models.discrete._network import GAP
+from edaopt.models.discrete._network import GAP, chunks
 
 _ROWS_PER_BLOCK = 256
+# About how many working numbers a scorecard needs for each row and score.
+_CELLS_PER_SCORE = 64
 
 
 class Rows(NamedTuple):
@@ -106,8 +108,7 @@ class Trees:
             return None
         used, asked = np.unique(self.asked[kept], return_inverse=True)
         questions = [self.questions[i] for i in used]
-        shape = (-1, self.asked.shape[1])
-        return Trees(questions, asked.reshape(shape), self.values[kept], self.scores[kept])
+        return Trees(questions, asked, self.values[kept], self.scores[kept])
 
     def add_scores(self, rows: Rows, totals: np.ndarray) -> None:
         """Add to ``totals``, which is by score and row."""
@@ -175,10 +176,19 @@ class Scorecard:
     curves: Sequence[Curve] = ()
     trees: Trees | None = None
 
+    @property
+    def parts(self) -> list[Table | Curve]:
+        """All but the trees."""
+        return [*self.tables, *self.curves]
+
     def scores(self, rows: Rows) -> np.ndarray:
         """By score and row."""
+        slices = chunks(len(rows.codes[0]), len(self.baseline) * _CELLS_PER_SCORE)
+        return np.hstack([self._scores(rows.take(chunk)) for chunk in slices])
+
+    def _scores(self, rows: Rows) -> np.ndarray:
         totals = np.repeat(self.baseline[:, None], len(rows.codes[0]), axis=1)
-        for part in self._parts():
+        for part in self.parts:
             totals += part.at(rows).T
         if self.trees:
             self.trees.add_scores(rows, totals)
@@ -188,7 +198,7 @@ class Scorecard:
         """By score, feature and row, with the baseline last. A part's features share it evenly."""
         totals = np.zeros((len(self.baseline), len(rows.codes) + 1, len(rows.codes[0])))
         totals[:, -1] = self.baseline[:, None]
-        for part in self._parts():
+        for part in self.parts:
             totals[:, list(part.features)] += part.at(rows).T[:, None] / len(part.features)
         if self.trees:
             self.trees.add_contributions(rows, totals)
@@ -213,9 +223,10 @@ class Scorecard:
             trees and replace(trees, values=of_trees * trees.values),
         )
 
-    def _parts(self) -> Iterator[Table | Curve]:
-        yield from self.tables
-        yield from self.curves
+
+def by_class(scores: np.ndarray) -> np.ndarray:
+    """Two classes have one score, that of the second against a 0 for the first."""
+    return np.concatenate([np.zeros_like(scores), scores]) if len(scores) == 1 else scores
 
 
 def merge_tables(tables: Sequence[Table]) -> list[Table]:

@@ -18,7 +18,7 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from edaopt.models.discrete._network import GAP, BackOff, DiscreteNetwork
-from edaopt.models.scorecard._card import Rows, Scorecard, Table, merge_tables
+from edaopt.models.scorecard._card import Rows, Scorecard, Table, by_class, merge_tables
 from edaopt.models.scorecard._curves import fit_curves
 from edaopt.models.scorecard._training import Outcomes, TrainingSet, independence_p_value
 from edaopt.models.scorecard._trees import fit_trees
@@ -52,15 +52,13 @@ def fit_scorecard(
     nodes = [node for node in network.nodes if node not in data.directions]
     first, shape = len(held_out), (len(held_out) + len(nodes), outcomes.n_classes - 1)
     rows, masses = outcomes.sample(_MAX_TERMS // max(math.prod(shape), 1))
-    terms = np.empty((*shape, len(rows)))
+    terms, labels = np.empty((*shape, len(rows))), outcomes.labels[rows]
     for term, scores in zip(terms, held_out, strict=False):
         term[:] = (scores if len(scores) == 1 else scores[1:] - scores[0])[:, rows]
     for term, node in zip(terms[first:], nodes, strict=True):
         term[:] = network.left_out(node, rows)
     centres = np.append(_USUAL_WEIGHTS[first], np.zeros(len(nodes)))
-    regression = WeightRegression(
-        terms, outcomes.labels[rows], masses, outcomes.log_prior, penalty, centres
-    )
+    regression = WeightRegression(terms, labels, masses, outcomes.log_prior, penalty, centres)
 
     def assemble(weights: np.ndarray) -> Scorecard:
         of_curves, of_trees = np.pad(weights[:first], (0, 2 - first))
@@ -71,7 +69,7 @@ def fit_scorecard(
         baseline = outcomes.as_scores(outcomes.log_prior + np.log(outcomes.class_factors))
         return replace(card, baseline=baseline, tables=merge_tables(tables))
 
-    weights, offsets, gain = regression.fit(np.ones(len(rows)))
+    weights, offsets, gain = regression.fit(np.ones(len(rows)), centres)
     # A weight that the penalty has all but removed has cost next to no freedom.
     freedom = np.minimum(weights / _WHOLE_WEIGHT, 1).sum()
     if gain < freedom + 2 and not _any_associated(data):
@@ -85,7 +83,7 @@ def fit_scorecard(
         weights, offsets, _ = regression.fit(np.asarray(exposure), weights)
         card = assemble(weights)
     if shares.any():
-        labels, scores = outcomes.labels[rows], card.scores(data.rows.take(rows))
+        scores = by_class(card.scores(data.rows.take(rows)))
         offsets = _calibrated(
             offsets, scores, exposure, labels, masses * outcomes.class_factors[labels]
         )
@@ -101,7 +99,6 @@ def _calibrated(
     offsets: np.ndarray, scores: np.ndarray, exposure: Any, labels: np.ndarray, masses: np.ndarray
 ) -> np.ndarray:
     """The offsets with which the finished model's mean scores are the classes' weighted shares."""
-    scores = np.vstack([np.zeros_like(scores), scores]) if len(scores) == 1 else scores
     wanted = np.bincount(labels, masses)
     for _ in range(_CALIBRATION_STEPS):
         chances = softmax(scores + offsets[:, None] * exposure, axis=0)
@@ -155,7 +152,7 @@ def importances(card: Scorecard, data: TrainingSet) -> np.ndarray:
     moves = np.zeros(len(data.scales))
     for feature in range(len(moves)):
         part = card.involving(feature)
-        if not (part.tables or part.curves or part.trees):
+        if not (part.parts or part.trees):
             continue
         swapped = Rows(list(rows.codes), dict(rows.numbers))
         swapped.codes[feature] = donors.codes[feature]
@@ -266,12 +263,10 @@ class WeightRegression:
         curvatures = np.reshape(squares, self._means.shape) @ variances + penalty
         self._scales = np.sqrt(np.append(curvatures, variances * masses.sum()) + 1e-6)
 
-    def fit(
-        self, exposure: np.ndarray, start: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray, float]:
+    def fit(self, exposure: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """Weights, offsets by class, and the penalized log-likelihood gained over the prior."""
         n, origin = len(self._terms), np.zeros(len(self._scales))
-        first = np.append(self._centres if start is None else start, origin[n:]) * self._scales
+        first = np.append(start, origin[n:]) * self._scales
         bounds = [(0.0, None)] * n + [(None, None)] * (len(origin) - n)
         options = {"ftol": 1e-7, "gtol": 1e-3, "maxiter": 300, "maxcor": 20}
         result = minimize(

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, xlogy
+from scipy.stats import chi2_contingency
 
 from edaopt.models.discrete._network import distinct_rows
 from edaopt.models.scorecard._card import Rows
@@ -180,6 +180,4 @@ def independence_p_value(counts: np.ndarray) -> float:
     counts = counts[counts.any(axis=1)][:, counts.any(axis=0)]
     if min(counts.shape) < 2:
         return 1.0
-    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0) / counts.sum())
-    freedom = (counts.shape[0] - 1) * (counts.shape[1] - 1)
-    return float(chdtrc(freedom, max(2 * xlogy(counts, counts / expected).sum(), 0.0)))
+    return float(chi2_contingency(counts, correction=False, lambda_="log-likelihood").pvalue)

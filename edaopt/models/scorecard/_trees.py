@@ -16,7 +16,7 @@ from scipy.special import expit, logit
 
 from edaopt._jit import kernel
 from edaopt.models.discrete._network import GAP
-from edaopt.models.scorecard._card import Question, Trees
+from edaopt.models.scorecard._card import Question, Scorecard, Trees
 from edaopt.models.scorecard._training import TrainingSet
 
 _DEPTH = 5
@@ -59,10 +59,7 @@ def fit_trees(
             pieces.append((asked, values / len(folds), np.full(n_trees, score)))
             own = np.flatnonzero(outcomes.folds == fold)
             trees = Trees(questions.found, asked, values, np.zeros(n_trees, dtype=int))
-            for chunk in np.array_split(own, len(own) // 4096 + 1):
-                totals = np.zeros((1, len(chunk)))
-                trees.add_scores(data.rows.take(chunk), totals)
-                held_out[score, chunk] = totals[0]
+            held_out[score, own] = Scorecard(np.zeros(1), trees=trees).scores(data.rows.take(own))
     if not pieces:
         return None, held_out
     return Trees(questions.found, *map(np.concatenate, zip(*pieces, strict=True))), held_out
@@ -146,23 +143,21 @@ class _Sequence:
         shuffled = self._rng.random((n_trees, _DEPTH, n)).argsort(axis=2)
         candidates = np.ascontiguousarray(shuffled[:, :, :n_candidates])
         found = (self._splits[new], self._leaves[new], self._losses[1:][new])
-        arguments: tuple[Any, ...] = (*self._table, candidates, self._rate, _LEAF_PENALTY, *found)
+        arguments: tuple[Any, ...] = (*self._table, candidates, self._rate, *found)
         _grow(*arguments)
         self._n_trees += n_trees
         return self._losses[: self._n_trees + 1]
 
     def polynomials(self, n_trees: int, questions: _Questions) -> tuple[np.ndarray, np.ndarray]:
         """The first trees' questions and coefficients, as `Trees` holds them."""
-        splits = self._splits[:n_trees].reshape(-1, 3)
-        distinct, inverse = np.unique(splits, axis=0, return_inverse=True)
         numbers = []
-        for column, rank, single in distinct.tolist():
+        for column, rank, single in self._splits[:n_trees].reshape(n_trees * _DEPTH, -1).tolist():
             answers = self._ranks[column] == rank if single else self._ranks[column] > rank
             numbers.append(questions.number(self._features[column], answers))
-        asked = np.array(numbers)[inverse].reshape(n_trees, -1)
+        asked = np.reshape(numbers, (n_trees, _DEPTH))
         shares = np.array([question.share for question in questions.found])[asked]
         values = self._leaves[:n_trees].copy()
-        for level in range(asked.shape[1]):
+        for level in range(_DEPTH):
             no, yes = np.moveaxis(values.reshape(n_trees, -1, 2, 2**level), 2, 0)
             yes -= no
             no += shares[:, level, None, None] * yes
@@ -201,7 +196,6 @@ def _grow(
     scores: np.ndarray,
     candidates: np.ndarray,
     rate: float,
-    penalty: float,
     splits: np.ndarray,
     leaves: np.ndarray,
     losses: np.ndarray,
@@ -211,37 +205,31 @@ def _grow(
     A split is a column, a rank, and whether it asks for that single rank or for any above it.
     """
     errors, curvatures = np.zeros(n_seen), np.zeros(n_seen)
-    leaf = np.zeros(len(y), np.uint32)
     for tree in range(len(candidates)):
         for i in range(n_seen):
             p = 1 / (1 + np.exp(-scores[i]))
             errors[i], curvatures[i] = weights[i] * (y[i] - p), weights[i] * p * (1 - p)
-        for i in range(len(y)):
-            leaf[i] = 0
+        leaf = np.zeros(len(y), np.uint32)
         for level in range(candidates.shape[1]):
             best, split = -1.0, splits[tree, level]
             for k in range(candidates.shape[2]):
                 column = candidates[tree, level, k]
                 sums = _sums(codes[column], sizes[column], leaf, 1 << level, errors, curvatures)
-                gain, rank, single = _best_split(sums, sizes[column], first_single[column], penalty)
+                gain, rank, single = _best_split(sums, sizes[column], first_single[column])
                 if gain > best:
                     best, split[0], split[1], split[2] = gain, column, rank, single
             ranks, low, bit = codes[split[0]], split[1] + 1 - split[2], np.uint32(1 << level)
             high = split[1] if split[2] else sizes[split[0]]
             for i in range(len(y)):
                 leaf[i] += bit * np.uint32((low <= ranks[i]) & (ranks[i] <= high))
-        sums = np.zeros(2 * leaves.shape[1])
-        for i in range(n_seen):
-            sums[2 * leaf[i]] += errors[i]
-            sums[2 * leaf[i] + 1] += curvatures[i]
+        sums = _sums(np.zeros(n_seen, np.uint16), 1, leaf, leaves.shape[1], errors, curvatures)
         for k in range(leaves.shape[1]):
-            leaves[tree, k] = rate * sums[2 * k] / (sums[2 * k + 1] + penalty)
+            leaves[tree, k] = rate * sums[2 * k] / (sums[2 * k + 1] + _LEAF_PENALTY)
         _make_monotonic(leaves[tree], sums[1::2], directions[splits[tree, :, 0]])
         for i in range(len(y)):
             scores[i] += leaves[tree, leaf[i]]
         for i in range(n_seen, len(y)):
-            margin = scores[i] * (1 - 2 * y[i])
-            losses[tree] += weights[i] * (margin * (margin > 0) + np.log1p(np.exp(-abs(margin))))
+            losses[tree] += weights[i] * np.logaddexp(0.0, scores[i] * (1 - 2 * y[i]))
 
 
 @kernel
@@ -279,9 +267,7 @@ def _sums(
 
 
 @kernel
-def _best_split(
-    sums: np.ndarray, size: int, first_single: int, penalty: float
-) -> tuple[float, int, int]:
+def _best_split(sums: np.ndarray, size: int, first_single: int) -> tuple[float, int, int]:
     gains = np.zeros(2 * size)
     for start in range(0, len(sums), 2 * size):
         total, mass, below, mass_below = 0.0, 0.0, 0.0, 0.0
@@ -292,17 +278,14 @@ def _best_split(
             error, curvature = sums[start + 2 * rank], sums[start + 2 * rank + 1]
             below += error
             mass_below += curvature
-            gains[rank] += _gain(below, mass_below, total, mass, penalty)
+            gains[rank] += _gain(below, mass_below, total, mass)
             if rank >= first_single:
-                gains[size + rank] += _gain(error, curvature, total, mass, penalty)
-    best = 0
-    for k in range(2 * size):
-        if gains[k] > gains[best]:
-            best = k
+                gains[size + rank] += _gain(error, curvature, total, mass)
+    best = int(gains.argmax())
     return gains[best], best % size, best // size
 
 
 @kernel(inline="always")
-def _gain(error: float, curvature: float, total: float, mass: float, penalty: float) -> float:
+def _gain(error: float, curvature: float, total: float, mass: float) -> float:
     rest = total - error
-    return error * error / (curvature + penalty) + rest * rest / (mass - curvature + penalty)
+    return error**2 / (curvature + _LEAF_PENALTY) + rest**2 / (mass - curvature + _LEAF_PENALTY)

@@ -47,8 +47,8 @@ def neighbours(parents):
 def test_no_single_move_improves_the_result(seed):
     rows = network_rows(seed)
     covariance, scores = moments(rows)[1], []
-    for patience in (0, None):
-        parents = climb_bic(covariance, len(rows), patience=patience)
+    for thorough in (False, True):
+        parents = climb_bic(covariance, len(rows), thorough=thorough)
         scores.append(slow_bic(parents, rows))
         assert is_acyclic(parents)
         assert gaussian_bic(parents, covariance, len(rows)) == pytest.approx(scores[-1])
@@ -60,8 +60,8 @@ def test_no_single_move_improves_the_result(seed):
 def test_patience_escapes_local_optima():
     covariances = [moments(network_rows(seed, 10))[1] for seed in range(5)]
     plain, patient = (
-        sum(gaussian_bic(climb_bic(c, 300, patience=patience), c, 300) for c in covariances)
-        for patience in (0, None)
+        sum(gaussian_bic(climb_bic(c, 300, thorough=thorough), c, 300) for c in covariances)
+        for thorough in (False, True)
     )
     assert patient > plain + 10
 
