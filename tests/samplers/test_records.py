@@ -103,7 +103,6 @@ class TestOfflineConformance(cases.SingleOnlySamplerTestCase):
     def sampler(self, monkeypatch):
         # These cases check types and ranges, for which a short search is as good.
         monkeypatch.setattr("edaopt.algorithms.offline._search._MAX_GENERATIONS", 1)
-        monkeypatch.setattr("edaopt.algorithms.offline._search._MAX_POLISH_ROUNDS", 0)
         past = dict(zip("xyz", np.random.default_rng(0).uniform(1, 10, (3, 6)), strict=True))
         return lambda: OfflineSampler(past, past["x"], kriging="polynomial", seed=0)
 

@@ -200,7 +200,7 @@ def _chance_of_gap(
         return float(bdtr(min(n_supports - 1, n), n, share))
 
     precision = np.linalg.inv(records.T @ records + _TOLERANCE * np.eye(k))
-    own, far, room = (((x @ precision) * x).sum(axis=-1) for x in (records, point, even))
+    own, far = (((x @ precision) * x).sum(axis=-1) for x in (records, point))
     own = own / np.maximum(1 - 1 / n - own, _TOLERANCE)  # As if each record were new.
     chances = [chance(shuffled @ face > _BEYOND, k)]
     # Records often thin out towards their edges, so an even spread is a fair guide only out there.
@@ -208,12 +208,13 @@ def _chance_of_gap(
         chances.append(chance(even @ face > _BEYOND, k))
         if k == 2 < n and len(even) >= _LEAST_REFERENCE:
             chances.append(_chance_of_area(records, even))
-    # A round or a flat region leaves little behind any one face, but much outside an ellipsoid.
+    # A round region leaves little behind any one face, but much outside a ball.
     low, high = records.min(axis=0), records.max(axis=0)
-    radii = [(((2 * x - low - high) / (high - low)) ** 2).sum(-1) for x in (records, point, even)]
-    for inside, at_point, anywhere in ((own, far, room), radii):
-        if at_point > np.quantile(inside, _OUTLYING_QUANTILE):
-            chances.append(chance(anywhere > inside.max(), 2))
+    inside, at_point, anywhere = (
+        (((2 * x - low - high) / (high - low)) ** 2).sum(-1) for x in (records, point, even)
+    )
+    if at_point > np.quantile(inside, _OUTLYING_QUANTILE):
+        chances.append(chance(anywhere > inside.max(), 2))
     return min(chances)
 
 

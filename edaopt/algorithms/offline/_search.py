@@ -20,8 +20,6 @@ Repair = Callable[[Array], tuple[Array, Array]]
 _N_OFFSPRING, _N_ELITE = 50, 10
 _MAX_GENERATIONS, _PATIENCE = 120, 20
 _LEVEL_RATE = 0.8
-_MAX_POLISH_ROUNDS = 4
-_MAX_SWEPT_LEVELS = 64
 _PROBE = 1e-5
 _N_STARTS, _N_SURVIVORS, _N_LEADERS = 200, 30, 5
 # In standard deviations of the values: a smaller gain is not worth another generation.
@@ -129,16 +127,7 @@ def _evolve(
 
 
 def _polish(space: Space, score: Score, point: Array) -> Array:
-    """Alternate between descent in the real variables and a sweep over the discrete ones."""
-    for _ in range(_MAX_POLISH_ROUNDS):
-        descended = _descend(space, score, point)
-        point = _sweep(space, score, descended)
-        if np.array_equal(point, descended):
-            break
-    return point
-
-
-def _descend(space: Space, score: Score, point: Array) -> Array:
+    """Descend in the real variables."""
     free = np.flatnonzero(~space.discrete)
     if not (k := free.size):
         return point
@@ -157,20 +146,3 @@ def _descend(space: Space, score: Score, point: Array) -> Array:
         value_and_slope, point[free], jac=True, bounds=[(0, 1)] * k, options=limits
     ).x
     return polished
-
-
-def _sweep(space: Space, score: Score, point: Array) -> Array:
-    """Give each discrete variable in turn its best level."""
-    for j in np.flatnonzero(space.n_levels > 1):
-        count, levels = space.n_levels[j], space.to_levels(point)
-        if count <= _MAX_SWEPT_LEVELS or space.categorical[j]:
-            tried = np.arange(count)
-        else:
-            jumps = np.unique(np.geomspace(1, count, _MAX_SWEPT_LEVELS // 2).round())
-            tried = levels[j] + np.append(jumps, -jumps)
-        candidates = np.tile(levels, (len(tried) + 1, 1))
-        candidates[1:, j] = tried
-        candidates = space.from_levels(candidates)
-        if best := score(candidates).argmin():
-            point = candidates[best]
-    return point
