@@ -3,13 +3,22 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from edaopt._validation import check_names
+from edaopt.space._space import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
-_LINE_LENGTH = 18
-_MAX_LINES = 4
+# In characters
+_LINE_LENGTH, _NAME_LENGTH = 18, 60
+_LOG_SPAN = 30
+_SLANTED: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
 
 
 def require_matplotlib() -> None:
@@ -19,7 +28,7 @@ def require_matplotlib() -> None:
         raise ImportError("Plots need matplotlib: pip install matplotlib") from error
 
 
-def get_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
+def get_axes(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
     """The caller's axes, or new ones of the given size in inches."""
     if ax is not None:
         return ax
@@ -29,15 +38,40 @@ def get_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
-def label_depth_axis(ax: Axes) -> None:
-    """Finish a chart whose horizontal axis is the depth of a ranked list."""
-    from matplotlib.ticker import PercentFormatter
+def add_panel(
+    ax: Axes, shape: tuple[int, int], row: int, column: int, box: tuple[float, ...]
+) -> Axes:
+    """Axes in a cell of a grid over ``ax``. ``box`` has their bounds, as shares of the cell."""
+    down, across = shape
+    bounds = np.add(box, (column, down - 1 - row, 0, 0)) / (across, down, across, down)
+    return ax.inset_axes(tuple(bounds))
 
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
-    ax.set_xlabel("Share of the list contacted, best first")
+
+def apply_style(ax: Axes) -> None:
     ax.spines[["top", "right"]].set_visible(False)
-    ax.grid(True, alpha=0.3)
-    ax.legend()
+    ax.grid(alpha=0.3)
+
+
+def choose_names(argument: str, names: Any, known: Iterable[Any], what: str) -> list[Any]:
+    """One name or several as a list, each of which must be ``what``."""
+    chosen = [names] if isinstance(names, str) else list(names)
+    check_names(argument, chosen, known, what)
+    return chosen
+
+
+def looks_logarithmic(levels: Array) -> bool:
+    """Whether sorted values span decades, and are more evenly spaced in their logarithms."""
+    if len(levels) < 3 or not 0 < _LOG_SPAN * levels[0] < levels[-1]:
+        return False
+    even = np.arange(len(levels))
+    return bool(np.corrcoef(even, np.log(levels))[0, 1] > np.corrcoef(even, levels)[0, 1])
+
+
+def label_ticks(axis: Axis, places: Collection[float], labels: Iterable[Any], room: int) -> None:
+    """Labels that need more than ``room`` characters side by side are slanted."""
+    texts = [shorten(label, _LINE_LENGTH) for label in labels]
+    crowded = axis is axis.axes.xaxis and max(map(len, texts)) * len(texts) > room
+    axis.set_ticks(list(places), map(plain_text, texts), **(_SLANTED if crowded else {}))
 
 
 def plain_text(label: Any) -> str:
@@ -47,21 +81,13 @@ def plain_text(label: Any) -> str:
     return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text
 
 
-def shorten(label: Any, length: int) -> str:
+def shorten(label: Any, length: int = _NAME_LENGTH) -> str:
     """A label on one line. A longer one loses its middle, since labels often differ at the end."""
     text, head = " ".join(str(label).split()), length // 2
     return text if len(text) <= length else f"{text[:head]}…{text[head + 1 - length :]}"
 
 
-def wrap(name: Any) -> list[str]:
-    """The lines of a label, broken at spaces and underscores; a very long one loses its middle."""
-    marked = " ".join(str(name).split()).replace("_", "_\t")
-    lines = [""]
-    for word in marked.replace(" ", " \t").split("\t"):
-        for piece in textwrap.wrap(word, _LINE_LENGTH, drop_whitespace=False):
-            if len((lines[-1] + piece).rstrip()) > _LINE_LENGTH:
-                lines.append("")
-            lines[-1] += piece
-    if len(lines) > _MAX_LINES:
-        lines = [*lines[: _MAX_LINES - 2], lines[_MAX_LINES - 2].rstrip() + "…", lines[-1]]
-    return [line.strip() for line in lines]
+def wrap(name: Any) -> str:
+    """A label in lines, broken at spaces and underscores; a very long one loses its middle."""
+    marked = shorten(name).replace("_", "_\v")  # textwrap breaks only at white space
+    return textwrap.fill(marked, _LINE_LENGTH, replace_whitespace=False).replace("\v", "")

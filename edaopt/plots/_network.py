@@ -7,8 +7,7 @@ networkx's layouts neither know the labels' widths nor lead long arcs around the
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -16,14 +15,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from edaopt._validation import check_integer, check_names
-from edaopt.plots._axes import get_axes, plain_text, require_matplotlib, wrap
+from edaopt._validation import check_integer
+from edaopt.plots._axes import choose_names, get_axes, plain_text, require_matplotlib, wrap
+from edaopt.space._space import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CLASS_COLOR = "#ffd9a0"
-_BLUE = np.array([0.45, 0.68, 0.9])
+NODE_COLOR, _CLASS_COLOR = "#e8f0f8", "#ffd9a0"
+_ARC_COLOR, _FAINT_COLOR = "#44546a", "#c9ced6"
 Arc = tuple[Any, Any]
 
 MAX_NODES = 500
@@ -33,10 +33,8 @@ _LINE_HEIGHT = 11.0
 _PADDING = 5.0
 _NODE_GAP = 12.0
 _LAYER_GAP = 30.0
-_MAX_INCHES = 30.0
 _LEGEND_ROW = 16.0
-_LEGEND_COLUMN = 135.0
-ARC_COLOR, FAINT_COLOR = "#44546a", "#c9ced6"
+_LEAST_INCHES, _MAX_INCHES = (4, 2), 30
 _SWEEPS = 12
 
 
@@ -94,8 +92,7 @@ def plot_network(
     used = [name for name in names if kinds.get(name) != "ignored"]
     importances = {name: importances[name] for name in used if name in importances}
 
-    shown = used if nodes is None else list(nodes)
-    check_names("nodes", shown, names, "a node")
+    shown = used if nodes is None else choose_names("nodes", nodes, names, "a node")
     if nodes is None and importances and max_features is not None:
         ranked = sorted(importances, key=importances.__getitem__, reverse=True)
         shown = classes + ranked[: check_integer("max_features", max_features, 1)]
@@ -105,45 +102,45 @@ def plot_network(
     from_class = [arc for arc in arcs if arc[0] in classes]
     faint = set(from_class if len(from_class) >= max(len(shown) / 2, 2) else ())
     undirected = set(getattr(model, "undirected_edges_", ()) if equivalence_class else ())
-    colors = _shades(importances) | dict.fromkeys(classes, _CLASS_COLOR)
     require_matplotlib()
-    legend = _node_keys(shown, classes, importances) + _arc_keys(set(arcs), faint, undirected)
+    colors, keys = _paint_nodes(shown, classes, importances)
     ax = draw_graph(
-        ax, shown, arcs, undirected=undirected, faint=faint, colors=colors, legend=legend
+        ax, colors, arcs, undirected, faint, keys + _arc_keys(set(arcs), faint, undirected)
     )
     if nodes is None and len(shown) < len(used):
         title = f"The {len(shown) - len(classes)} most important of {len(importances)} features"
-        ax.set_title(title, size=10)
+        ax.set_title(title, size="medium")
     return ax
 
 
-def _shades(importances: dict[Any, float]) -> dict[Any, Any]:
-    top = max(importances.values(), default=0.0) or 1.0
-    return {name: tuple(1 - value / top * (1 - _BLUE)) for name, value in importances.items()}
-
-
-def _node_keys(shown: list[Any], classes: list[Any], importances: dict[Any, float]) -> list[Any]:
-    """The class's colour, and the two ends of the features' scale."""
+def _paint_nodes(
+    shown: list[Any], classes: list[Any], importances: dict[Any, float]
+) -> tuple[dict[Any, Any], list[Any]]:
+    """Each node's colour, and keys for the class and the two ends of the features' scale."""
+    from matplotlib import colormaps
     from matplotlib.patches import Patch
 
+    colors: dict[Any, Any] = {n: _CLASS_COLOR if n in classes else NODE_COLOR for n in shown}
     fills: dict[str, Any] = {"the response": _CLASS_COLOR} if set(classes) & set(shown) else {}
     if features := sorted(importances.keys() & set(shown), key=importances.__getitem__):
-        shades = _shades(importances)
+        top = max(importances.values()) or 1.0
+        # Black text stays legible on the paler half of the map.
+        colors |= {name: colormaps["Blues"](0.5 * importances[name] / top) for name in features}
         for name in (features[-1], features[0]):
-            fills[f"importance {importances[name]:.0%}"] = shades[name]
-    return [Patch(fc=fill, ec=ARC_COLOR, lw=0.8, label=label) for label, fill in fills.items()]
+            fills[f"importance {importances[name]:.0%}"] = colors[name]
+    return colors, [Patch(fc=fill, ec=_ARC_COLOR, label=label) for label, fill in fills.items()]
 
 
 def _arc_keys(arcs: set[Any], faint: set[Any], undirected: set[Any]) -> list[Any]:
     from matplotlib.lines import Line2D
 
     kinds = [
-        ("parent to child", arcs - faint - undirected, ARC_COLOR, ">"),
-        ("from the response", faint, FAINT_COLOR, ">"),
-        ("direction unknown", (arcs - faint) & undirected, ARC_COLOR, ""),
+        ("parent to child", arcs - faint - undirected, _ARC_COLOR, ">"),
+        ("from the response", faint, _FAINT_COLOR, ">"),
+        ("direction unknown", (arcs - faint) & undirected, _ARC_COLOR, ""),
     ]
     return [
-        Line2D([], [], color=color, lw=0.9, marker=head, markersize=4, label=label)
+        Line2D([], [], color=color, lw=1, marker=head, label=label)
         for label, members, color, head in kinds
         if members
     ]
@@ -151,22 +148,19 @@ def _arc_keys(arcs: set[Any], faint: set[Any], undirected: set[Any]) -> list[Any
 
 def draw_graph(
     ax: Axes | None,
-    nodes: Iterable[Hashable],
-    arcs: Iterable[Arc],
-    *,
+    colors: Mapping[Any, Any],
+    arcs: Sequence[Arc],
     undirected: Collection[Arc] = (),
     faint: Collection[Arc] = (),
-    colors: Mapping[Any, Any] | None = None,
     legend: Sequence[Any] = (),
 ) -> Axes:
-    """Draw ``nodes`` in layers with the (parent, child) ``arcs`` pointing down.
+    """Draw the nodes that ``colors`` fills in layers, with (parent, child) ``arcs`` pointing down.
 
     Without ``ax`` a figure of the size that the graph needs is made; on given axes the text
-    shrinks to fit. Arcs in ``undirected`` have no head, those in ``faint`` are pale, and
-    ``colors`` maps nodes to fill colours. The labelled artists in ``legend`` stand beneath.
+    shrinks to fit. Arcs in ``undirected`` have no head, and those in ``faint`` are pale. The
+    labelled artists in ``legend`` stand beneath.
     """
-    arcs = [(parent, child) for parent, child in arcs]
-    names = list(dict.fromkeys([*nodes, *(node for arc in arcs for node in arc)]))
+    names = list(colors)
     if len(names) > MAX_NODES:
         raise ValueError(
             f"A drawing holds at most {MAX_NODES} nodes, got {len(names)}; draw a part of it."
@@ -176,54 +170,50 @@ def draw_graph(
     if not names:
         return ax
     labels = [wrap(name) for name in names]
-    widths = [_text_width(label) + 2 * _PADDING for label in labels]
-    heights = [len(label) * _LINE_HEIGHT + _PADDING for label in labels]
-    index = {name: i for i, name in enumerate(names)}
-    layout = lay_out(widths, [(index[p], index[c]) for p, c in arcs], _NODE_GAP)
+    sizes = np.array([_box_size(label) for label in labels])
+    widths, heights = sizes.T
+    x, layer, routes = _lay_out(widths, [(names.index(p), names.index(c)) for p, c in arcs])
 
-    bands = np.zeros(max(layout.layer) + 1)
-    np.maximum.at(bands, layout.layer[: len(names)], heights)
-    y = (np.cumsum(bands + _LAYER_GAP) - (bands + _LAYER_GAP) / 2)[layout.layer]
-    right = max(layout.x.max(), (layout.x[: len(names)] + np.divide(widths, 2)).max())
-    width, height = right + _NODE_GAP / 2, float(np.sum(bands + _LAYER_GAP))
-    across = min(max(int(width // _LEGEND_COLUMN), 2), len(legend) or 1)
-    height += _LEGEND_ROW * math.ceil(len(legend) / across)
+    bands = np.zeros(max(layer) + 1)
+    np.maximum.at(bands, layer[: len(names)], heights)
+    y = (np.cumsum(bands + _LAYER_GAP) - (bands + _LAYER_GAP) / 2)[layer]
+    width = max(x.max(), (x[: len(names)] + widths / 2).max()) + _NODE_GAP / 2
+    height = np.sum(bands + _LAYER_GAP) + _LEGEND_ROW * math.ceil(len(legend) / 2)
     scale = _fit_axes(ax, width, height, resize)
     if legend:
         style = {"frameon": False, "borderaxespad": 0, "fontsize": _FONT_SIZE * scale}
-        ax.legend(handles=legend, loc="lower center", ncols=across, **style)
+        ax.legend(handles=legend, loc="lower center", ncols=2, **style)
 
     for i, name in enumerate(names):
-        color = (colors or {}).get(name, "#e8f0f8")
-        _draw_node(ax, labels[i], (layout.x[i], y[i]), (widths[i], heights[i]), color, scale)
-    ports = _ports(layout.routes, layout.x, widths)
-    for arc, route, (start, end) in zip(arcs, layout.routes, ports, strict=True):
+        _draw_node(ax, labels[i], np.array([x[i], y[i]]), sizes[i], colors[name], scale)
+    for arc, route, (start, end) in zip(arcs, routes, _ports(routes, x, widths), strict=True):
         points = [(start, y[route[0]] + heights[route[0]] / 2)]
         for bend in route[1:-1]:
-            half = bands[layout.layer[bend]] / 2
-            points += [(layout.x[bend], y[bend] - half), (layout.x[bend], y[bend] + half)]
+            half = bands[layer[bend]] / 2
+            points += [(x[bend], y[bend] - half), (x[bend], y[bend] + half)]
         points.append((end, y[route[-1]] - heights[route[-1]] / 2))
         _draw_arc(ax, points, arc not in undirected, arc in faint, scale)
     return ax
 
 
-def _text_width(lines: list[str]) -> float:
+def _box_size(label: str) -> tuple[float, float]:
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path
 
-    font = FontProperties(size=_FONT_SIZE)
+    font, lines = FontProperties(size=_FONT_SIZE), label.split("\n")
     measure = text_to_path.get_text_width_height_descent
-    return max(measure(line or " ", font, ismath=False)[0] for line in lines)
+    width = max(measure(line or " ", font, ismath=False)[0] for line in lines)
+    return width + 2 * _PADDING, len(lines) * _LINE_HEIGHT + _PADDING
 
 
 def _fit_axes(ax: Axes, width: float, height: float, resize: bool) -> float:
     """Centre a drawing of that size in points on the axes; return how much it had to shrink."""
     if resize:
-        inches = np.clip([width / 72, height / 72], (4.0, 2.0), _MAX_INCHES)
-        ax.figure.set_size_inches(inches[0] + 0.1, inches[1] + 0.4)  # type: ignore[union-attr]
-        room = inches * 72
+        inches = np.clip([width / 72, height / 72], _LEAST_INCHES, _MAX_INCHES)
+        ax.figure.set_size_inches(inches + 0.4)  # type: ignore[union-attr]
     else:
-        room = np.array(ax.get_window_extent().size) * 72 / ax.figure.dpi
+        inches = np.array(ax.bbox.size) / ax.figure.dpi
+    room = inches * 72
     scale = min(1.0, room[0] / width, room[1] / height)
     # Spare room stretches the drawing a little, and the rest becomes margin.
     shown = np.maximum([width, height], room / scale / 1.3)
@@ -232,37 +222,29 @@ def _fit_axes(ax: Axes, width: float, height: float, resize: bool) -> float:
     return scale
 
 
-def _ports(routes: list[list[int]], x: np.ndarray, widths: list[float]) -> np.ndarray:
+def _ports(routes: list[list[int]], x: Array, widths: Array) -> Array:
     """Where each arc leaves its parent and meets its child, spread so that heads stay apart."""
     ports = np.zeros((len(routes), 2))
     for end, towards in ((0, 1), (-1, -2)):
-        sharing: dict[int, list[int]] = {}
-        for arc, route in enumerate(routes):
-            sharing.setdefault(route[end], []).append(arc)
-        for node, members in sharing.items():
-            ranks = np.argsort(np.argsort([x[routes[arc][towards]] for arc in members]))
-            spacing = min(10.0, 0.8 * widths[node] / len(members))
-            ports[members, end] = x[node] + spacing * (ranks - (len(members) - 1) / 2)
+        for node, width in enumerate(widths):
+            members = [arc for arc, route in enumerate(routes) if route[end] == node]
+            members.sort(key=lambda arc: x[routes[arc][towards]])
+            spacing = min(_NODE_GAP, width / (len(members) + 1))
+            ports[members, end] = x[node] + spacing * (
+                np.arange(len(members)) - (len(members) - 1) / 2
+            )
     return ports
 
 
-def _draw_node(
-    ax: Axes,
-    lines: list[str],
-    centre: tuple[float, float],
-    size: tuple[float, float],
-    color: Any,
-    scale: float,
-) -> None:
+def _draw_node(ax: Axes, label: str, centre: Array, size: Array, color: Any, scale: float) -> None:
     from matplotlib.patches import FancyBboxPatch
 
-    corner = (centre[0] - size[0] / 2, centre[1] - size[1] / 2)
-    style = "round,pad=0,rounding_size=4"
-    ax.add_patch(
-        FancyBboxPatch(corner, *size, boxstyle=style, fc=color, ec=ARC_COLOR, lw=0.8 * scale)
+    style: dict[str, Any] = {"boxstyle": "round,pad=0,rounding_size=4", "fc": color, "lw": scale}
+    ax.add_patch(FancyBboxPatch(tuple(centre - size / 2), *size, ec=_ARC_COLOR, **style))
+    text = plain_text(label)
+    ax.text(
+        centre[0], centre[1], text, ha="center", va="center", size=_FONT_SIZE * scale, color="black"
     )
-    text = plain_text("\n".join(lines))
-    ax.text(*centre, text, ha="center", va="center", size=_FONT_SIZE * scale, color="black")
 
 
 def _draw_arc(
@@ -271,50 +253,39 @@ def _draw_arc(
     from matplotlib.patches import FancyArrowPatch
     from matplotlib.path import Path
 
+    # The last piece is straight, so that the head points down.
+    x, y = points[-1]
     vertices = [points[0]]
-    for (x0, y0), (x1, y1) in pairwise(points):
-        vertices += [(x0, (y0 + y1) / 2), (x1, (y0 + y1) / 2), (x1, y1 - 5 * (y1 == points[-1][1]))]
+    for (x0, y0), (x1, y1) in pairwise([*points[:-1], (x, y - _PADDING)]):
+        vertices += [(x0, (y0 + y1) / 2), (x1, (y0 + y1) / 2), (x1, y1)]
     codes = [Path.MOVETO, *[Path.CURVE4] * (len(vertices) - 1), Path.LINETO]
-    curve = Path([*vertices, points[-1]], codes)
-    color, order = (FAINT_COLOR, 0.4) if faint else (ARC_COLOR, 0.5)
-    ax.add_patch(
-        FancyArrowPatch(
-            path=curve, arrowstyle="-", color=color, lw=0.9 * scale, fill=False, zorder=order
-        )
+    arrow = FancyArrowPatch(
+        path=Path([*vertices, (x, y)], codes),
+        arrowstyle="-|>" if directed else "-",
+        mutation_scale=_FONT_SIZE * scale,
+        color=_FAINT_COLOR if faint else _ARC_COLOR,
+        lw=scale,
+        zorder=0 if faint else 0.5,
     )
-    if directed:
-        x, y = points[-1]
-        ax.fill([x - 2.5, x + 2.5, x], [y - 6, y - 6, y], color=color, lw=0, zorder=order)
+    ax.add_patch(arrow)
 
 
-@dataclass(frozen=True)
-class Layout:
-    """Where the nodes stand. Indices past the last node are bends of arcs that skip layers."""
+def _lay_out(
+    widths: Array, arcs: Sequence[tuple[int, int]]
+) -> tuple[Array, list[int], list[list[int]]]:
+    """Each item's place and layer, and the items along each arc.
 
-    x: np.ndarray
-    layer: list[int]
-    routes: list[list[int]]
-
-
-def lay_out(widths: Sequence[float], arcs: Sequence[tuple[int, int]], gap: float) -> Layout:
-    """Place nodes of the given widths in layers, at least ``gap`` apart."""
+    The items are the nodes, and after them the bends of arcs that skip layers.
+    """
     layer = _assign_layers(len(widths), arcs)
     routes = []
     for parent, child in arcs:
         crossed = range(layer[parent] + 1, layer[child])
         routes.append([parent, *range(len(layer), len(layer) + len(crossed)), child])
         layer.extend(crossed)
-    rows: list[list[int]] = [[] for _ in range(max(layer) + 1)]
-    for item, level in enumerate(layer):
-        rows[level].append(item)
-    neighbours: list[list[int]] = [[] for _ in layer]
-    for route in routes:
-        for upper, lower in pairwise(route):
-            neighbours[upper].append(lower)
-            neighbours[lower].append(upper)
-    room = np.full(len(layer), gap / 2)
-    room[: len(widths)] = np.asarray(widths) + gap
-    return Layout(_place(rows, neighbours, room), layer, routes)
+    room = np.full(len(layer), _NODE_GAP / 2)
+    room[: len(widths)] = widths + _NODE_GAP
+    return _place(layer, routes, room), layer, routes
 
 
 def _assign_layers(n_nodes: int, arcs: Sequence[tuple[int, int]]) -> list[int]:
@@ -346,24 +317,27 @@ def _assign_layers(n_nodes: int, arcs: Sequence[tuple[int, int]]) -> list[int]:
     bottom = max((layer[node] + 1 for node in order), default=0)
     for node in sorted(parents.keys() - linked.keys()):
         settle(node, range(bottom, n_nodes + 1))
-    used = sorted(set(layer))
-    return [used.index(level) for level in layer]
+    return np.unique(layer, return_inverse=True)[1].tolist()
 
 
-def _place(rows: list[list[int]], neighbours: list[list[int]], room: np.ndarray) -> np.ndarray:
-    """Pull items towards their neighbours: first freely reordering a layer, then in order."""
+def _place(layer: list[int], routes: list[list[int]], room: Array) -> Array:
+    """Pull items towards their neighbours: first those in the layer just passed, then all."""
+    rows = [np.flatnonzero(np.equal(layer, level)).tolist() for level in range(max(layer) + 1)]
+    neighbours: list[list[int]] = [[] for _ in layer]
+    for route in routes:
+        for upper, lower in pairwise(route):
+            neighbours[upper].append(lower)
+            neighbours[lower].append(upper)
     x = np.zeros(len(room))
-    depth = {item: level for level, row in enumerate(rows) for item in row}
     for sweep in range(2 * _SWEEPS):
         step = -1 if sweep % 2 else 1
         for row in rows[::step]:
             wanted = {}
             for item in row:
-                behind = [o for o in neighbours[item] if depth[o] == depth[item] - step]
+                behind = [o for o in neighbours[item] if layer[o] == layer[item] - step]
                 pulls = behind if behind and sweep < _SWEEPS else neighbours[item]
                 wanted[item] = x[pulls].mean() if pulls else x.mean()
-            if sweep <= _SWEEPS:
-                row.sort(key=wanted.__getitem__)
+            row.sort(key=wanted.__getitem__)
             packed = np.cumsum(room[row]) - room[row] / 2
             shifts = np.array([wanted[item] for item in row]) - packed
             # Damping the gaps keeps the drawing narrow.

@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from edaopt._validation import check_choice, check_names
+from edaopt._validation import check_choice
 from edaopt.algorithms._learned_model import LearnedModel, Marginal
-from edaopt.plots._axes import get_axes, plain_text
-from edaopt.plots._network import draw_graph
+from edaopt.plots._axes import apply_style, choose_names, get_axes, plain_text, shorten
+from edaopt.plots._network import NODE_COLOR, draw_graph
 from edaopt.space._space import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.lines import Line2D
+
+    from edaopt.optimize import Recommendation
 
 _LOG_SPAN = 100
 _MAX_ROWS = 60
@@ -26,13 +27,6 @@ _BAR_HEIGHT = 0.6
 _DIGITS = 4  # of the drawn range
 # Arcs between variables that vary by less than this share of their range describe rounding.
 _ROUNDING = 1e-12
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.lines import Line2D
-
-    from edaopt.optimize import Recommendation
-
 _SIMILAR = "paid under similar conditions"
 _IMPLAUSIBLE = 0.05
 
@@ -101,31 +95,23 @@ def plot_convergence(runs: Any, *, ax: Axes | None = None) -> Axes:
         raise ValueError("runs holds no feasible, finite value yet, so there is nothing to draw.")
 
     ax = get_axes(ax)
-    lines = [_draw(ax, curve) for curve in curves.values()]
     values = np.concatenate([curve.best for curve in curves.values()])
     positive = values[values > 0]
-    if values.min() >= 0 and positive.size and positive.max() >= _LOG_SPAN * positive.min():
+    is_log = values.min() >= 0 and positive.size and positive.max() >= _LOG_SPAN * positive.min()
+    for label, (counts, best, end, _) in curves.items():
+        last = best[-1] if len(best) else np.nan
+        (line,) = ax.step([*counts, end], [*best, last], where="post", label=plain_text(label))
+        if is_log and last == 0:  # The scale has no place for 0, so write it where the line leaves.
+            count, edge = counts[np.argmax(best == 0)], ax.get_xaxis_transform()
+            ax.text(count, 0, " reaches 0", transform=edge, color=line.get_color(), va="bottom")
+    if is_log:
         ax.set_yscale("log")
-        for line, curve in zip(lines, curves.values(), strict=True):
-            _mark_zero(ax, line, curve)
     units = {curve.unit for curve in curves.values()}
     ax.set(xlabel=units.pop() if len(units) == 1 else "Evaluations", ylabel="Best value so far")
-    ax.grid(alpha=0.3)
+    apply_style(ax)
     if labelled:
-        ax.legend(lines, [plain_text(label) for label in curves])
+        ax.legend()
     return ax
-
-
-def _draw(ax: Axes, curve: _Curve) -> Line2D:
-    last = curve.best[-1] if len(curve.best) else np.nan
-    return ax.step([*curve.counts, curve.end], [*curve.best, last], where="post")[0]
-
-
-def _mark_zero(ax: Axes, line: Line2D, curve: _Curve) -> None:
-    """A log scale has no place for 0, so write it where the line leaves the axes."""
-    if len(curve.best) and curve.best[-1] == 0:
-        count, edge = curve.counts[np.argmax(curve.best == 0)], ax.get_xaxis_transform()
-        ax.text(count, 0.01, " reaches 0", transform=edge, color=line.get_color(), va="bottom")
 
 
 def plot_model(
@@ -159,24 +145,26 @@ def plot_model(
     """
     check_choice("kind", kind, ("auto", "histograms", "arcs"))
     learned = _read_model(model)
-    shown = _read_names(names, learned.histograms)
+    known = learned.histograms
+    names = choose_names("names", known if names is None else names, known, "in the model")
+    if not names:
+        raise ValueError("names is empty; name at least one variable, or leave it out.")
+    shown = {name: known[name] for name in names}
     varied = {name for name, marginal in shown.items() if not _is_rounding(marginal)}
     arcs = [(parent, child) for parent, child in learned.arcs if {parent, child} <= varied]
     if kind == "arcs" or (kind == "auto" and arcs):
-        return draw_graph(ax, shown, arcs)
+        return draw_graph(ax, dict.fromkeys(shown, NODE_COLOR), arcs)
     if len(shown) > _MAX_ROWS:
         raise ValueError(
             f"The model has {len(shown)} variables, and at most {_MAX_ROWS} histograms fit; "
             "choose some with names=[...]."
         )
-    ax = get_axes(ax, (6.4, 0.4 + 0.6 * len(shown)))
+    ax = get_axes(ax, (6.4, 0.6 * (len(shown) + 1)))
     for row, marginal in enumerate(shown.values()):
         (_draw_bins if marginal.levels is None else _draw_levels)(ax, -row, marginal)
-    ax.hlines(-np.arange(len(shown)), 0, 1, color="0.6", linewidth=0.6)
+    ax.hlines(-np.arange(len(shown)), 0, 1, color="grey", linewidth=0.5)
     ax.set_yticks(_BAR_HEIGHT / 2 - np.arange(len(shown)), [plain_text(name) for name in shown])
-    ax.set(
-        xticks=[], xlim=(-0.01, 1.01), ylim=(0.6 - len(shown), _BAR_HEIGHT + 0.1), frame_on=False
-    )
+    ax.set(xticks=[], xlim=(-0.01, 1.01), ylim=(_BAR_HEIGHT - len(shown), 1), frame_on=False)
     ax.tick_params(axis="y", length=0)
     return ax
 
@@ -199,14 +187,6 @@ def _read_model(source: Any) -> LearnedModel:
     )
 
 
-def _read_names(names: Iterable[str] | None, known: dict[str, Marginal]) -> dict[str, Marginal]:
-    wanted = list(known if names is None else [names] if isinstance(names, str) else names)
-    if not wanted:
-        raise ValueError("names is empty; name at least one variable, or leave it out.")
-    check_names("names", wanted, known, "in the model")
-    return {name: known[name] for name in wanted}
-
-
 def _is_rounding(marginal: Marginal) -> bool:
     if (edges := marginal.edges) is None:
         return False
@@ -217,11 +197,11 @@ def _is_rounding(marginal: Marginal) -> bool:
 def _draw_bars(ax: Axes, base: float, left: Array, widths: Array | float, sizes: Array) -> None:
     heights = _BAR_HEIGHT * sizes / sizes.max()
     # The outline keeps a bin visible however narrow it is.
-    ax.bar(left, heights, widths, base, align="edge", color="C0", edgecolor="C0", linewidth=0.6)
+    ax.bar(left, heights, widths, base, align="edge", color="C0", edgecolor="C0", linewidth=0.5)
 
 
 def _write(ax: Axes, x: float, base: float, text: str, align: str = "center") -> None:
-    ax.text(x, base - 0.05, plain_text(text), ha=align, va="top", fontsize=8)
+    ax.text(x, base - 0.05, plain_text(text), ha=align, va="top", size="small")
 
 
 def _draw_levels(ax: Axes, base: float, marginal: Marginal) -> None:
@@ -232,7 +212,7 @@ def _draw_levels(ax: Axes, base: float, marginal: Marginal) -> None:
     # Start so that the likeliest level has a label.
     for k in range(int(marginal.probabilities.argmax()) % stride, count, stride):
         text = f"{levels[k]:g}" if isinstance(levels[k], float) else str(levels[k])
-        _write(ax, (k + 0.5) / count, base, text if len(text) <= room else text[: room - 1] + "…")
+        _write(ax, (k + 0.5) / count, base, shorten(text, room))
 
 
 def _draw_bins(ax: Axes, base: float, marginal: Marginal) -> None:
@@ -286,50 +266,40 @@ def plot_tradeoff(
     >>> plot_tradeoff(results).get_ylabel()
     'Cost'
     """
-    alphas, costs, plausibilities, similar = _read(results)
-    ax, levels = get_axes(ax), np.unique(alphas)
-    groups = [costs[alphas == level] for level in levels]
-    means = [group.mean() for group in groups]
-    (curve,) = ax.plot(levels, means, marker="o", markersize=5, label=plain_text(label))
-    if len(levels) < len(alphas):
-        spreads = [group.std() for group in groups]
-        ax.errorbar(levels, means, spreads, fmt="none", capsize=3, color=curve.get_color())
-    _mark_plausibility(ax, curve, [plausibilities[alphas == level].mean() for level in levels])
-    drawn = [np.ravel(line.get_ydata())[0] for line in ax.lines if line.get_gid() == _SIMILAR]
-    if not np.isclose(drawn, similar, atol=0).any():
-        name = f"{_SIMILAR} ({plain_text(label)})" if drawn else _SIMILAR
-        ax.axhline(similar, ls="--", lw=1.2, color=curve.get_color(), label=name, gid=_SIMILAR)
-    ax.set_xlim(-0.05, 1.08)
-    ax.set_xlabel("alpha (0: the cost alone, 1: the most typical setting)")
-    ax.set_ylabel("Cost")
-    ax.grid(True, alpha=0.3)
-    ax.margins(y=0.12)
-    ax.legend(title="Labels give the plausibility")
-    return ax
+    import pandas as pd
 
-
-def _mark_plausibility(ax: Axes, curve: Line2D, plausibilities: list[float]) -> None:
-    points, colour = np.asarray(curve.get_xydata()), curve.get_color()
-    for point, share in zip(points, plausibilities, strict=True):
-        text = f"{share:.0%}" if share >= 0.01 else "<1%"
-        # The curve rises to the right, so the room is below and to the right of a point.
-        note = ax.annotate(text, point, (4, -12), textcoords="offset points", color=colour, size=8)
-        note.set_bbox({"facecolor": ax.get_facecolor(), "linewidth": 0, "alpha": 0.8, "pad": 0.5})
-    odd = points[np.less(plausibilities, _IMPLAUSIBLE)]
-    ax.scatter(odd[:, 0], odd[:, 1], s=30, facecolor=ax.get_facecolor(), edgecolor=colour, zorder=3)
-
-
-def _read(results: Any) -> tuple[Any, Any, Any, float]:
     results = list(results) if isinstance(results, Iterable) else [results]
     if not results or not all(hasattr(result, "similar_cost") for result in results):
         raise TypeError(
             "results must be a list of results of edaopt.recommend, one or more for each alpha."
         )
-    rows = [(r.alpha, r.cost, r.plausibility, r.similar_cost) for r in results]
-    alphas, costs, plausibilities, similar = np.array(rows).T
-    if not np.allclose(similar, similar[0], atol=0):
+    similar = results[0].similar_cost
+    if not np.allclose([result.similar_cost for result in results], similar, atol=0):
         raise ValueError(
             "results mixes environments, prices or records; draw each group with its own call "
             "and the same ax."
         )
-    return alphas, costs, plausibilities, float(similar[0])
+    rows = [{"alpha": r.alpha, "cost": r.cost, "plausibility": r.plausibility} for r in results]
+    by_alpha = pd.DataFrame(rows).groupby("alpha")
+    ax, means = get_axes(ax), by_alpha.mean()
+    (curve,) = ax.plot(means["cost"], marker="o", label=plain_text(label))
+    colour = curve.get_color()
+    if len(means) < len(results):
+        ax.errorbar(means.index, means["cost"], by_alpha["cost"].std(ddof=0), ls="", color=colour)
+    for alpha, cost, share in means.itertuples():
+        text = f"{share:.0%}" if share >= 0.01 else "<1%"
+        # The curve rises to the right, so the room is below and to the right of a point.
+        note = ax.annotate(text, (alpha, cost), (0.5, -1.5), textcoords="offset fontsize")
+        note.set(color=colour, size="small", bbox={"color": ax.get_facecolor(), "pad": 0})
+    odd = means[means["plausibility"] < _IMPLAUSIBLE]
+    ax.scatter(odd.index, odd["cost"], facecolor=ax.get_facecolor(), edgecolor=colour, zorder=3)
+    drawn: list[Any] = [line.get_ydata() for line in ax.lines if line.get_gid() == _SIMILAR]
+    if not np.isclose(drawn, similar, atol=0).any():
+        name = f"{_SIMILAR} ({plain_text(label)})" if drawn else _SIMILAR
+        ax.axhline(similar, ls="--", color=colour, label=name, gid=_SIMILAR)
+    ax.set(xlabel="alpha (0: the cost alone, 1: the most typical setting)", ylabel="Cost")
+    ax.set_xlim(-0.05, 1.1)
+    ax.margins(y=0.12)
+    apply_style(ax)
+    ax.legend(title="Labels give the plausibility")
+    return ax

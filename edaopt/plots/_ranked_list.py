@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from edaopt._validation import check_choice, check_number
-from edaopt.plots._axes import get_axes, label_depth_axis, plain_text
+from edaopt.plots._axes import apply_style, get_axes, plain_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,18 +59,16 @@ def plot_gains(
         table = y_true
     else:
         raise TypeError("plot_gains needs y_true and y_score, or a table from gains_table.")
-    ax = get_axes(ax)
-    from matplotlib.ticker import PercentFormatter
-
-    if not any(line.get_label() == _CHANCE for line in ax.lines):
-        ax.plot([0, 1], [0, 1] if is_gain else [1, 1], "--", color="0.6", label=_CHANCE)
+    ax = _chart(ax, (0, 1) if is_gain else (1, 1))
     depth, height = table["depth"].to_numpy(), table[f"cumulative_{kind}"].to_numpy()
     if is_gain:
+        from matplotlib.ticker import PercentFormatter
+
         depth, height = np.append(0, depth), np.append(0, height)
         ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.plot(depth, height, marker="o", markersize=4, label=plain_text(label))
+    ax.plot(depth, height, marker="o", label=plain_text(label))
     ax.set_ylabel("Share of responders reached" if is_gain else "Cumulative lift")
-    label_depth_axis(ax)
+    ax.legend()
     return ax
 
 
@@ -133,19 +131,14 @@ def plot_profit(
         reach = f"the top {100 * depth[best]:.3g}%" if best < len(scores) else "everyone"
         verdict = f"{_amount(profit[best])} from {reach} (score ≥ {_cutoff(scores, best)})"
 
-    ax = get_axes(ax)
-    from matplotlib.ticker import StrMethodFormatter
-
-    chance = [line for line in ax.lines if str(line.get_label()).endswith(_CHANCE)]
-    if not any(np.isclose(line.get_xydata()[-1][1], profit[-1]) for line in chance):  # type: ignore[index]
-        ax.axhline(0, color="0.3", lw=0.8)
-        ax.plot([0, 1], [0, profit[-1]], "--", color="0.6", label="_" * bool(chance) + _CHANCE)
-    (curve,) = ax.plot(depth, profit, lw=2, label=f"{plain_text(label)}: {verdict}")
-    ax.plot(depth[best], profit[best], "o", color=curve.get_color(), mec="white", markersize=9)
-    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.12g}"))
+    ax = _chart(ax, (0, profit[-1]))
+    ax.axhline(0, color="black", lw=0.5)
+    (curve,) = ax.plot(depth, profit, label=f"{plain_text(label)}: {verdict}")
+    ax.plot(depth[best], profit[best], "o", color=curve.get_color(), mec="black")
+    ax.yaxis.set_major_formatter("{x:,.12g}")
     ax.set_ylabel("Profit")
-    ax.set_title(f"A contact costs {cost:,.12g}, and a response brings {brings}", size=11)
-    label_depth_axis(ax)
+    ax.set_title(f"A contact costs {cost:,.12g}, and a response brings {brings}")
+    ax.legend()
     return ax
 
 
@@ -190,15 +183,25 @@ def plot_uplift(
         y if uplift is None else uplift_table(y, uplift, treated, n_groups=20, pos_label=pos_label)
     )
     depth, gain, spread = (np.append(0, table[name]) for name in ("depth", "qini", "qini_std"))
-    ax = get_axes(ax)
-    if not any(line.get_label() == _CHANCE for line in ax.lines):
-        ax.plot([0, 1], [0, gain[-1]], "--", color="0.6", label=_CHANCE)
-    (curve,) = ax.plot(depth, gain, lw=2, label=plain_text(label))
-    ax.fill_between(
-        depth, gain - 1.96 * spread, gain + 1.96 * spread, color=curve.get_color(), alpha=0.15, lw=0
-    )
+    ax, radius = _chart(ax, (0, gain[-1])), 1.96 * spread
+    (curve,) = ax.plot(depth, gain, label=plain_text(label))
+    ax.fill_between(depth, gain - radius, gain + radius, color=curve.get_color(), alpha=0.15, lw=0)
     ax.set_ylabel("Further responders")
-    label_depth_axis(ax)
+    ax.legend()
+    return ax
+
+
+def _chart(ax: Axes | None, chance: tuple[float, float]) -> Axes:
+    """Axes over the depth of a list, with the line of a random order between these two heights."""
+    ax = get_axes(ax)
+    from matplotlib.ticker import PercentFormatter
+
+    drawn = [line.get_ydata() for line in ax.lines if line.get_gid() == _CHANCE]
+    if not any(np.allclose(ends, chance) for ends in drawn):
+        ax.plot([0, 1], chance, "--", color="grey", label=None if drawn else _CHANCE, gid=_CHANCE)
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.set_xlabel("Share of the list contacted, best first")
+    apply_style(ax)
     return ax
 
 

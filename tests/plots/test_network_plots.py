@@ -3,6 +3,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from matplotlib.patches import ArrowStyle, FancyArrowPatch
 from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
 
@@ -27,7 +28,8 @@ def labels(ax):
 
 
 def n_heads(ax):
-    return sum(type(patch).__name__ == "Polygon" for patch in ax.patches)
+    arcs = [patch for patch in ax.patches if isinstance(patch, FancyArrowPatch)]
+    return sum(isinstance(arc.get_arrowstyle(), ArrowStyle.CurveFilledB) for arc in arcs)
 
 
 @pytest.mark.parametrize("own_axes", [False, True])
