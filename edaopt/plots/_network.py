@@ -172,12 +172,14 @@ def draw_graph(
     labels = [wrap(name) for name in names]
     sizes = np.array([_box_size(label) for label in labels])
     widths, heights = sizes.T
-    x, layer, routes = _lay_out(widths, [(names.index(p), names.index(c)) for p, c in arcs])
+    layer, routes = _route(len(names), [(names.index(p), names.index(c)) for p, c in arcs])
+    room = np.pad(widths + _NODE_GAP, (0, len(layer) - len(names)), constant_values=_NODE_GAP / 2)
+    x = _place(layer, routes, room)
 
     bands = np.zeros(max(layer) + 1)
     np.maximum.at(bands, layer[: len(names)], heights)
-    y = (np.cumsum(bands + _LAYER_GAP) - (bands + _LAYER_GAP) / 2)[layer]
-    width = max(x.max(), (x[: len(names)] + widths / 2).max()) + _NODE_GAP / 2
+    y = _centres(bands + _LAYER_GAP)[layer]
+    width = np.max(x + room / 2)
     height = np.sum(bands + _LAYER_GAP) + _LEGEND_ROW * math.ceil(len(legend) / 2)
     scale = _fit_axes(ax, width, height, resize)
     if legend:
@@ -270,22 +272,18 @@ def _draw_arc(
     ax.add_patch(arrow)
 
 
-def _lay_out(
-    widths: Array, arcs: Sequence[tuple[int, int]]
-) -> tuple[Array, list[int], list[list[int]]]:
-    """Each item's place and layer, and the items along each arc.
+def _route(n_nodes: int, arcs: Sequence[tuple[int, int]]) -> tuple[list[int], list[list[int]]]:
+    """Each item's layer, and the items along each arc.
 
     The items are the nodes, and after them the bends of arcs that skip layers.
     """
-    layer = _assign_layers(len(widths), arcs)
+    layer = _assign_layers(n_nodes, arcs)
     routes = []
     for parent, child in arcs:
         crossed = range(layer[parent] + 1, layer[child])
         routes.append([parent, *range(len(layer), len(layer) + len(crossed)), child])
         layer.extend(crossed)
-    room = np.full(len(layer), _NODE_GAP / 2)
-    room[: len(widths)] = widths + _NODE_GAP
-    return _place(layer, routes, room), layer, routes
+    return layer, routes
 
 
 def _assign_layers(n_nodes: int, arcs: Sequence[tuple[int, int]]) -> list[int]:
@@ -332,15 +330,19 @@ def _place(layer: list[int], routes: list[list[int]], room: Array) -> Array:
     for sweep in range(2 * _SWEEPS):
         step = -1 if sweep % 2 else 1
         for row in rows[::step]:
-            wanted = {}
+            wanted = np.zeros(len(x))
             for item in row:
                 behind = [o for o in neighbours[item] if layer[o] == layer[item] - step]
                 pulls = behind if behind and sweep < _SWEEPS else neighbours[item]
                 wanted[item] = x[pulls].mean() if pulls else x.mean()
             row.sort(key=wanted.__getitem__)
-            packed = np.cumsum(room[row]) - room[row] / 2
-            shifts = np.array([wanted[item] for item in row]) - packed
+            packed = _centres(room[row])
             # Damping the gaps keeps the drawing narrow.
-            slack = isotonic_regression(shifts).x
+            slack = isotonic_regression(wanted[row] - packed).x
             x[row] = packed + slack.mean() + 0.7 * (slack - slack.mean())
     return x - (x - room / 2).min()
+
+
+def _centres(lengths: Array) -> Array:
+    """The middles of these lengths, laid end to end."""
+    return np.cumsum(lengths) - lengths / 2

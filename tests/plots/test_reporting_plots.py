@@ -83,3 +83,12 @@ def test_the_qini_chart_draws_a_table_with_its_interval():
     assert ax.lines[-1].get_ydata().tolist() == [0, *table["qini"]]
     top = ax.collections[0].get_paths()[0].vertices[:, 1].max()
     assert top == pytest.approx((table["qini"] + 1.96 * table["qini_std"]).max())
+
+
+def test_each_experiment_has_its_own_line_of_chance():
+    y, treated = [1, 0, 0, 0] * 25, [1, 0] * 50
+    ax = plot_uplift(y, range(100), treated)
+    plot_uplift(y, range(100, 0, -1), treated, ax=ax)
+    plot_uplift(treated, range(100), treated, ax=ax)
+    assert [line.get_ydata()[-1] for line in ax.lines if line.get_linestyle() == "--"] == [50, 100]
+    assert len(ax.get_legend().get_texts()) == 4
