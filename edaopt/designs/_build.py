@@ -9,7 +9,7 @@ from edaopt.designs._annealing import Annealer, move_cost
 from edaopt.designs._options import MAX_SEARCHED_POINTS, Options, check_size
 from edaopt.designs._regular import lattice_ranks, periodic_ranks, usable_multipliers
 from edaopt.designs._selection import select_points, uniform_strata
-from edaopt.designs._spacing import N_CHILDREN, N_GENERATIONS, SpacingEvolution
+from edaopt.designs._spacing import N_CHILDREN, SpacingEvolution
 from edaopt.space._region import Region
 from edaopt.space._space import Array, Space
 
@@ -39,9 +39,8 @@ def build_design(
     fixed = np.empty((0, space.dim)) if fixed is None else fixed
     region = Region(space) if region is None else region
     restricted = region.restricted or bool(space.discrete.all())
-    plain = not (restricted or len(fixed))
-    lattice_suffices = plain and options.criterion == "wraparound"
-    check_size(n + len(fixed), space.dim, searched=not lattice_suffices)
+    searched = restricted or len(fixed) > 0 or options.criterion != "wraparound"
+    check_size(n + len(fixed), space.dim, searched=searched)
     if restricted:
         return rng.permutation(_restricted_design(region, n, options, rng, fixed))
     return rng.permutation(_latin_design(space, n, options, rng, fixed))
@@ -59,8 +58,7 @@ def _restricted_design(
     forced, free, avoid = select_points(region, n, fixed, options.criterion, rng)
     if len(free) > 1 and space.dim > 1:
         if options.criterion == "spacing":
-            children = options.moves(N_GENERATIONS * N_CHILDREN)
-            free = SpacingEvolution(space, avoid, len(free), feasible).run([free], children, rng)
+            free = SpacingEvolution(space, avoid, len(free), feasible).run([free], options, rng)
         else:
             normal = _normal_moves(len(free), len(free) + len(avoid), space.dim)
             search = Annealer(options.criterion, space, avoid, free)
@@ -103,8 +101,7 @@ def _evolve(
     if len(values) == 1 or space.dim == 1:
         return values
     starts = [rng.permuted(values, axis=0) for _ in range(N_CHILDREN)]
-    children = options.moves(N_GENERATIONS * N_CHILDREN)
-    return SpacingEvolution(space, fixed, len(values), None).run(starts, children, rng)
+    return SpacingEvolution(space, fixed, len(values), None).run(starts, options, rng)
 
 
 def _lattice(values: Array, rng: np.random.Generator) -> Array | None:
@@ -157,8 +154,7 @@ def _shift(points: Array, space: Space, rng: np.random.Generator) -> Array:
     index = (index + np.floor(rng.random(space.dim) * cells)) % cells
     shifted = space.from_levels(np.where(space.discrete, index, (index + 0.5) / cells))
     # Levels on a logarithmic scale differ in width, so they cannot trade places.
-    unequal = space.discrete & [getattr(variable, "log", False) for variable in space.variables]
-    return np.where(unequal, points, shifted)
+    return np.where(space.discrete & space.log, points, shifted)
 
 
 def _spread(

@@ -69,7 +69,10 @@ def _sequences(n: int, size: tuple[int, int], rng: np.random.Generator) -> Array
 
 @kernel
 def _best_of(candidates: Array, bar: int, ranks: Array) -> tuple[int, int]:
-    """The candidate whose smallest squared distance passes ``bar`` by most, and that distance."""
+    """The candidate whose smallest squared distance passes ``bar`` by most, and that distance.
+
+    ``ranks`` is left with the last candidate's columns, which are whole if it won.
+    """
     winner, (d, n) = -1, ranks.shape
     for c in range(len(candidates)):
         least = d * n * n + n * n
@@ -95,7 +98,7 @@ def _best_of(candidates: Array, bar: int, ranks: Array) -> tuple[int, int]:
 
 def periodic_ranks(n: int, d: int, tries: int, rng: np.random.Generator) -> Array:
     """Ranks (d, n) of the best of about ``tries`` periodic designs. Needs n, d >= 2."""
-    scratch = np.empty((d - 1, n), dtype=np.int64)
+    ranks = np.empty((d - 1, n), dtype=np.int64)
     best, bar = _sequences(n, (1, d - 1), rng)[0], 0
     rounds = max(8, math.ceil(tries / BATCH))
     for _ in range(rounds):
@@ -107,9 +110,7 @@ def periodic_ranks(n: int, d: int, tries: int, rng: np.random.Generator) -> Arra
         moved[..., 0] = starts
         kept = rng.random((len(crossed), d - 1, 1)) > 1 / max(d - 1, 2)
         crossed[:] = np.where(kept, best, crossed)
-        winner, bar = _best_of(candidates, bar, scratch)
+        winner, bar = _best_of(candidates, bar, ranks)
         best = candidates[winner] if winner >= 0 else best
-    start, stride, modulus, cycle, shift = best.T[:, :, None]
-    points = np.arange(n)
-    ranks = np.vstack([points, (start + points * stride + points // cycle * shift) % modulus])
-    return rng.permutation(ranks)
+    _best_of(best[None], 0, ranks)
+    return rng.permutation(np.vstack([np.arange(n), ranks]))

@@ -60,7 +60,7 @@ def screening_design(region: Region, n: int, fixed: Array, rng: np.random.Genera
     # A short list of numbers keeps all its levels, if there are runs enough to tell them apart.
     listed = space.discrete & [not hasattr(variable, "low") for variable in space.variables]
     short = space.categorical | listed & (space.n_levels <= _MOST_LEVELS)
-    fits = np.where(short, space.n_levels - 1, 1).sum() < n + len(fixed)
+    fits = _Coding(space, short).n_effects < n + len(fixed)
     by_level = (short if fits else space.categorical) & (space.n_levels > 2)
     coding = _Coding(space, by_level)
     if n > MAX_RUNS or coding.n_effects > MAX_EFFECTS:

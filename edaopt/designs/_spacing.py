@@ -8,12 +8,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from edaopt._jit import kernel
 from edaopt.designs._annealing import gap_rules
+from edaopt.designs._options import Options
 from edaopt.space._region import Feasible
 from edaopt.space._space import Array, Space
 
@@ -116,12 +118,11 @@ class SpacingEvolution:
         columns = np.repeat(np.arange(count * d) % d, swaps.ravel())
         weights = mutation_weights((np.sqrt(parent.nearest[self._free]) - self._target) ** 2)
         rows = _draw_pairs(weights, len(columns), rng) + len(self._fixed)
-        children, start = [], 0
-        for end in np.cumsum(swaps.sum(axis=1)).tolist():
+        children = []
+        for start, end in pairwise([0, *swaps.sum(axis=1).cumsum()]):
             x, moved = parent.x.copy(), np.zeros(n_total, dtype=bool)
             _exchange(x, columns[start:end], rows[start:end], moved)
             children.append(self._member(x, parent.nearest.copy(), parent.neighbour.copy(), moved))
-            start = end
         return children
 
     def _allowed(self, child: Member, parent: Member) -> bool:
@@ -130,10 +131,10 @@ class SpacingEvolution:
         changed = child.x.T[(child.x != parent.x).any(axis=0)]
         return bool(self._feasible(changed / self._scale).all())
 
-    def run(self, starts: Sequence[Array], n_children: int, rng: np.random.Generator) -> Array:
-        """The best free points after breeding ``n_children`` designs from the best ``starts``."""
+    def run(self, starts: Sequence[Array], options: Options, rng: np.random.Generator) -> Array:
+        """The best free points that are bred from the best ``starts``."""
         parents = _fittest([self.evaluate(start) for start in starts])
-        for _ in range(math.ceil(n_children / N_CHILDREN)):
+        for _ in range(math.ceil(options.moves(N_GENERATIONS * N_CHILDREN) / N_CHILDREN)):
             # A child that is no fitter than every parent cannot survive, feasible or not.
             bar = parents[-1].objective if len(parents) == N_PARENTS else math.inf
             children = [

@@ -101,13 +101,12 @@ def design(
     """
     import pandas as pd
 
-    checked, n = Factors(factors), check_integer("n", n, 0)
     screening = check_choice("criterion", criterion, (*CRITERIA, "screening")) == "screening"
+    checked, n = Factors(factors, bounded=screening), check_integer("n", n, 0)
     options = Options(CRITERIA[0] if screening else criterion, effort, scramble)
     generator = check_rng("rng", rng)
-    if screening:
-        checked = Factors(factors, bounded=True)
-    elif checked.descriptors and all(rule is None for rule in (constraint, candidates, existing)):
+    is_free = all(rule is None for rule in (constraint, candidates, existing))
+    if checked.descriptors and is_free and not screening:
         checked = Factors({**factors, **checked.unlike_labels(n, generator)})
     rules = {"constraint": constraint, "mixture": mixture, "total": total, "max_parts": max_parts}
     region = read_region(checked, candidates=candidates, **rules)

@@ -88,9 +88,10 @@ class OSSSampler(Stored, BaseSampler):
         searched = criterion != "wraparound" or bool(space.discrete.all())
         check_size(self._n_trials, space.dim, searched=searched)
         # Choices are left out: the text of an arbitrary object may differ between processes.
-        logs = [bool(getattr(variable, "log", False)) for variable in space.variables]
-        grids = np.array([space.low, space.high, space.n_levels, space.categorical, logs]).tolist()
-        self._recipe = ascii((space.names, grids, self._n_trials, criterion, self._options.effort))
+        grids = np.array([space.low, space.high, space.n_levels, space.categorical, space.log])
+        self._recipe = ascii(
+            (space.names, grids.tolist(), self._n_trials, criterion, self._options.effort)
+        )
         self._lock = threading.Lock()
         self._blocks: dict[tuple[str, int], Array] = {}
 

@@ -30,12 +30,14 @@ class Mixture:
             for k, variable in enumerate(self._space.variables)
             if isinstance(variable, Ordinal)
         }
-        self.low, self.high = self._amounts(np.array([self._space.low, self._space.high]))
+        self.low, self.high = self._space.low.copy(), self._space.high.copy()
+        for k, levels in self.levels.items():
+            self.low[k], self.high[k] = levels[[0, -1]]
         self.tolerance = _ROUNDING * max(abs(total), np.abs(self.low).max()) or _ROUNDING
 
     def amounts(self, unit: Array) -> Array:
         """The amount of each part, in the user's units, at points of the whole space."""
-        return self._amounts(self._space.to_numbers(unit[:, self.parts]))
+        return self._space.to_values(unit[:, self.parts])
 
     def contains(self, unit: Array) -> Array:
         amounts = self.amounts(unit)
@@ -92,11 +94,6 @@ class Mixture:
     def _shortfall(self, amounts: Array) -> Array:
         return self.total - amounts.sum(axis=1)
 
-    def _amounts(self, numbers: Array) -> Array:
-        for k, levels in self.levels.items():
-            numbers[:, k] = levels[numbers[:, k].astype(np.int64)]
-        return numbers
-
     def _unit(self, amounts: Array) -> Array:
         numbers = np.clip(amounts, self.low, self.high)
         for k, levels in self.levels.items():
@@ -104,7 +101,7 @@ class Mixture:
         return self._space.snap(self._space.to_unit(numbers))
 
     def nearest(self, amounts: Array) -> Array:
-        return self._amounts(self._space.to_numbers(self._unit(amounts)))
+        return self._space.to_values(self._unit(amounts))
 
     def _with_amounts(self, unit: Array, amounts: Array) -> Array:
         points = unit.copy()

@@ -233,5 +233,5 @@ def _are_unrelated(before: Array, after: Array) -> bool:
     varied = np.ptp(after, axis=0) > 0
     if not varied.any() or (np.ptp(before[:, varied], axis=0) == 0).any():
         return False
-    a, b = (x[:, varied] - x[:, varied].mean(axis=0) for x in (before, after))
-    return bool(((a * b).mean(axis=0) < _FORGOTTEN * a.std(axis=0) * b.std(axis=0)).all())
+    correlations = np.corrcoef(before.T[varied], after.T[varied]).diagonal(varied.sum())
+    return bool((correlations < _FORGOTTEN).all())

@@ -51,7 +51,7 @@ class Space:
     ----------
     n_levels : float array (d,)
         Levels of each variable, 0 for a continuous one. A variable with one value has 1.
-    discrete, categorical : bool array (d,)
+    discrete, categorical, log : bool array (d,)
         Every categorical variable is also discrete.
     low, high : float array (d,)
         The range of each variable's *numbers*.
@@ -67,13 +67,14 @@ class Space:
         self.low, self.high, step, self.n_levels = grids.T.copy()
         self.discrete = self.n_levels > 0
         self.categorical = np.array([isinstance(v, Categorical) for v in self.variables], bool)
+        self.log = np.array([getattr(v, "log", False) for v in self.variables], bool)
         self.size = math.prod(self.n_levels.tolist()) if self.discrete.all() else math.inf
 
         self._listed = {
             j: v.values for j, v in enumerate(self.variables) if not isinstance(v, (Real, Integer))
         }
         self._numeric = all(is_number(x) for levels in self._listed.values() for x in levels)
-        self._log = np.flatnonzero([getattr(v, "log", False) for v in self.variables])
+        self._log = np.flatnonzero(self.log)
         self._any_discrete = bool(self.discrete.any())
         self._step = np.where(self.discrete, step, 1.0)
         # Half a step on each side gives the end levels cells as wide as the others.
