@@ -50,9 +50,15 @@ class Run(dict[Any, Any]):
         return self[name]
 
 
+def _has_descriptors(spec: Any) -> bool:
+    return hasattr(spec, "columns") and hasattr(spec, "index")
+
+
 def _as_variable(spec: Any) -> Variable:
     if isinstance(spec, Variable):
         return spec
+    if _has_descriptors(spec):
+        return Categorical(spec.index.tolist())
     if isinstance(spec, tuple) and spec and all(map(is_number, spec)):
         if len(spec) != 2:
             raise ValueError(f"a range is (low, high), got {spec!r}; write levels as a list.")
@@ -218,9 +224,8 @@ class Factors:
         self.descriptors: dict[Any, Array] = {}
         for name, spec in factors.items():
             with errors_about(f"Factor {name!r}"):
-                if hasattr(spec, "columns") and hasattr(spec, "index"):
+                if _has_descriptors(spec):
                     self.descriptors[name] = _read_descriptors(spec)
-                    spec = Categorical(spec.index.tolist())
                 factor = _factor(name, spec)
                 self._factors[name] = _Bounded(name, factor.bounded) if bounded else factor
         self.names = list(self._factors)

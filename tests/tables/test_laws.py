@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from scipy import stats
 
 import edaopt
 from edaopt.estimators import KrigingRegressor, PolytreeClassifier
@@ -101,6 +102,34 @@ def test_a_sheet_means_the_same_in_any_form(entry, form):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Left out the row of|Ignored 'y_predicted'")
         assert ENTRY_POINTS[entry](FORMS[form](sheet)) == pytest.approx(expected, rel=1e-2)
+
+
+FACTOR_FORMS = {
+    "range": (1, 5),
+    "levels": [1, 2, 5],
+    "labels": ["a", "b", "c"],
+    "flags": [False, True],
+    "logarithmic steps": edaopt.Real(0.1, 10, log=True, step=0.1),
+    "whole steps": edaopt.Integer(0, 20, step=5),
+    "distribution": stats.poisson(4),
+    "descriptors": pd.DataFrame({"polarity": [0.1, 0.7, 0.4]}, ["a", "b", "c"]),
+    "numbered descriptors": pd.DataFrame({"polarity": [0.1, 0.7, 0.4]}, [11, 4, 7]),
+}
+
+
+@pytest.mark.parametrize("form", FACTOR_FORMS)
+def test_the_factors_of_a_design_serve_every_next_step(form):
+    factors = {"heat": (150, 220), "other": FACTOR_FORMS[form]}
+    runs = design(factors, 12, effort="low", rng=0)
+    sheet = runs.assign(y=((runs.heat - 195) / 25) ** 2)
+    answers = [
+        edaopt.suggest(factors, sheet, minimize="y", rng=0).iloc[0].to_dict(),
+        edaopt.review(factors, sheet, minimize="y", rng=0).best,
+        edaopt.minimize_offline(sheet, "y", factors, kriging="polynomial", rng=0).x.to_dict(),
+        edaopt.minimize(lambda run: (run["heat"] - 195) ** 2, factors, max_evals=40, rng=0).x,
+    ]
+    assert [answer["heat"] for answer in answers[1:]] == pytest.approx([195] * 3, abs=5)
+    assert len(design(factors, 1, existing=pd.DataFrame(answers)[[*factors]], rng=0)) == 5
 
 
 @pytest.mark.parametrize("entry", ["suggest", "minimize_offline", "recommend", "design"])
