@@ -5,15 +5,16 @@ from __future__ import annotations
 import calendar
 import re
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.stats.contingency import crosstab
 from sklearn.utils.validation import check_is_fitted
 
 from edaopt._networks._column_states import Bins, Column
-from edaopt._networks._stability import index_of_labels, index_of_numbers
 from edaopt._tables._cells import Cells, as_dates
 from edaopt._tables._date_text import read_date_text
 from edaopt._validation import check_integer
@@ -29,6 +30,8 @@ _LEAST_ROWS, _MOST_ROWS = 50, 2000
 _CELLS_AT_ONCE = 2_000_000
 # The customary limits of a stable index and of a moderate shift.
 _SHIFTS = (0.1, 0.25)
+# A label that is due fewer rows in the earlier period is often unseen there by chance.
+_RARE_ROWS = 5
 
 
 class _Level(NamedTuple):
@@ -224,17 +227,46 @@ def stability(model: Any, X_then: Any, X_now: Any) -> pd.DataFrame:
     tables, columns = [unwrap(model, X)[1] for X in (X_then, X_now)], _shown_columns(inner)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # They point to this.
         scores = [inner.predict_proba(X).T[1 if len(inner.classes_) == 2 else 0 :] for X in tables]
-        shifts: dict[Any, float] = {"(score)": max(map(index_of_numbers, *scores))}
+        shifts: dict[Any, float] = {"(score)": max(map(_index_of_numbers, *scores))}
         for column, *pair in zip(columns, *map(inner._read, tables), strict=True):
             if isinstance(column, Bins):
-                shifts[column.name] = index_of_numbers(*(column.numbers(c, False) for c in pair))
+                shifts[column.name] = _index_of_numbers(*(column.numbers(c, False) for c in pair))
             else:
-                shifts[column.name] = index_of_labels(column, *pair)
+                shifts[column.name] = _index_of_labels(column, *pair)
     psi = np.array([*shifts.values()])
     words = np.array(["stable", "moderate", "large"])[np.searchsorted(_SHIFTS, psi)]
     found = {"psi": psi, "shift": words, "importance": [np.nan, *inner.feature_importances_]}
     table = pd.DataFrame(found, pd.Index([*shifts], name="feature", tupleize_cols=False))
     return table.iloc[[0, *(1 + np.argsort(-psi[1:], kind="stable"))]]
+
+
+def _index_of_numbers(then: np.ndarray, now: np.ndarray) -> float:
+    known = then[~np.isnan(then)]
+    cuts = np.quantile(known, np.arange(1, 10) / 10, method="lower") if len(known) else known
+    # Counting from both sides gives a value that fills a decile a bin of its own.
+    heavy, both = cuts[1:][np.diff(cuts) == 0], np.append(then, now)
+    bins = np.searchsorted(cuts, both) + np.searchsorted(heavy, both, "right")
+    return _index_of_bins(np.where(np.isnan(both), GAP, bins), len(then))
+
+
+def _index_of_labels(column: Column, then: Cells, now: Cells) -> float:
+    """Blanks, rare labels and unseen ones are each a bin, beside the model's states."""
+    pooled: Counter[Any] = Counter()
+    for cells in (then, now):
+        pooled.update(dict(zip(cells.labels, cells.counts(), strict=True)))
+    least, bins = _RARE_ROWS * (len(then) + len(now)) / len(then), []
+    for cells in (then, now):
+        rare = cells.by_row([pooled[label] < least for label in cells.labels], False)
+        bins.append(np.select([cells.blank, rare], [0, 1], column.encode(cells, False) + 3))
+    return _index_of_bins(np.concatenate(bins), len(then))
+
+
+def _index_of_bins(bins: np.ndarray, n_then: int) -> float:
+    """The population stability index, from each row's bin. The earlier period comes first."""
+    # An empty bin would make the index infinite.
+    counts = crosstab(np.arange(len(bins)) >= n_then, bins).count + 0.5
+    before, after = counts / counts.sum(axis=1, keepdims=True)
+    return float((after - before) @ np.log(after / before))
 
 
 def _classifier(caller: str, model: Any, X: Any) -> tuple[NetworkClassifier, Any]:

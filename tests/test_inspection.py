@@ -95,6 +95,13 @@ def test_kriging_recovers_known_effects_from_a_sheet_with_totals():
     assert (set(heat["rows"]), set(heat["outcome"])) == ({3}, {"waste"})
 
 
+def test_kriging_leaves_out_a_column_that_applies_to_none_of_the_rows():
+    heat, baked = np.linspace(0, 1, 30), np.arange(30) % 2 == 0
+    X = pd.DataFrame({"baked": baked, "heat": np.where(baked, heat, np.nan), "salt": heat % 0.3})
+    model = KrigingRegressor().fit(X, heat * baked + X["salt"])
+    assert set(effects(model, X[~baked])["feature"]) == {"baked", "salt"}
+
+
 def test_other_and_unfitted_models_are_refused():
     with pytest.raises(TypeError, match="got a LinearRegression"):
         effects(LinearRegression(), [[0]])

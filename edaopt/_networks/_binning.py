@@ -42,7 +42,7 @@ def learn_column(read: ReadColumn, weights: np.ndarray, n_bins: int, max_categor
     name, kind, reading = read.cells.name, read.kind, read.reading
     if kind in ("numeric", "datetime") and not np.isnan(read.values).all():
         positions, values = pd.factorize(read.values, sort=True)
-        ends = bin_edges(values, bin_ends(np.bincount(positions + 1, weights)[1:], n_bins))
+        ends = _bin_edges(values, _bin_ends(np.bincount(positions + 1, weights)[1:], n_bins))
         zone = _time_zone(read.cells.source.dtype)
         return Bins(name, kind, *ends, grid_step(values, kind), zone, reading=reading)
     levels, kept = read.levels, np.ones(len(read.levels), bool)
@@ -61,7 +61,7 @@ def training_codes(column: Column, read: ReadColumn) -> np.ndarray:
     return np.array([*map(column.codes.get, read.levels), GAP], np.int16)[read.values]
 
 
-def bin_ends(weights: np.ndarray, n_bins: int) -> np.ndarray:
+def _bin_ends(weights: np.ndarray, n_bins: int) -> np.ndarray:
     """The last position in each bin. A value that would fill a bin gets one to itself."""
     n = len(weights)
     if n <= n_bins:
@@ -81,7 +81,7 @@ def bin_ends(weights: np.ndarray, n_bins: int) -> np.ndarray:
     return last
 
 
-def bin_edges(values: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _bin_edges(values: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The lowest and highest of the sorted values in bins that end at these positions."""
     return values[np.append(0, last[:-1] + 1)], values[last]
 
@@ -201,10 +201,10 @@ def _bin_numbers(
         values, masses = values[~special], masses[~special]
 
     def ending_at(last: np.ndarray) -> Bins:
-        lows, highs = bin_edges(values, last)
+        lows, highs = _bin_edges(values, last)
         return replace(plain, lows=lows, highs=highs)
 
-    ends = [bin_ends(masses, size) for size in sizes]
+    ends = [_bin_ends(masses, size) for size in sizes]
     coarse, fine = ending_at(ends[0]), ending_at(np.union1d(*ends))
     examples = np.r_[fine.lows, fine.specials, [np.nan] * fine.gap_state]
     ranks = np.nan_to_num(examples, nan=-np.inf).argsort().argsort()

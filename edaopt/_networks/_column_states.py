@@ -96,14 +96,15 @@ class Levels:
         return {spelling(text): code for text, code in self.codes.items() if isinstance(text, str)}
 
     @cached_property
-    def counts(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """For a column of counts, its sorted values and their states."""
+    def counts(self) -> tuple[np.ndarray, list[int]] | None:
+        """For a column of counts, the cuts halfway between its values, and the values' states."""
         if not (self.reading and self.reading.counts):
             return None
         levels = [*self.levels, *self.rare]
         values = read_number_text(levels, self.reading.number_form).values
         order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
-        return values[order], np.array([self.codes[level] for level in levels])[order]
+        halves = values[order] / 2
+        return halves[:-1] + halves[1:], [self.codes[levels[i]] for i in order]
 
     @cached_property
     def _codes_by_meaning(self) -> dict[Any, int]:
@@ -160,12 +161,10 @@ class Levels:
                 f"the known values are {known}."
             )
         if self.counts is not None:
-            values, states = self.counts
+            cuts, states = self.counts
             for i in unseen:
                 if isinstance(meanings[i], float):
-                    codes[i] = states[
-                        np.searchsorted(values[:-1] / 2 + values[1:] / 2, meanings[i])
-                    ]
+                    codes[i] = states[np.searchsorted(cuts, meanings[i])]
         expected = self.reading.novelty if self.reading else 0.0
         # A new count in a few rows is as ordinary as a number beyond the last bin.
         is_ordinary = total < _ENOUGH_ROWS and (codes[unseen] != GAP).all()

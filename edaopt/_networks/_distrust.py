@@ -45,10 +45,10 @@ def _auc_alone(data: TrainingSet, feature: int) -> float:
 
 def _least_auc(counts: np.ndarray) -> float:
     """Of each class against the rest, with the states ranked by its rate in them."""
-    aucs = []
+    aucs, sizes = [], counts.sum(axis=1)
     for own in counts.T:
-        order = np.argsort(own / (counts.sum(axis=1) + 1))
-        hits, misses = own[order], (counts.sum(axis=1) - own)[order]
+        order = np.argsort(own / (sizes + 1))
+        hits, misses = own[order], (sizes - own)[order]
         aucs.append(hits @ (misses.cumsum() - misses / 2) / (hits.sum() * misses.sum()))
     return min(aucs)
 

@@ -165,14 +165,13 @@ class NamedScorecard:
 
 def _without_groups(fine: Levels, shown: Levels, cells: Cells) -> Cells:
     """The name of a group, as `discretize` writes it, stands for a level of middling response."""
-    groups = zip(shown.states, shown.members, strict=False) if fine.groups else ()
-    named = {name: levels for name, levels in groups if name not in fine.codes}
-    if not named or named.keys().isdisjoint(cells.labels):
-        return cells
     middle_of = {
         name: sorted(levels, key=fine.codes.__getitem__)[len(levels) // 2]
-        for name, levels in named.items()
+        for name, levels in zip(shown.states, shown.members, strict=False)
+        if fine.groups and name not in fine.codes and name in cells.labels
     }
+    if not middle_of:
+        return cells
     labels = np.fromiter((middle_of.get(label, label) for label in cells.labels), object)
     return Cells(cells.name, cells.by_row(labels, None))
 

@@ -11,17 +11,25 @@ import numpy as np
 from sklearn.base import RegressorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
-from edaopt._networks._binning import bin_edges, bin_ends
-from edaopt._networks._column_states import Bins, Column, Levels, grid_step, restore_column
+from edaopt._networks._binning import learn_column
+from edaopt._networks._column_states import Bins, Column, Levels, restore_column
 from edaopt._tables._cells import Cells
-from edaopt._tables._kinds import CODES, infer_kind, read_column, read_numbers, warn_if_unread
+from edaopt._tables._kinds import (
+    CODES,
+    ReadColumn,
+    infer_kind,
+    read_column,
+    read_numbers,
+    warn_if_unread,
+)
 from edaopt._tables._labels import MAX_CODES
-from edaopt._tables._reading import read_again
+from edaopt._tables._reading import Reading, read_again
 from edaopt._tables._table import absent_cells, forecast_columns
 from edaopt._tables._training_table import find_column, read_kept_rows, read_new_rows
 from edaopt._validation import check_choice, warn
 from edaopt.estimators._base import StoredEstimator
 from edaopt.estimators._gaussian import _NotANumberError
+from edaopt.models.discrete._network import GAP
 from edaopt.models.kriging._regression import KrigingFit
 from edaopt.space._space import Array
 
@@ -166,18 +174,10 @@ def _learn_columns(table: list[Cells], are_labels: list[bool | None]) -> list[Co
             f"Ignored {', '.join(map(repr, own))}, which look like suggest's predictions. To use "
             "them, rename them."
         )
-    absent, columns = (
-        absent_cells(cells for cells in table if cells.name not in own),
-        list[Column](),
-    )
+    absent = absent_cells(cells for cells in table if cells.name not in own)
+    columns: list[Column] = []
     for cells, is_label in zip(table, are_labels, strict=True):
-        kind = (
-            "ignored"
-            if cells.name in own
-            else "categorical"
-            if is_label
-            else _kind(cells, is_label)
-        )
+        kind = "ignored" if cells.name in own else _kind(cells, is_label)
         read = read_column(cells, kind, "To keep them apart, rename one.")
         if kind in ("categorical", "ignored"):
             used = [read.levels[i] for i in np.unique(read.values[read.values >= 0])]
@@ -190,6 +190,8 @@ def _learn_columns(table: list[Cells], are_labels: list[bool | None]) -> list[Co
 
 
 def _kind(cells: Cells, is_label: bool | None) -> str:
+    if is_label:
+        return "categorical"
     kind = "numeric" if cells.source.dtype.kind == "b" else infer_kind(cells)
     if is_label is False and kind != "datetime":
         return "numeric"
@@ -226,18 +228,15 @@ def _with_ranges(column: Column, cells: Cells) -> Column:
     """A numeric column with a bin for each of a few settings, or else bins of equal size."""
     if isinstance(column, Levels):
         return column
-    numbers = _encode(column, 0, cells)
-    values, counts = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
-    lows, highs = bin_edges(values, bin_ends(counts.astype(float), MAX_CODES))
-    return replace(column, lows=lows, highs=highs, step=grid_step(values, column.kind))
+    numbers = _encode(column, GAP, cells)
+    read = ReadColumn(cells, column.kind, column.reading or Reading(), numbers, [])
+    return learn_column(read, np.ones(len(cells)), MAX_CODES, MAX_CODES)
 
 
 def _read_targets(cells: Array) -> Array:
     if cells.dtype.kind == "c":
         raise ValueError("Complex data not supported: y is complex.")
-    values = (
-        cells.astype(float) if cells.dtype.kind in "biuf" else read_numbers(Cells.of("y", cells))
-    )
+    values = read_numbers(Cells.of("y", cells))
     if np.isinf(values).any():
         raise ValueError("Input y contains infinity or a value too large for a float.")
     if gaps := np.count_nonzero(np.isnan(values)):

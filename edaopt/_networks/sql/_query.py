@@ -41,6 +41,7 @@ class Cells:
         # Qualified, since SQLite takes a bare quoted name that it cannot find for text.
         self._cell = f"{ROW}.{dialect.name(str(column.name))}"
         self._steps, self._state = steps, ""
+        self._gap = "NULL" if column.gap_code == GAP else column.gap_code
 
     def _trimmed(self) -> str:
         spaces = " || ".join(map(self._sql.character, _SPACES))
@@ -109,17 +110,17 @@ class Cells:
         x, specials = self.number(), enumerate(column.specials, len(column.lows))
         cases = [
             (f"{x} IS NULL AND NOT {self._is_gap_word()}", _UNREAD),
-            (f"{x} IS NULL", _code(column.gap_code)),
+            (f"{x} IS NULL", self._gap),
             *((f"{x} = {number(special)}", code) for code, special in specials),
         ]
         return self._define(_case(cases, count_below(x, column.cuts)), x)
 
     def _state_of_levels(self, column: Levels) -> str:
-        sql, text, gap = self._sql, self._trimmed(), _code(column.gap_code)
+        sql, text = self._sql, self._trimmed()
         meanings, needs = column._codes_by_meaning, [text]
         numbers, dates = _keyed_by(float, meanings), _keyed_by(tuple, meanings)
         exact = sql.as_text(self._cell)
-        cases = [(f"COALESCE({text}, '') = ''", gap)]
+        cases = [(f"COALESCE({text}, '') = ''", self._gap)]
         cases += self._among(exact, _keyed_by(str, column.codes), sql.text)
         if numbers:
             needs.append(x := self._number_of_level())
@@ -136,16 +137,14 @@ class Cells:
             needs.append(self._spelling(column))
             cases += self._among(text, printed, sql.text)
             cases += self._among(needs[-1], column.codes_by_spelling, sql.text)
-            cases.append((self._is_gap_word(), gap))
+            cases.append((self._is_gap_word(), self._gap))
         else:
             cases += self._among(exact, printed, sql.text)
         # Only Python reads a number out of text such as "48 months".
         from_text = column.reading is not None and column.reading.from_text
         if column.counts is not None and numbers and not self._strict:
-            values, states = column.counts
-            middles = values[:-1] / 2 + values[1:] / 2
-            cases += [(f"{x} <= {number(m)}", s) for m, s in zip(middles, states, strict=False)]
-            cases.append((f"{x} IS NOT NULL", states[-1]))
+            cuts, states = column.counts
+            cases.append((f"{x} IS NOT NULL", sql.look_up(f"({count_below(x, cuts)})", states)))
         return self._define(_case(cases, _UNREAD if self._strict or from_text else "NULL"), *needs)
 
     def _among(
@@ -187,10 +186,6 @@ def _foldings(spelt: str) -> dict[str, str]:
 def _respelt_characters() -> dict[str, str]:
     spelt = ((char, spelling(char)) for char in map(chr, range(1, _LAST_CASED_CHARACTER + 1)))
     return {char: new for char, new in spelt if new != char and not "A" <= char <= "Z"}
-
-
-def _code(state: int) -> Any:
-    return "NULL" if state == GAP else state
 
 
 def _keyed_by(kind: type, codes: Mapping[Any, int]) -> dict[Any, int]:

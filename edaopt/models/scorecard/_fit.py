@@ -79,10 +79,10 @@ def fit_scorecard(
     exposure = sum(
         share * (codes[rows] != GAP) for share, codes in zip(shares, data.rows.codes, strict=True)
     )
-    if shares.any() and not np.allclose(exposure, 1.0):
-        weights, offsets, _ = regression.fit(np.asarray(exposure), weights)
-        card = assemble(weights)
     if shares.any():
+        if not np.allclose(exposure, 1.0):
+            weights, offsets, _ = regression.fit(np.asarray(exposure), weights)
+            card = assemble(weights)
         scores = by_class(card.scores(data.rows.take(rows)))
         offsets = _calibrated(
             offsets, scores, exposure, labels, masses * outcomes.class_factors[labels]

@@ -53,10 +53,6 @@ class Outcomes:
             yield np.flatnonzero(self.folds[rows] == fold), others, np.zeros(len(others))
 
     @cached_property
-    def shares(self) -> np.ndarray:
-        return np.bincount(self.labels, self.weights) / self.weights.sum()
-
-    @cached_property
     def log_prior(self) -> np.ndarray:
         counts = np.bincount(self.labels, self.weights) + 0.5
         return np.log(counts / counts.sum())
@@ -64,7 +60,8 @@ class Outcomes:
     @cached_property
     def balanced_weights(self) -> np.ndarray:
         """Halfway between the weights and those under which the classes weigh the same."""
-        return self.weights * (1 + 1 / (self.n_classes * self.shares))[self.labels] / 2
+        shares = np.bincount(self.labels, self.weights) / self.weights.sum()
+        return self.weights * (1 + 1 / (self.n_classes * shares))[self.labels] / 2
 
     @property
     def scored_classes(self) -> range:
