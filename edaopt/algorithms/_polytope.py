@@ -86,6 +86,12 @@ class QuadraticProgram:
         return Step(move, change, (weights / self._norms)[: len(limits)])
 
 
+def shortest_move(jacobian: Array, softness: Array | None = None) -> QuadraticProgram:
+    """The program for the shortest move that meets the constraints."""
+    n = jacobian.shape[1]
+    return QuadraticProgram(np.eye(n), np.zeros(n), jacobian, softness)
+
+
 class Polytope:
     """The points whose values satisfy ``matrix @ values <= limits + tolerances``.
 
@@ -99,11 +105,11 @@ class Polytope:
         self._real = ~part.discrete
         self._ranges = (part.high - part.low)[self._real]
         slopes = self._matrix[:, self._real] * self._ranges
-        self._norms, n = np.linalg.norm(slopes, axis=1), len(self._ranges)
+        self._norms = np.linalg.norm(slopes, axis=1)
         self._movable = self._norms > 0
         self._slopes = slopes[self._movable]
-        if n:
-            self._shortest = QuadraticProgram(np.eye(n), np.zeros(n), self._slopes)
+        if self._real.any():
+            self._shortest = shortest_move(self._slopes)
         # Moves of one discrete variable by 1, 2, 4 and so on levels, up or down.
         self._jumps = np.array(
             [

@@ -11,7 +11,7 @@ import numpy as np
 
 from edaopt.algorithms._polytope import QuadraticProgram, Step
 from edaopt.algorithms.portfolio._context import Batch, Context, Sample
-from edaopt.algorithms.portfolio._refine import changes, either_side, fit_parabolas, tightest_rows
+from edaopt.algorithms.portfolio._refine import changes, either_side, fit_parabolas, least_violation
 from edaopt.space._space import Array, Space
 from edaopt.space._variables import Ordinal, Variable, amounts_of
 
@@ -25,7 +25,6 @@ _MAX_VARIABLES = 150  # past this, a node of the branch and bound takes many mil
 # A second difference needs a longer step than a first: this many of those, within these limits.
 _STEP_FACTOR, _STEP_LIMITS = 30, (1e-4, 0.05)
 _LEAST_LEVEL_STEP = 1e-6  # of the range; on a finer grid, rounding hides the change of one level
-_SOFTNESS = 0.1  # of the violation: constraints give way only when they contradict each other
 _MULTIPLIER_ROUNDS = 3
 # The least curvature, as shares of the largest slope and curvature, keeps the program solvable.
 _FLOOR_BY_SLOPE, _FLOOR_BY_CURVATURE = 1e-4, 1e-12
@@ -214,7 +213,8 @@ def fit_model(context: Context, lattice: Lattice, at: Sample) -> LocalModel:
     quotients = rises / steps[..., None]
     slopes, curvatures = fit_parabolas(steps[0], quotients[0], steps[1], quotients[1])
     if at.violation > 0:
-        return LocalModel(_least_violation(context, at, stencil, slopes), singles, singles)
+        program, rows = least_violation(context, at, slopes.T[1:])
+        return LocalModel(stencil.on_lattice(program, -at.outputs[1:][rows]), singles, singles)
 
     # Second derivatives of every output, as entries (i, j) of the upper triangle.
     i, j, measured = np.arange(n), np.arange(n), singles
@@ -227,17 +227,6 @@ def fit_model(context: Context, lattice: Lattice, at: Sample) -> LocalModel:
         curvatures = np.vstack([curvatures, np.nan_to_num(twists / (step[a] * step[b])[:, None])])
         i, j, measured = np.append(i, a), np.append(j, b), singles.join(corners)
     return LocalModel(_least_value(at, stencil, slopes, curvatures, (i, j)), singles, measured)
-
-
-def _least_violation(
-    context: Context, at: Sample, stencil: _Stencil, slopes: Array
-) -> MixedProgram:
-    """The shortest move that meets the constraints, or comes nearest to it."""
-    n, jacobian = len(slopes), slopes.T[1:]
-    rows = tightest_rows(at.outputs[1:], jacobian)
-    softness = context.scales[rows] * (_SOFTNESS * at.violation)
-    program = QuadraticProgram(np.eye(n), np.zeros(n), jacobian[rows], softness)
-    return stencil.on_lattice(program, -at.outputs[1:][rows])
 
 
 def _least_value(

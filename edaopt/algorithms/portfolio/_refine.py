@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import minimize
 
-from edaopt.algorithms._polytope import QuadraticProgram, Step
+from edaopt.algorithms._polytope import QuadraticProgram, Step, shortest_move
 from edaopt.algorithms.portfolio._context import FINEST_STEP, Context, Sample, better
 from edaopt.space._space import Array
 
@@ -45,8 +45,7 @@ _TINY = 1e-8  # a violation that forward differences are too coarse to remove
 # Shares of the violation that a step leaves: so little that the old slopes will do again, little
 # enough to go on, and little enough to be worth an evaluation.
 _FAST, _STEADY, _WORTHWHILE = 0.1, 0.8, 0.98
-# The damping falls after a good step, and rises faster after a bad one.
-_LEAST_DAMPING, _EASING, _STIFFENING = 1e-2, 10, 30
+_SOFTNESS = 0.1  # of the violation: constraints give way only when they contradict each other
 _LEAST_SOFTNESS = 1e-4  # keeps the program well conditioned as the violation vanishes
 _REPAIR_MARGIN = 1e-12  # how far inside a step aims, in ranges
 _OVERSHOOT = 0.5  # of the violation; curved constraints fall away from their tangents
@@ -297,33 +296,57 @@ class _Cell:
         return max(_SETTLED * abs(value), _SETTLED_BEHIND * behind)
 
 
-def repair(context: Context, start: Sample, slopes: Array | None = None) -> Sample:
-    """The least violating point that Levenberg-Marquardt steps on the violation lead to.
+def repair(context: Context, here: Sample, slopes: Array | None = None) -> Sample:
+    """The least violating point that damped least-squares steps on the violation lead to.
 
-    ``slopes`` are the constraints' near the start, if they are known.
+    ``slopes`` are the constraints' near that point, if they are known.
     """
-    if not 0 < start.violation < np.inf or not context.continuous.size:
-        return start
-    walker, fresh = _Walker(context, start, slopes), slopes is None
+    if not 0 < here.violation < np.inf or not context.continuous.size:
+        return here
     for attempt in range(_MAX_STEPS):
-        if (violation := walker.here.violation) == 0:
-            break
+        violation, fresh = here.violation, slopes is None
         tiny = violation < _TINY
-        walker.step(overshoot=_OVERSHOOT if tiny and attempt else 0.0)
-        if walker.here.violation < _FAST * violation:
-            fresh = False
-        elif walker.here.violation > _STEADY * violation and fresh and walker.central >= tiny:
+        if slopes is None:
+            slopes = differentiate(context, here, central=tiny)[1:]
+        if step := _repair_step(context, here, slopes, _OVERSHOOT if tiny and attempt else 0.0):
+            expected = context.violation(here.outputs[1:] + slopes @ step.move)
+            if expected <= _WORTHWHILE * violation:
+                here = better(here, _moved(context, here, step.move))
+        if here.violation == 0 or (fresh and here.violation > _STEADY * violation):
             break
-        else:
-            walker.measure(central=tiny)
-            fresh = True
-    return walker.here
+        if here.violation >= _FAST * violation:
+            slopes = None
+    return here
+
+
+def _repair_step(context: Context, here: Sample, slopes: Array, overshoot: float) -> Step | None:
+    """The move to just inside the linearized constraints."""
+    program, rows = least_violation(context, here, slopes)
+    origin, levels, slopes = here.point[context.continuous], here.outputs[1:][rows], slopes[rows]
+    margins = _REPAIR_MARGIN * np.linalg.norm(slopes, axis=1) + overshoot * np.maximum(levels, 0)
+    step = program.solve(-levels - margins, -origin, 1 - origin)
+    if step is None or here.violation > _TINY:
+        return step
+    # Opposed constraints may leave no room for most of a margin, and must then be met exactly.
+    if (pinched := levels + slopes @ step.move > -0.9 * margins).any():
+        return program.solve(-levels - margins * ~pinched, -origin, 1 - origin)
+    return step
+
+
+def least_violation(context: Context, at: Sample, slopes: Array) -> tuple[QuadraticProgram, Array]:
+    """The program for the shortest move that comes nearest to the constraints, and its rows.
+
+    Each soft constraint adds a variable, so of very many it has only the tightest.
+    """
+    norms = np.linalg.norm(slopes, axis=1)
+    rows = np.argsort(-at.outputs[1:] / (norms + 1e-150))[:_MAX_SOFT]
+    softness = np.maximum(_SOFTNESS * at.violation * context.scales, _LEAST_SOFTNESS * norms)
+    return shortest_move(slopes[rows], softness[rows]), rows
 
 
 def pull_inside(context: Context, sample: Sample, slopes: Array, room: float) -> Sample:
     """A near sample that is ``room`` inside every constraint, if these slopes lead to one."""
-    depths, n = room * np.linalg.norm(slopes, axis=1), slopes.shape[1]
-    program = QuadraticProgram(np.eye(n), np.zeros(n), slopes)
+    depths, program = room * np.linalg.norm(slopes, axis=1), shortest_move(slopes)
     for attempt in range(_MAX_RETRIES):
         levels, origin = sample.outputs[1:], sample.point[context.continuous]
         if sample.failed or (levels + depths / 2 <= 0).all():
@@ -341,56 +364,3 @@ def _moved(context: Context, sample: Sample, move: Array) -> Sample:
     moved = point[columns] + move
     point[columns] = np.where(moved > _ON_BOUND, np.where(moved < 1 - _ON_BOUND, moved, 1), 0)
     return context.evaluate_one(point)
-
-
-def tightest_rows(levels: Array, jacobian: Array) -> Array:
-    """The constraints to make soft. Each adds a variable, so of very many only the tightest."""
-    if len(levels) <= _MAX_SOFT:
-        return np.arange(len(levels))
-    return np.argsort(-levels / (np.abs(jacobian).sum(axis=1) + 1e-150))[:_MAX_SOFT]
-
-
-class _Walker:
-    """A point that moves only to lower violations, and the constraints' slopes near it."""
-
-    def __init__(self, context: Context, start: Sample, slopes: Array | None) -> None:
-        self._context, self.here, self._damping = context, start, _LEAST_DAMPING
-        self._slopes = (
-            differentiate(context, start, central=False)[1:] if slopes is None else slopes
-        )
-        self.central = False
-
-    def measure(self, *, central: bool) -> None:
-        self.central = central
-        self._slopes = differentiate(self._context, self.here, central=central)[1:]
-
-    def step(self, overshoot: float) -> None:
-        context, here = self._context, self.here
-        for _ in range(_MAX_RETRIES if here.violation > _TINY else 1):
-            if (step := self._plan(overshoot)) is not None:
-                expected = context.violation(here.outputs[1:] + self._slopes @ step.move)
-                if expected > _WORTHWHILE * here.violation:
-                    break
-                if (trial := _moved(context, here, step.move)).violation < here.violation:
-                    self.here, self._damping = trial, max(self._damping / _EASING, _LEAST_DAMPING)
-                    return
-            self._damping *= _STIFFENING
-        self._damping = _LEAST_DAMPING
-
-    def _plan(self, overshoot: float) -> Step | None:
-        """The damped least-squares move to just inside the linearized constraints."""
-        context, here = self._context, self.here
-        origin, rows = here.point[context.continuous], tightest_rows(here.outputs[1:], self._slopes)
-        levels, slopes = here.outputs[1:][rows], self._slopes[rows]
-        norms = np.linalg.norm(slopes, axis=1)
-        softness = context.scales[rows] * np.sqrt(self._damping) * here.violation
-        softness = np.maximum(softness, _LEAST_SOFTNESS * norms)
-        program = QuadraticProgram(np.eye(len(origin)), np.zeros(len(origin)), slopes, softness)
-        margins = _REPAIR_MARGIN * norms + overshoot * np.maximum(levels, 0)
-        step = program.solve(-levels - margins, -origin, 1 - origin)
-        if step is None or here.violation > _TINY:
-            return step
-        # Opposed constraints may leave no room for most of a margin, and must then be met exactly.
-        if (pinched := levels + slopes @ step.move > -0.9 * margins).any():
-            return program.solve(-levels - margins * ~pinched, -origin, 1 - origin)
-        return step
