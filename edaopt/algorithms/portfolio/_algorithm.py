@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ import numpy as np
 from edaopt.algorithms._learned_model import Marginal, estimate_marginals
 from edaopt.algorithms._polytope import Polytope
 from edaopt.algorithms._untried import TriedPoints
-from edaopt.algorithms.portfolio._cma_es import EvolutionOptions, GaussianRun, smallest_population
+from edaopt.algorithms.portfolio._cma_es import EvolutionStrategy
 from edaopt.algorithms.portfolio._context import (
     CLEAR_GAIN,
     Batch,
@@ -58,8 +57,9 @@ _KICK_SPREADS = (1 / 60, 1 / 2)  # of a range; drawn evenly on a log scale
 # A Gaussian run lasts about this many generations, and so many more for each variable.
 _GENERATIONS, _GENERATIONS_PER_VARIABLE, _NOISY_GENERATIONS_PER_VARIABLE = 100, 20, 10
 _GAUSSIAN_STARTS = (0.2, 0.8)  # away from the bounds, which would clip half of the first points
+_GAUSSIAN_STEP = 0.25  # of the ranges
 _SCAN_POINTS = 24
-_DIPS_PER_ROUND = (4, 4, 3, 2, 1)  # how many of a scan's lowest dips are bisected, round by round
+_BISECTED = (4, 4, 3, 2, 1)  # how many of a scan's best points get nearer neighbours, by round
 
 
 def screened_evaluations(dim: int, budget: int) -> int:
@@ -217,9 +217,10 @@ class Portfolio:
         context, descents, dim = self._context, self._descents, self._context.space.dim
         # On a smooth problem the first descent is often all that is needed.
         descents.descend(self.hints.pop(0) if self.hints else context.best)
-        evolutions = Evolutions(context, descents)
+        runs: list[EvolutionStrategy] = []
+        share = _GAUSSIAN_SHARE_IF_NOISY if context.noisy else _GAUSSIAN_SHARE
         lanes = [
-            _Lane(iter(evolutions), _GAUSSIAN_SHARE_IF_NOISY if context.noisy else _GAUSSIAN_SHARE),
+            _Lane(evolve(context, descents, runs), share),
             _Lane(restart(context, descents, self.hints)),
             _Lane(kick(context, descents)),
             _Lane(scan(context, descents), patience=_SCAN_COST * dim),
@@ -230,8 +231,9 @@ class Portfolio:
             self._take_turn(lanes, reserve)
         if not context.noisy:
             descents.descend(context.best)
-        elif (mean := evolutions.longest_mean()) is not None:
-            self.averaged = repair(context, context.evaluate_one(mean)).point
+        elif runs:
+            longest = max(runs, key=lambda run: run.generation * run.size)
+            self.averaged = repair(context, context.evaluate_one(longest.mode)).point
         while True:
             self._take_turn(lanes, reserve=0)
 
@@ -281,33 +283,22 @@ def _reflect(point: Array) -> Array:
     return 1 - np.abs(1 - np.abs(point))
 
 
-class Evolutions:
-    """Runs of the Gaussian search, with a population that doubles while the budget allows."""
-
-    def __init__(self, context: Context, descents: Descents) -> None:
-        self._context, self._descents = context, descents
-        self._longest: GaussianRun | None = None
-
-    def __iter__(self) -> Iterator[None]:
-        context, dim = self._context, self._context.space.dim
-        size = int(math.sqrt(context.budget / dim) / 2)
-        if context.noisy:  # one run with a large population averages the noise out
-            size = context.left // (_GENERATIONS + _NOISY_GENERATIONS_PER_VARIABLE * dim)
-        for number in itertools.count():
-            start = context.rng.uniform(*_GAUSSIAN_STARTS, dim) if number else context.best.point
-            size = max(size, smallest_population(dim))
-            options = EvolutionOptions(population_size=size, start=start)
-            run = GaussianRun(context, start, np.arange(dim), options)
-            while not run.settled:
-                run.advance()
-                if self._longest is None or run.n_evaluated > self._longest.n_evaluated:
-                    self._longest = run
-                yield
-            self._descents.descend(run.best)
-            size = min(2 * size, context.left // (_GENERATIONS + _GENERATIONS_PER_VARIABLE * dim))
-
-    def longest_mean(self) -> Array | None:
-        return None if self._longest is None else self._longest.mean
+def evolve(context: Context, descents: Descents, runs: list[EvolutionStrategy]) -> Iterator[None]:
+    """Add runs of the Gaussian search, with a population that doubles while the budget allows."""
+    dim = context.space.dim
+    size = int(math.sqrt(context.budget / dim) / 2)
+    if context.noisy:  # one run with a large population averages the noise out
+        size = context.left // (_GENERATIONS + _NOISY_GENERATIONS_PER_VARIABLE * dim)
+    while True:
+        start = context.rng.uniform(*_GAUSSIAN_STARTS, dim) if runs else context.best.point
+        runs.append(
+            run := EvolutionStrategy(context, start, np.ones(dim, bool), size, _GAUSSIAN_STEP)
+        )
+        while not run.settled:
+            run.advance()
+            yield
+        descents.descend(run.best)
+        size = min(2 * run.size, context.left // (_GENERATIONS + _GENERATIONS_PER_VARIABLE * dim))
 
 
 def scan(context: Context, descents: Descents) -> Iterator[None]:
@@ -336,18 +327,10 @@ def _scan_variable(context: Context, point: Array, column: int) -> Batch:
         return context.evaluate(space.snap(points))
 
     line = evaluate_at((np.arange(_SCAN_POINTS) + context.rng.random()) / _SCAN_POINTS)
-    for n_dips in _DIPS_PER_ROUND:
+    for n_best in _BISECTED:
         places, rows = np.unique(line.points[:, column], return_index=True)
-        dips = _lowest_dips(line := line.take(rows))[:n_dips]
+        best = (line := line.take(rows)).order()[:n_best]
         ends = np.concatenate([[0.0], places, [1.0]])
         midpoints = (ends[:-1] + ends[1:]) / 2
-        line = line.join(evaluate_at(np.append(midpoints[dips], midpoints[dips + 1])))
+        line = line.join(evaluate_at(midpoints[np.union1d(best, best + 1)]))
     return line
-
-
-def _lowest_dips(line: Batch) -> Array:
-    """The rows that beat both of their neighbours, best first."""
-    order = line.order()
-    ranks = np.pad(np.argsort(order), 1, constant_values=len(order))
-    is_dip = ranks[1:-1] < np.minimum(ranks[:-2], ranks[2:])
-    return order[is_dip[order]]

@@ -1,21 +1,27 @@
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from scipy.stats import special_ortho_group
 
 from edaopt import Categorical, Integer, Real
 from edaopt.algorithms.portfolio._cma_es import EvolutionStrategy
+from edaopt.algorithms.portfolio._context import Context, RunEnded
 from edaopt.space._space import Space
 
 
 def best_found(variables, fun, budget):
-    space, rng, best = Space(variables), np.random.default_rng(0), np.inf
-    search = EvolutionStrategy(space, budget=budget)
-    while search.n_told < budget and not search.converged:
-        points = search.ask(search.batch_size, rng)
-        values = fun(space.to_numbers(points))
-        search.tell(points, values)
-        best = min(best, values.min())
-    return best, search
+    def objective(points):
+        return fun(space.to_numbers(points))[:, None]
+
+    objective.polytope, objective.noisy = None, False
+    space, rng = Space(variables), np.random.default_rng(0)
+    context = Context(space, objective, budget, rng)
+    search = EvolutionStrategy(context, rng.random(space.dim), np.ones(space.dim, bool), 0, 0.25)
+    with suppress(RunEnded):
+        while search.generation * search.size < budget and not search.settled:
+            search.advance()
+    return context.best.value, search
 
 
 def test_learns_a_rotated_ill_conditioned_bowl():
@@ -28,7 +34,7 @@ def test_mixed_space_converges_without_freezing_a_level():
     variables = [Real(-5, 5)] * 3 + [Integer(0, 30)] * 5 + [Categorical([0, 1, 2, 3])] * 2
     best, search = best_found(variables, lambda x: ((x - 3) ** 2).sum(axis=1), 20_000)
     assert best < 1e-10
-    assert search.converged
+    assert search.settled
 
 
 @pytest.mark.parametrize("variable", [Categorical([0, 1, 2]), Integer(0, 2), Real(1, 2)], ids=str)
