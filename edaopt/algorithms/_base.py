@@ -144,8 +144,7 @@ class Algorithm(ABC):
         constraints = constraints[:, None] if constraints.ndim == 1 else constraints
         steps = np.full(n, np.nan) if step_sizes is None else np.array(step_sizes, dtype=float)
         self.n_told += n
-        totals = total_violation(constraints) if constraints.size else np.zeros(n)
-        self._learn(Population(points, values, totals, steps), constraints)
+        self._learn(Population(points, values, total_violation(constraints), steps), constraints)
 
     @abstractmethod
     def _learn(self, told: Population, constraints: Array) -> None: ...

@@ -198,7 +198,8 @@ class Polytope:
         space = self._space
         values = space.to_values(point[self._columns]).astype(float)
         offsets, blocks, tops, spans = zip(*map(self._unknowns, range(space.dim)), strict=True)
-        decode, n, d = block_diag(*blocks), sum(map(len, blocks)), space.dim
+        sizes = list(map(len, blocks))
+        decode, n, d = block_diag(*blocks), sum(sizes), space.dim
         listed = [isinstance(v, (Ordinal, Categorical)) for v in space.variables]
         flags = block_diag(*map(np.ones_like, blocks))[listed]
         # After the n unknowns come each value's rise and fall.
@@ -207,7 +208,7 @@ class Polytope:
         room, m = self._limits + self._tolerances - self._matrix @ offsets, len(self._limits)
         found = milp(
             np.append(np.zeros(n), np.tile(1 / np.array(spans), 2)),
-            integrality=np.pad(np.repeat(space.discrete, list(map(len, blocks))), (0, 2 * d)),
+            integrality=np.pad(np.repeat(space.discrete, sizes), (0, 2 * d)),
             bounds=Bounds(0, np.append(np.concatenate(tops), np.full(2 * d, np.inf))),
             constraints=[
                 LinearConstraint(changes, values - offsets, values - offsets),
@@ -219,7 +220,7 @@ class Polytope:
         if found.x is None:
             self._is_empty = found.status == 2
             return None
-        parts = np.split(found.x[:n], np.cumsum(list(map(len, blocks)))[:-1])
+        parts = np.split(found.x[:n], np.cumsum(sizes)[:-1])
         numbers = np.where(listed, list(map(np.argmax, parts)), offsets + decode @ found.x[:n])
         return self._placed(point, numbers)
 

@@ -14,6 +14,7 @@ from edaopt.problems._placement import factory
 from edaopt.space._space import Array
 
 _CONVEX_RANGE = (-10, 5)
+_CONDITION = 1e6  # of the ellipsoid, the cigar, the tablet and the two axes
 
 
 def _squares(z: Array) -> Any:
@@ -31,17 +32,17 @@ def _sphere(z: Array) -> Any:
 
 def _ellipsoid(z: Array) -> Any:
     """The sum of 10^(6 (i - 1) / (N - 1)) x_i^2, whose condition number is 10^6."""
-    return (z * z) @ 1e6 ** _ramp(z)
+    return (z * z) @ _CONDITION ** _ramp(z)
 
 
 def _cigar(z: Array) -> Any:
     """x_1^2, plus 10^6 times the other squares."""
-    return z[..., 0] ** 2 + 1e6 * _squares(z[..., 1:])
+    return z[..., 0] ** 2 + _CONDITION * _squares(z[..., 1:])
 
 
 def _tablet(z: Array) -> Any:
     """10^6 x_1^2, plus the other squares."""
-    return 1e6 * z[..., 0] ** 2 + _squares(z[..., 1:])
+    return _CONDITION * z[..., 0] ** 2 + _squares(z[..., 1:])
 
 
 def _cigar_tablet(z: Array) -> Any:
@@ -52,7 +53,7 @@ def _cigar_tablet(z: Array) -> Any:
 def _two_axes(z: Array) -> Any:
     """10^6 times the first N // 2 squares, plus the other squares."""
     half = z.shape[-1] // 2
-    return 1e6 * _squares(z[..., :half]) + _squares(z[..., half:])
+    return _CONDITION * _squares(z[..., :half]) + _squares(z[..., half:])
 
 
 def _different_powers(z: Array) -> Any:

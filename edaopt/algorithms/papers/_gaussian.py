@@ -201,28 +201,20 @@ class GBN(EMNA):
                     "network; drop the arc."
                 )
         self._rules = self.options.arc_rules(nodes)
-
-    def _start(self) -> None:
-        super()._start()
-        self._network: LinearGaussianNetwork | None = None
-        self._arcs: list[tuple[int, int]] = []
         self._renewed = 0.0
 
     @property
     def _n_dependencies(self) -> int:
-        return len(self._arcs)
+        return len(self.arcs())
 
     def _simplify(self, estimate: Gaussian) -> Gaussian:
-        rate, network = self._learning_rate, self._network
+        rate, network = self._learning_rate, self.network
         moments = estimate.mean, estimate.covariance
         self._renewed += rate
         if network is None or self._renewed >= _RENEWAL:
             n_rows = self._n_effective * (2 - rate) / rate  # what a fading average is worth
-            self._network = learn_network(*moments, n_rows, self._rules, network)
-            self._arcs, self._renewed = self._network.arcs, 0.0
+            self.network = learn_network(*moments, n_rows, self._rules, network)
+            self._renewed = 0.0
         else:
-            self._network = LinearGaussianNetwork.from_moments(network.parents, *moments)
-        return self._network.joint
-
-    def arcs(self) -> list[tuple[int, int]]:
-        return self._arcs_in_space(self._arcs)
+            self.network = LinearGaussianNetwork.from_moments(network.parents, *moments)
+        return self.network.joint

@@ -186,7 +186,6 @@ class HistogramEDA(GenerationalAlgorithm):
             if len(self.archive) >= np.prod(self.space.n_levels[self.space.discrete]):
                 self.archive.clear()
         self.population, self._stalled = None, 0
-        self._levels.reset()
 
     def marginals(self) -> list[Marginal]:
         if self.population is None or self._bins is None:

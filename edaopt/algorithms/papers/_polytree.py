@@ -70,7 +70,6 @@ class PolytreeEDA(RestartingAlgorithm):
         self._ignored_drift = _CHANCE_DRIFT if cautious else 0.0
         self._levels = LevelHistogram(self.space, self.listed)
         self.selected: Population | None = None
-        self.network: LinearGaussianNetwork | None = None
         self._drift = np.zeros(self.numeric.size)
         self._quartile = rank_key(np.nan, np.inf)
 
@@ -125,6 +124,3 @@ class PolytreeEDA(RestartingAlgorithm):
             variances = variances + _DRIFT_WEIGHT * np.maximum(self._drift**2 - by_chance, 0)
         self._centres = mean + (points - mean) @ network.coefficients
         self._deviations = np.maximum(np.sqrt(variances), self._least_deviations(mean))
-
-    def arcs(self) -> list[tuple[int, int]]:
-        return [] if self.network is None else self._arcs_in_space(self.network.arcs)

@@ -13,6 +13,7 @@ from edaopt._validation import check_flag
 from edaopt.algorithms._base import AlgorithmOptions, GenerationalAlgorithm, Population
 from edaopt.algorithms._ranking import rank_key
 from edaopt.models._histogram import LevelHistogram
+from edaopt.models.gaussian._network import LinearGaussianNetwork
 from edaopt.space._space import Array, Space
 
 # A smaller relative gain is rounding error, not progress.
@@ -38,6 +39,8 @@ class RestartingAlgorithm(GenerationalAlgorithm):
         The variables that have an order, and the categorical or constant rest.
     best : Population or None
         The best point since the last start; None until a generation has one with a value.
+    network : LinearGaussianNetwork or None
+        Over the numeric variables, if the algorithm has learned one since the last start.
     """
 
     def __init__(self, space: Space, options: Any = None, *, budget: int, seed: int = 0) -> None:
@@ -50,6 +53,7 @@ class RestartingAlgorithm(GenerationalAlgorithm):
         self._cell_share = 0.5 / ndtri(1 - self._stray_rate / 2)
         self.n_restarts = self._idle = 0
         self.best: Population | None = None
+        self.network: LinearGaussianNetwork | None = None
         self._start()
 
     @abstractmethod
@@ -97,8 +101,8 @@ class RestartingAlgorithm(GenerationalAlgorithm):
         point[self.numeric] = centre
         return self._cell_share * self.space.cell_widths(point)[self.numeric]
 
-    def _arcs_in_space(self, arcs: list[tuple[int, int]]) -> list[tuple[int, int]]:
-        """Arcs among the numeric variables, renumbered as variables of the space."""
+    def arcs(self) -> list[tuple[int, int]]:
+        arcs = [] if self.network is None else self.network.arcs
         return [(int(self.numeric[parent]), int(self.numeric[child])) for parent, child in arcs]
 
     def _advance(self, offspring: Population) -> None:
@@ -113,7 +117,7 @@ class RestartingAlgorithm(GenerationalAlgorithm):
         self._idle = 0 if clearly_better(leader, record) else self._idle + 1
         if self.options.restarts and self._idle > self._patience:
             self.n_restarts += 1
-            self.best = None
+            self.best = self.network = None
             self._start()
             return
         self._update(offspring)
