@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from edaopt.algorithms._polytope import Polytope
 from edaopt.algorithms._ranking import rank_key, rank_order, total_violation
-from edaopt.algorithms.portfolio._context import RunEnded
+from edaopt.algorithms.portfolio._context import LEAST_NOISE, RunEnded
 from edaopt.optimize._evaluation import Evaluator, Mapper
 from edaopt.space._space import Array
 
@@ -19,7 +19,6 @@ from edaopt.space._space import Array
 _CHECK_SHARE = 0.1
 # Under noise, this share of the budget, up to so many evaluations, measures the answer afresh.
 _REPEAT_SHARE, _MAX_REPEATS = 0.05, 100
-_NOISE = 1e-9  # a repeat that differs by a smaller share of the usual values differs by rounding
 _STANDARD_ERRORS = 2  # a mean that is lower by this many is clearly lower
 
 
@@ -209,7 +208,7 @@ class BudgetedObjective:
             return
         size = max(abs(value), state.usual_size())
         outputs = self._evaluate(point[None])
-        self.noisy = bool(abs(outputs[0, 0] - value) > _NOISE * size)
+        self.noisy = bool(abs(outputs[0, 0] - value) > LEAST_NOISE * size)
         self._last_check = point, outputs
 
     def measure_answer(self, averaged: Array | None) -> None:

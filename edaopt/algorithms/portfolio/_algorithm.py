@@ -148,18 +148,15 @@ class Auto:
     def marginals(self) -> list[Marginal]:
         if self._screened is not None:
             return self._screened.marginals()
-        return estimate_marginals(self.space, self._draw(_MODEL_DRAWS, np.random.default_rng(0)))
+        return estimate_marginals(self.space, self._elite())
 
-    def _draw(self, n: int, rng: np.random.Generator) -> Array:
-        """Points around the best one, as spread out as the best fifth of the latest points."""
-        best, space = self._context.best, self.space
-        if best.failed:
-            return space.sample(n, rng)
+    def _elite(self) -> Array:
+        """The best fifth of the latest points, outweighed by copies of the best of all."""
+        if (best := self._context.best).failed:
+            return self.space.sample(_MODEL_DRAWS, np.random.default_rng(0))
         recent = Batch.join(*self._context.recent)
         elite = recent.points[recent.order()[: min(len(recent.values) // 5, _MAX_ELITE)]]
-        elite = np.vstack([elite, np.tile(best.point, (len(elite) + 1, 1))])
-        jitter = rng.standard_normal((n, space.dim)) * elite.std(axis=0) / 4 * ~space.discrete
-        return space.snap(elite[rng.integers(len(elite), size=n)] + jitter)
+        return np.vstack([elite, np.tile(best.point, (len(elite) + 1, 1))])
 
 
 @dataclass(eq=False)

@@ -26,7 +26,9 @@ _RECALLS_PER_DRAW, _DRAW_SIZE = 192, 64
 
 FINEST_STEP = 1e-8  # the square root of double precision, which suits a forward difference
 _HUGE = 1e150  # its square is still a float
-_NOISE = 1e-9  # a repeat that differs by a smaller share differs by rounding
+LEAST_NOISE = (
+    1e-9  # a repeat that differs by a smaller share of the usual values differs by rounding
+)
 _STENCIL_WIDTH = 2e-4  # the points that measure a slope or a model lie this close to its centre
 _RECENT_BATCHES = 200
 _MAX_UNTHREADED = 20  # up to this many variables BLAS starts no threads, so none need stopping
@@ -264,7 +266,7 @@ class Context:
         self._noise_tested = True
         repeats = self._call(np.tile(best.point, (2, 1))).outputs
         sizes = np.append(abs(best.value), self.scales)
-        self.objective.noisy |= bool((np.abs(repeats - best.outputs) > _NOISE * sizes).any())
+        self.objective.noisy |= bool((np.abs(repeats - best.outputs) > LEAST_NOISE * sizes).any())
         if np.isnan(repeats[:, 0]).any() and best.value < np.inf:
             self._known = None  # failures come by chance, so they must not be remembered
 

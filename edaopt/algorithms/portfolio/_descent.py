@@ -31,7 +31,7 @@ class Descents:
         self._visited: dict[bytes, list[Sample]] = {}
         self._polished = context.best
 
-    def descend(self, start: Sample) -> Sample:
+    def descend(self, start: Sample) -> None:
         """Move to a local optimum, or until the path joins an earlier one."""
         context = self._context
         here = refine(context, start)
@@ -41,16 +41,10 @@ class Descents:
                 break
             here = found
         if context.is_record(here) and here.beats(self._polished, _POLISHING_GAIN):
-            here = self._polish(here)
-        return here
-
-    def _polish(self, here: Sample) -> Sample:
-        context = self._context
-        self._polished = here = refine(context, here, precise=True)
-        if context.continuous.size and not context.noisy and is_kinked(context, here):
-            here = better(here, zoom(context, here))
-            self._polished = better(self._polished, here)
-        return here
+            here = refine(context, here, precise=True)
+            if context.continuous.size and not context.noisy and is_kinked(context, here):
+                here = better(here, zoom(context, here))
+            self._polished = here
 
     def _is_new(self, here: Sample) -> bool:
         earlier = self._visited.setdefault(self._context.cell(here.point), [])
@@ -94,16 +88,16 @@ class _CellSearch:
         while True:
             reach = np.maximum(np.floor(self._radius * lattice.last), 1)
             box = np.clip([levels - reach, levels + reach], 0, lattice.last)
-            last = reach.max() == 1
             cells = self._propose(model, here, box, _NODES + _NODES_PER_NEIGHBOUR * effort)
-            if len(cells):
-                batch = self._context.evaluate(cells)
-                if found := self._first_better(batch, here, min(effort, _MAX_PROPOSED)):
-                    distance = np.abs(lattice.levels(found.point) - levels) / lattice.last
-                    self._radius = min(max(self._radius, _GROWTH * distance.max()), 1.0)
-                    return found
-                reach = np.abs(lattice.levels(cells) - levels).max(axis=0)
-            if last or not len(cells) or reach.max() <= 1:
+            if not len(cells):
+                return None
+            batch = self._context.evaluate(cells)
+            if found := self._first_better(batch, here, min(effort, _MAX_PROPOSED)):
+                distance = np.abs(lattice.levels(found.point) - levels) / lattice.last
+                self._radius = min(max(self._radius, _GROWTH * distance.max()), 1.0)
+                return found
+            reach = np.abs(lattice.levels(cells) - levels).max(axis=0)
+            if reach.max() <= 1:
                 return None
             self._radius = (reach / lattice.last)[reach > 1].max() / _SHRINKAGE
 

@@ -17,7 +17,6 @@ from edaopt.space._variables import Ordinal, Variable, amounts_of
 
 _WHOLE = 1e-4  # a level this near to a whole number is one
 _ALLOWANCE = 1e-10  # keeps rounding from cutting off a level that meets a constraint exactly
-_COARSENESS_WEIGHT = 0.1  # coarse variables are split first: fine ones make up for their rounding
 
 # Pairs of variables are measured up to this many, and if the budget allows so many models.
 _MAX_PAIRS, _LEAST_MODELS = 450, 25
@@ -124,8 +123,7 @@ class MixedProgram:
                     for rest in _boxes_without(box, nearest):
                         heapq.heappush(heap, (step.change, next(ticket), rest))
                     break
-                urgency = (gaps + _COARSENESS_WEIGHT) / self._lattice.last
-                k = int(np.argmax(np.where(gaps < _WHOLE, 0, urgency)))
+                k = int(gaps.argmax())
                 box, other = _split(box, k, found[k])
                 heapq.heappush(heap, (step.change, next(ticket), other))
             max_nodes -= 1
