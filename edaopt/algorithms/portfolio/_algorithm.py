@@ -45,9 +45,6 @@ _LEADER_BONUS = 2.0
 _DESCENT_COST, _REPAIR_COST, _SCAN_COST = 100, 10, 30
 # Shares of the budget: the most kept for the last descent, and of what is left, for any one turn.
 _MAX_RESERVE, _MAX_TURN = 0.1, 0.1
-# A call takes as long as many cheap evaluations. Once records stop coming, searches pay for their
-# calls too, which leaves the rest of a long run to those with large batches.
-_STALE_PER_FEE, _MAX_FEE = 2000, 20.0
 # While the objective is nowhere defined, batches are a share of the evaluations so far.
 _BLIND_SHARE, _BLIND_BATCHES = 0.05, (8, 1000)
 
@@ -187,7 +184,6 @@ class Portfolio:
         self.hints: list[Sample] = []
         self.averaged: Array | None = None
         self._leader: _Lane | None = None
-        self._stale = 0
 
     def probe(self) -> bool:
         """Test the outputs for noise and choose the step. Says whether slopes can be trusted."""
@@ -237,19 +233,17 @@ class Portfolio:
     def _take_turn(self, lanes: list[_Lane], reserve: float) -> None:
         """Give a turn to the search that is furthest behind its share."""
         context, lane = self._context, min(lanes, key=lambda lane: lane.clock)
-        record, left, work = context.best, context.left, context.work
+        record, left = context.best, context.left
         allowance = max(_MAX_TURN * left, _DESCENT_COST * context.space.dim)
         context.deadline = max(left - allowance, reserve)
         next(lane.turns)
         # A turn that was answered from memory still counts, so that the others get theirs.
         spent = max(left - context.left, 1)
-        self._stale += spent
         lane.idle += spent
         if context.best.beats(record, CLEAR_GAIN):
-            self._leader, self._stale, lane.idle = lane, 0, 0
-        fee = min(self._stale / _STALE_PER_FEE, _MAX_FEE) * (context.work - work)
+            self._leader, lane.idle = lane, 0
         bonus = _LEADER_BONUS if lane is self._leader else 1.0
-        lane.clock += (spent + fee) * (1 + lane.idle / lane.patience) / (lane.share * bonus)
+        lane.clock += spent * (1 + lane.idle / lane.patience) / (lane.share * bonus)
 
 
 def restart(context: Context, descents: Descents, hints: list[Sample]) -> Iterator[None]:

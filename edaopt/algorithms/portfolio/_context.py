@@ -181,8 +181,6 @@ class Context:
         The step of a forward difference, in unit coordinates.
     undefined_outside : bool
         Whether the objective has had no value at a point that breaks a constraint.
-    work : float
-        The calls of the objective so far, and other computation in units of a call's overhead.
     deadline : float
         The evaluations left at which a descent that holds no record should make way.
     """
@@ -197,7 +195,7 @@ class Context:
         self.recent: deque[Batch] = deque(maxlen=_RECENT_BATCHES)
         self.scales = np.empty(0)
         self.step = FINEST_STEP
-        self.work = self.deadline = 0.0
+        self.deadline = 0.0
         self.undefined_outside = self._scaled = self._noise_tested = False
         self._known = KnownOutputs(space, objective.polytope) if space.discrete.all() else None
         self._own_settings = ExitStack()
@@ -253,7 +251,6 @@ class Context:
         self._own_settings.close()
         outputs = self.objective(points)
         self._apply_settings()
-        self.work += 1
         batch = self._judge(points, outputs)
         self.best = better(self.best, batch.best())
         self.recent.append(batch)

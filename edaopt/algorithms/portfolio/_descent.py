@@ -15,8 +15,6 @@ _VISITS_PER_CELL = 8  # the latest optima of a cell, by which a path is known to
 # Cells to refine: only a record is worth many neighbours, and a model's ranking is good for few.
 _MAX_NEIGHBOURS, _FEW_NEIGHBOURS, _MAX_PROPOSED = 24, 3, 6
 _NODES, _NODES_PER_NEIGHBOUR = 8, 4  # of the branch and bound
-# A node takes this share of a call's time, and as much again for so many squared variables.
-_NODE_WORK, _SQUARES_PER_NODE = 0.25, 500
 # The trust region, in ranges, grows to a multiple of a good move and shrinks past a bad one.
 _FIRST_RADIUS, _GROWTH, _SHRINKAGE = 0.5, 2, 4
 _MAX_SWITCHES, _MAX_PAIRED = 200, 8  # points with one new category, and with two changes
@@ -107,7 +105,6 @@ class _CellSearch:
         cells = list(model.program.cells(box, nodes)) if model.program else []
         if not cells:
             return np.empty((0, len(here.point)))
-        context.work += nodes * _NODE_WORK * (1 + len(here.point) ** 2 / _SQUARES_PER_NODE)
         levels, steps = zip(*sorted(cells, key=lambda cell: cell[1].change), strict=True)
         points, columns = self._lattice.place(here.point, np.array(levels)), context.continuous
         points[:, columns] += np.array([step.move[: len(columns)] for step in steps])
