@@ -13,8 +13,9 @@ from edaopt._offline._past_data import Axis, PastData, axes_of
 from edaopt._threads import one_blas_thread
 from edaopt.algorithms._ranking import rank_order, total_violation
 from edaopt.algorithms.offline._hull import Hull
-from edaopt.algorithms.offline._search import Score, best_listed, search
+from edaopt.algorithms.offline._search import best_listed, search
 from edaopt.algorithms.offline._surrogate import OfflineOptions, OfflineScore
+from edaopt.algorithms.screened._kernels import Score
 from edaopt.models._branches import Branches
 from edaopt.space._region import Region
 from edaopt.space._space import Array, Space

@@ -6,30 +6,14 @@ import numpy as np
 
 from edaopt.algorithms.screened._acquisition import log_expected_excess
 from edaopt.algorithms.screened._kernels import Score
-from edaopt.algorithms.screened._proposals import Admit, Proposer
 from edaopt.models.kriging._regression import Forecast
 from edaopt.space._space import Array, Space
 
 N_SAMPLED = 256
-_N_GENERATIONS, _N_ELITE, _N_OFFSPRING = 6, 20, 200
 # A range cuts the optimum off if the best setting is near its end, the score is highest at that
 # end, and some response changes within the outer quarter: by this many of its deviations, and by
 # more than the doubt about the best setting's result.
 _N_PLACES, _OUTER, _LEAST_FALL = 21, 5, 0.02
-
-
-def climb(
-    space: Space, score: Score, starts: Array, admit: Admit, rng: np.random.Generator
-) -> Array:
-    """The starts and a few generations of an EDA from the best of them, highest score first."""
-    points, scores = starts, score(starts)
-    for _ in range(_N_GENERATIONS):
-        elite = points[np.argsort(-scores, kind="stable")[:_N_ELITE]]
-        proposer = Proposer(space, elite, rng)
-        drawn = proposer.from_model(elite, _N_OFFSPRING), proposer.by_moves(elite, _N_OFFSPRING)
-        new = admit(np.vstack(drawn))
-        points, scores = np.vstack([points, new]), np.append(scores, score(new))
-    return points[np.argsort(-scores, kind="stable")]
 
 
 def importances(mean: Score, sample: Array, rng: np.random.Generator) -> Array:

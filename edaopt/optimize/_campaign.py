@@ -12,8 +12,8 @@ from scipy.special import log_ndtr
 from edaopt._sheets._factors import Factors
 from edaopt._sheets._results import Goals, read_given, read_results
 from edaopt._validation import is_number, warn
-from edaopt.algorithms._review import climb
 from edaopt.algorithms.screened._kernels import Score
+from edaopt.algorithms.screened._proposals import climb
 from edaopt.models.kriging._regression import Forecast
 from edaopt.space._region import Region
 from edaopt.space._space import Array

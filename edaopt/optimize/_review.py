@@ -16,8 +16,9 @@ from edaopt._sheets._results import read_goals
 from edaopt._stored._state import Stored
 from edaopt._threads import one_blas_thread
 from edaopt._validation import check_rng, few_of
-from edaopt.algorithms._review import N_SAMPLED, climb, cut_off, importances, log_gain
+from edaopt.algorithms._review import N_SAMPLED, cut_off, importances, log_gain
 from edaopt.algorithms.screened._kernels import Score
+from edaopt.algorithms.screened._proposals import climb
 from edaopt.optimize._campaign import MIN_RESULTS, Campaign
 from edaopt.space._region import Region
 from edaopt.space._space import Array

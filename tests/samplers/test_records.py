@@ -102,7 +102,7 @@ class TestOfflineConformance(cases.SingleOnlySamplerTestCase):
     @pytest.fixture
     def sampler(self, monkeypatch):
         # These cases check types and ranges, for which a short search is as good.
-        monkeypatch.setattr("edaopt.algorithms.offline._search._MAX_GENERATIONS", 1)
+        monkeypatch.setattr("edaopt.algorithms.offline._search._N_CLIMBS", 1)
         past = dict(zip("xyz", np.random.default_rng(0).uniform(1, 10, (3, 6)), strict=True))
         return lambda: OfflineSampler(past, past["x"], kriging="polynomial", seed=0)
 

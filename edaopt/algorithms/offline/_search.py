@@ -1,4 +1,4 @@
-"""Searching a surrogate: differential evolution and a local polish, or the paper's EDA."""
+"""Searching a surrogate: the default sampler's EDA and a local polish, or the paper's EDA."""
 
 from __future__ import annotations
 
@@ -9,11 +9,12 @@ from scipy.optimize import minimize
 
 from edaopt.algorithms._ranking import rank_weights
 from edaopt.algorithms.papers._gaussian import weighted_estimate
+from edaopt.algorithms.screened._kernels import Score
+from edaopt.algorithms.screened._proposals import climb
 from edaopt.models._histogram import LevelHistogram
 from edaopt.models.gaussian._normal import Gaussian
 from edaopt.space._space import Array, Space
 
-Score = Callable[[Array], Array]
 # Gives the nearest allowed points, and says for which it has succeeded.
 Repair = Callable[[Array], tuple[Array, Array]]
 
@@ -21,9 +22,7 @@ _N_OFFSPRING, _N_ELITE = 50, 10
 _MAX_GENERATIONS, _PATIENCE = 120, 20
 _LEVEL_RATE = 0.8
 _PROBE = 1e-5
-_N_STARTS, _N_SURVIVORS, _N_LEADERS = 200, 30, 5
-# In standard deviations of the values: a smaller gain is not worth another generation.
-_LEAST_GAIN = 1e-6
+_N_STARTS, _N_CLIMBS = 200, 20
 _SCORED_AT_ONCE = 2048
 
 
@@ -54,9 +53,9 @@ def search(
         return None
     if not guard:
         return _evolve(space, score, database, rng, admit)
-    point, n_generations = _differential_evolution(space, score, database, admit, rng)
+    point = climb(space, lambda points: -score(points), database, admit, rng, _N_CLIMBS)[0]
     finals = np.vstack([point, admit(_polish(space, repaired_score, point)[None])])
-    return finals[score(finals).argmin()], n_generations
+    return finals[score(finals).argmin()], _N_CLIMBS
 
 
 def best_listed(score: Score, points: Array, keeps: Score) -> tuple[Array, int] | None:
@@ -71,34 +70,6 @@ def best_listed(score: Score, points: Array, keeps: Score) -> tuple[Array, int] 
 def _in_parts(score: Score, points: Array) -> Array:
     parts = np.array_split(points, 1 + len(points) // _SCORED_AT_ONCE)
     return np.concatenate([score(part) for part in parts])
-
-
-def _differential_evolution(
-    space: Space, score: Score, points: Array, admit: Score, rng: np.random.Generator
-) -> tuple[Array, int]:
-    """Steps along differences between allowed points, which follow an edge that a gradient cannot.
-
-    A few coordinates also take a step of any size, or a fresh label, so that none stays stuck.
-    """
-    scores, shape = score(points), (_N_OFFSPRING, space.dim)
-    n_generations = idle = 0
-    while n_generations < _MAX_GENERATIONS and idle < _PATIENCE:
-        distinct = np.unique(points.round(9), axis=0, return_index=True)[1]
-        kept = distinct[np.argsort(scores[distinct], kind="stable")[:_N_SURVIVORS]]
-        points, scores = points[kept], scores[kept]
-        leaders = rng.choice(points[:_N_LEADERS], _N_OFFSPRING)
-        steps = np.subtract(*rng.choice(points, (2, _N_OFFSPRING))) * rng.uniform(
-            0.3, 1.5, (_N_OFFSPRING, 1)
-        )
-        jumps = rng.normal(size=shape) * 10 ** rng.uniform(-3, 0, (_N_OFFSPRING, 1))
-        jumping = rng.random(shape) < 1 / space.dim
-        labels = np.where(jumping, rng.random(shape), leaders)
-        offspring = admit(np.where(space.categorical, labels, leaders + steps + jumping * jumps))
-        new_scores = score(offspring) if len(offspring) else scores[:0]
-        idle = 0 if (new_scores < scores[0] - _LEAST_GAIN).any() else idle + 1
-        points, scores = np.vstack([points, offspring]), np.append(scores, new_scores)
-        n_generations += 1
-    return points[scores.argmin()], n_generations
 
 
 def _evolve(

@@ -233,10 +233,6 @@ class GuidedGBN(GenerationalAlgorithm):
         self._early: Population | None = None
         self._obstructed = False
 
-    @property
-    def generation_size(self) -> int:
-        return self._size
-
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         return self.space.snap(self.space.to_unit(self._draw_settings(n, rng)))
 

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from edaopt.algorithms._ranking import rank_weights
 from edaopt.algorithms._untried import ProposalLimits, comparable
-from edaopt.algorithms.screened._kernels import MANY_VARIABLES
+from edaopt.algorithms.screened._kernels import MANY_VARIABLES, Score
 from edaopt.space._space import Array, Space
 
 _N_LATIN = 8
@@ -33,6 +33,8 @@ _FROM_EACH_SOURCE = 32
 _GENERATIONS, _GENERATIONS_IF_MANY_VARIABLES = 3, 5
 # A later generation is modelled on, and moved from, this many of the best candidates.
 _N_SELECTED, _N_MOVED = 10, 3
+# A climb seeks the model's own optimum, so it has larger generations.
+_N_CLIMBS, _N_ELITE, _N_OFFSPRING = 6, 20, 200
 
 
 def latin_points(space: Space, taken: Array, size: int, rng: np.random.Generator) -> Array:
@@ -125,7 +127,7 @@ class Shortlist:
 
     def __init__(
         self,
-        score: Callable[[Array], Array],
+        score: Score,
         limits: ProposalLimits,
         known: Array,
         admit: Admit | None,
@@ -164,3 +166,22 @@ def evolve(
     for _ in range((_GENERATIONS_IF_MANY_VARIABLES if many else _GENERATIONS) - 1):
         if len(top := shortlist.points[:_N_SELECTED]):
             shortlist.add(proposer.from_model(top, n), proposer.by_moves(top[:_N_MOVED], n))
+
+
+def climb(
+    space: Space,
+    score: Score,
+    starts: Array,
+    admit: Admit,
+    rng: np.random.Generator,
+    n_generations: int = _N_CLIMBS,
+) -> Array:
+    """The starts and some generations of an EDA from the best of them, highest score first."""
+    points, scores = starts, score(starts)
+    for _ in range(n_generations):
+        elite = points[np.argsort(-scores, kind="stable")[:_N_ELITE]]
+        proposer = Proposer(space, elite, rng)
+        drawn = proposer.from_model(elite, _N_OFFSPRING), proposer.by_moves(elite, _N_OFFSPRING)
+        if len(new := admit(np.vstack(drawn))):
+            points, scores = np.vstack([points, new]), np.append(scores, score(new))
+    return points[np.argsort(-scores, kind="stable")]
