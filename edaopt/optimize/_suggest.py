@@ -156,7 +156,7 @@ def _next_points(campaign: Campaign, n: int, rng: np.random.Generator) -> Array:
     unused, points = region.unused(made, n), made[:0]
     if n and campaign.has_aim:
         # Untried labels tie, and the first listed must not always win.
-        unused = None if unused is None else rng.permutation(unused)
+        unused = None if unused is None else _new_runs(campaign, rng.permutation(unused))
         spacing = _spacing(campaign, n)
         if campaign.objectives and campaign.within_limits.any():
             points = _improving(campaign, n, spacing, unused, rng)
@@ -170,6 +170,15 @@ def _next_points(campaign: Campaign, n: int, rng: np.random.Generator) -> Array:
     inside = taken[in_cube(taken)]
     filling = build_design(region.space, n - len(points), Options(), rng, inside, region)
     return np.vstack([points, filling])
+
+
+def _new_runs(campaign: Campaign, points: Array) -> Array:
+    """The distinct points that today's runs lack. A factor that does not apply makes none new."""
+    runs = campaign.runs
+    made = runs.inputs[runs.current]
+    rows = np.vstack([made, runs.blank_absent(campaign.region.space, points)])
+    firsts = np.unique(np.nan_to_num(rows, nan=-1), axis=0, return_index=True)[1] - len(made)
+    return points[np.sort(firsts[firsts >= 0])]
 
 
 def _spacing(campaign: Campaign, n: int) -> Spacing:
@@ -190,13 +199,13 @@ def _likeliest(
 ) -> Array:
     """Varied runs that are the most likely to succeed, within the limits and on target."""
     runs, space = campaign.runs, campaign.region.space
-    pool = campaign.promising(campaign.log_chance, rng) if unused is None else unused
+    pool = (
+        _new_runs(campaign, campaign.promising(campaign.log_chance, rng))
+        if unused is None
+        else unused
+    )
     scores, taken = campaign.log_chance(runs.blank_absent(space, pool)), runs.points[runs.pending]
-    # Runs that differ only in factors that do not apply to them are one run.
-    made = runs.inputs[runs.current]
-    rows = np.vstack([made, runs.blank_absent(space, pool)])
-    firsts = np.unique(np.nan_to_num(rows, nan=-1), axis=0, return_index=True)[1] - len(made)
-    left = np.sort(firsts[firsts >= 0])
+    left = np.arange(len(pool))
     for _ in range(min(n, len(left))):
         best = (scores[left] + spacing.penalty(pool[left], taken)).argmax()
         taken, left = np.vstack([taken, pool[left[best]]]), np.delete(left, best)

@@ -234,3 +234,16 @@ def test_a_sheet_with_chances_means_the_same_to_minimize_offline():
     runs = edaopt.suggest(FACTORS, results, 4, limits={"rise": (1, None)}, rng=0)
     results = pd.concat([results, runs.assign(rise=measured(runs).rise)]).drop(columns="gap")
     assert list(edaopt.minimize_offline(results, "rise", rng=0).x.index) == list(FACTORS)
+
+
+@pytest.mark.parametrize("goal", [{"maximize": "y"}, {"limits": {"y": (9, None)}}])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_factor_that_does_not_apply_makes_no_run_new(seed, goal):
+    rng = np.random.default_rng(seed)
+    doses = list(range(1, rng.integers(4, 7)))
+    factors = {"salt": ["none", "sea", "rock"], "dose": doses, "heat": [1, 2, 3, 4]}
+    runs = design(factors, 18, rng=seed).astype({"dose": float})
+    runs = runs.assign(dose=runs.dose.mask(runs.salt == "none")).drop_duplicates()
+    sheet = runs.assign(y=runs.heat + 5 * (runs.salt == "none") + rng.normal(0, 0.3, len(runs)))
+    batch = edaopt.suggest(factors, sheet, 5, rng=seed, **goal)
+    assert not pd.concat([runs, batch[[*factors]]]).duplicated().any()

@@ -44,12 +44,12 @@ def test_only_good_ties_between_neighbours_are_steps():
 
 
 @pytest.mark.parametrize("n_told", [0, 20])
-def test_a_batch_takes_each_untried_candidate_once(n_told):
+def test_a_batch_takes_each_listed_candidate_once(n_told):
     algorithm, rng = told(n_told), np.random.default_rng(1)
     fresh = SPACE.sample(7, rng)
     candidates = np.vstack([fresh, algorithm.archive.points[:n_told]])
-    batch = algorithm.ask_batch(10, rng, pending=fresh[:1], candidates=candidates)
-    assert sorted(batch.tolist()) == sorted(fresh[1:].tolist())
+    batch = algorithm.ask_batch(30, rng, pending=fresh[:1], candidates=candidates)
+    assert sorted(batch.tolist()) == sorted(candidates[1:].tolist())
 
 
 @pytest.mark.parametrize("n_told", [0, 20])
