@@ -26,11 +26,10 @@ from edaopt._tables._labels import merge_class_spellings, warn_of_false_classes
 from edaopt._tables._reading import infinity_error, report_unread
 from edaopt._tables._table import Table, column_names, read_table, records_of
 from edaopt._validation import check_choice, check_dict, check_names, warn
+from edaopt.models.scorecard._training import could_be_counts
 
 # From this mean on, taking relative weights for repeats makes a model plainly overconfident.
 _LARGE_MEAN_WEIGHT = 3
-# A table of counts lists a good part of all the combinations of its values.
-_COMBINATIONS_PER_ROW = 20
 
 
 class KeptRows(NamedTuple):
@@ -245,8 +244,8 @@ def _warn_if_survey_weights(columns: list[Cells], weights: np.ndarray) -> None:
     if weights.mean() < _LARGE_MEAN_WEIGHT or (weights % 1).any():
         return
     n_rows, sizes = len(weights), [len(column.labels) or 1 for column in columns]
-    # Each combination may stand once for each class, and a column of measurements rules counts out.
-    if 2 * max(sizes) <= n_rows <= 2 * math.prod(sizes) <= 2 * _COMBINATIONS_PER_ROW * n_rows:
+    # Counts list a combination once, or once for each of two classes.
+    if n_rows <= 2 * math.prod(sizes) and could_be_counts(n_rows, sizes):
         return
     warn(
         f"sample_weight holds whole numbers, which count as repeats: the {n_rows:,} rows are "

@@ -276,3 +276,9 @@ def test_a_gaussian_network_reads_text_too(tmp_path):
         GaussianNetwork.load(tmp_path / "model.json").score_samples(text.loc[rows]),
         GaussianNetwork().fit(numbers).score_samples(numbers.loc[rows]),
     )
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_short_table_of_counts_is_not_taken_for_a_survey():
+    counts = pd.DataFrame({"plan": list("aabc"), "region": list("nsns")})
+    PolytreeNetwork().fit(counts, sample_weight=[400, 250, 90, 30])

@@ -125,12 +125,18 @@ def split_into_folds(
     return first[rows], Outcomes(labels[rows], folds, *weighed)
 
 
+def could_be_counts(n_rows: int, sizes: Sequence[int]) -> bool:
+    """Whether distinct rows, with so many values in each column, may be a table of counts."""
+    is_dense = math.prod(sizes) <= _COMBINATIONS_PER_ROW * n_rows
+    return is_dense and max(sizes) <= max(n_rows / 2, _FEW_VALUES)
+
+
 def _are_copies(
     cases: np.ndarray, labels: np.ndarray, counts: np.ndarray, sizes: list[int]
 ) -> bool:
     """Whether repeats of a row are one customer. Several would often differ in class."""
     n = len(cases)
-    if math.prod(sizes) <= _COMBINATIONS_PER_ROW * n and max(sizes) <= max(n / 2, _FEW_VALUES):
+    if could_be_counts(n, sizes):
         return False
     shares, repeated = np.bincount(labels) / n, np.bincount(cases, counts)
     expected = np.sum(1 - (shares[:, None] ** repeated[repeated > 1]).sum(axis=0))
