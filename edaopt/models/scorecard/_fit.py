@@ -10,12 +10,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import softmax
+from scipy.special import log_softmax, softmax
 
 from edaopt.models.discrete._network import GAP, BackOff, DiscreteNetwork
 from edaopt.models.scorecard._card import Rows, Scorecard, Table, by_class, merge_tables
@@ -58,7 +58,7 @@ def fit_scorecard(
     for term, node in zip(terms[first:], nodes, strict=True):
         term[:] = network.left_out(node, rows)
     centres = np.append(_USUAL_WEIGHTS[first], np.zeros(len(nodes)))
-    regression = WeightRegression(terms, labels, masses, outcomes.log_prior, penalty, centres)
+    regress = partial(_fit_weights, terms, labels, masses, outcomes.log_prior, penalty, centres)
 
     def assemble(weights: np.ndarray) -> Scorecard:
         of_curves, of_trees = np.pad(weights[:first], (0, 2 - first))
@@ -69,7 +69,7 @@ def fit_scorecard(
         baseline = outcomes.as_scores(outcomes.log_prior + np.log(outcomes.class_factors))
         return replace(card, baseline=baseline, tables=merge_tables(tables))
 
-    weights, offsets, gain = regression.fit(np.ones(len(rows)), centres)
+    weights, offsets, gain = regress(np.ones(len(rows)))
     # A weight that the penalty has all but removed has cost next to no freedom.
     freedom = np.minimum(weights / _WHOLE_WEIGHT, 1).sum()
     if gain < freedom + 2 and not _any_associated(data):
@@ -81,7 +81,7 @@ def fit_scorecard(
     )
     if shares.any():
         if not np.allclose(exposure, 1.0):
-            weights, offsets, _ = regression.fit(np.asarray(exposure), weights)
+            weights, offsets, _ = regress(np.asarray(exposure))
             card = assemble(weights)
         scores = by_class(card.scores(data.rows.take(rows)))
         offsets = _calibrated(
@@ -236,61 +236,41 @@ class Evidence:
         return BackOff(self.codes, weights, self.network.n_states, family, self.smoothing)
 
 
-class WeightRegression:
+def _fit_weights(
+    terms: np.ndarray,
+    labels: np.ndarray,
+    masses: np.ndarray,
+    prior: np.ndarray,
+    penalty: float,
+    centres: np.ndarray,
+    exposure: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, float]:
     """Multinomial logistic regression whose non-negative weights are shared by the classes.
 
     ``terms`` is by term, class and row, each class's less the first's. A ridge ``penalty`` pulls
-    the weights towards ``centres``.
+    the weights towards ``centres``. Returns the weights, the offsets by class, which a row gets in
+    proportion to its ``exposure``, and the penalized log-likelihood gained over the prior.
     """
+    n_terms, n_offsets, n_rows = terms.shape
+    flat, picked = terms.reshape(n_terms, n_offsets * n_rows), (labels, np.arange(n_rows))
+    # With parameters on this scale, the curvature does not grow with the number of rows.
+    scale = math.sqrt(masses.sum())
 
-    def __init__(
-        self,
-        terms: np.ndarray,
-        labels: np.ndarray,
-        masses: np.ndarray,
-        prior: np.ndarray,
-        penalty: float,
-        centres: np.ndarray,
-    ) -> None:
-        self._terms = terms.reshape(len(terms), (len(prior) - 1) * len(labels))
-        self._picked = labels, np.arange(len(labels))
-        self._masses, self._prior, self._penalty = masses, prior, penalty
-        self._centres = centres
-        # The optimizer sees parameters scaled to about unit curvature, and terms centred.
-        variances = np.exp(prior[1:]) * (1 - np.exp(prior[1:])) + 1e-6
-        self._means = terms @ masses / masses.sum()
-        squares = [(t - m[:, None]) ** 2 @ masses for t, m in zip(terms, self._means, strict=True)]
-        curvatures = np.reshape(squares, self._means.shape) @ variances + penalty
-        self._scales = np.sqrt(np.append(curvatures, variances * masses.sum()) + 1e-6)
+    def parameters(scaled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return scaled[:n_terms] / scale, np.append(0.0, scaled[n_terms:] / scale)
 
-    def fit(self, exposure: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """Weights, offsets by class, and the penalized log-likelihood gained over the prior."""
-        n, origin = len(self._terms), np.zeros(len(self._scales))
-        first = np.append(start, origin[n:]) * self._scales
-        bounds = [(0.0, None)] * n + [(None, None)] * (len(origin) - n)
-        options = {"ftol": 1e-7, "gtol": 1e-3, "maxiter": 300, "maxcor": 20}
-        result = minimize(
-            self._loss, first, (exposure,), "L-BFGS-B", True, bounds=bounds, options=options
-        )
-        at_prior = -self._masses @ self._prior[self._picked[0]]
-        return *self._parameters(result.x), at_prior - result.fun
+    def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+        weights, offsets = parameters(scaled)
+        scores = np.vstack([np.zeros(n_rows), (weights @ flat).reshape(-1, n_rows)])
+        logs = log_softmax(scores + prior[:, None] + offsets[:, None] * exposure, axis=0)
+        errors = np.exp(logs) * masses
+        errors[picked] -= masses
+        excess = weights - centres
+        gradient = np.append(flat @ errors[1:].ravel() + penalty * excess, errors[1:] @ exposure)
+        return penalty / 2 * excess @ excess - masses @ logs[picked], gradient / scale
 
-    def _parameters(self, scaled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        weights, offsets = np.split(scaled / self._scales, [len(self._terms)])
-        return weights, np.append(0.0, offsets - weights @ self._means)
-
-    def _loss(self, scaled: np.ndarray, exposure: np.ndarray) -> tuple[float, np.ndarray]:
-        weights, offsets = self._parameters(scaled)
-        scores = self._prior[:, None] + offsets[:, None] * exposure
-        scores[1:] += (weights @ self._terms).reshape(-1, len(exposure))
-        scores -= scores.max(axis=0)
-        odds = np.exp(scores)
-        totals = odds.sum(axis=0)
-        loss = self._masses @ (np.log(totals) - scores[self._picked])
-        errors = odds * (self._masses / totals)
-        errors[self._picked] -= self._masses
-        by_offset = errors[1:] @ exposure
-        by_weight = self._terms @ errors[1:].ravel() - self._means @ by_offset
-        excess = weights - self._centres
-        gradient = np.append(by_weight + self._penalty * excess, by_offset) / self._scales
-        return loss + self._penalty / 2 * excess @ excess, gradient
+    start = np.pad(centres, (0, n_offsets)) * scale
+    bounds = [(0.0, None)] * n_terms + [(None, None)] * n_offsets
+    options = {"ftol": 1e-7, "gtol": 1e-3, "maxiter": 300, "maxcor": 20}
+    result = minimize(loss, start, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
+    return *parameters(result.x), -masses @ prior[labels] - result.fun

@@ -93,7 +93,7 @@ def _smoothing(counts: np.ndarray, shares: np.ndarray) -> float:
 
 
 def _halve(profiles: np.ndarray, masses: np.ndarray, n_groups: int) -> np.ndarray:
-    """Cut the profiles across their main direction, and each side again. No group lacks mass."""
+    """Cut the profiles' main direction at the mean, and each side again. No group is empty."""
     groups, real = np.zeros(len(masses), dtype=int), masses > 0
     if n_groups < 2:
         return groups
@@ -101,15 +101,9 @@ def _halve(profiles: np.ndarray, masses: np.ndarray, n_groups: int) -> np.ndarra
     spread = centred[real] * np.sqrt(masses[real, None])
     direction = np.linalg.svd(spread, full_matrices=False).Vh[0]
     # Rounding keeps levels with the same counts together.
-    heights = (profiles @ direction * (np.sign(direction[-1]) or 1.0)).round(12)
-    values, inverse = np.unique(heights[real], return_inverse=True)
-    if len(values) < 2:
+    high = (centred @ direction * (np.sign(direction[-1]) or 1.0)).round(12) > 0
+    if len(np.unique(high[real])) < 2:
         return groups
-    weights = np.bincount(inverse, masses[real]) / masses.sum()
-    below, moment = weights.cumsum()[:-1], (weights * (values - weights @ values)).cumsum()[:-1]
-    # The cut that leaves the least variance on its two sides.
-    cut = (moment**2 / (below * weights[::-1].cumsum()[-2::-1])).argmax()
-    high = heights > (values[cut] + values[cut + 1]) / 2
     groups[~high] = _halve(profiles[~high], masses[~high], n_groups // 2)
     n_low = int(groups.max()) + 1
     groups[high] = n_low + _halve(profiles[high], masses[high], n_groups - n_low)

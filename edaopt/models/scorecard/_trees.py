@@ -11,8 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import expit, logit
+from scipy.special import logit
 
 from edaopt._jit import kernel
 from edaopt.models.discrete._network import GAP
@@ -126,7 +125,7 @@ class _Sequence:
         first_single = [len(data.scales[j].values) * (j in data.rows.numbers) for j in features]
         directions = np.array([data.directions.get(j, 0) for j in features])
         sizes = np.array([len(ranks) for ranks in self._ranks])
-        scores = start[rows] + _intercept(start[rows], y, weights, share)
+        scores = start[rows] + logit(share)
         singles = np.where(directions, sizes, first_single)
         self._table = codes, sizes, singles, directions, y, weights, n_seen, scores
         self._rate = np.clip(_RATE_AT_1000_ROWS * (weights.sum() / 1000) ** _RATE_POWER, *_RATES)
@@ -171,17 +170,6 @@ def _fill_gaps(codes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     if gaps.any():
         codes[gaps] = 0 if gaps.all() else rng.choice(codes[~gaps], np.count_nonzero(gaps))
     return codes
-
-
-def _intercept(scores: np.ndarray, y: np.ndarray, weights: np.ndarray, share: float) -> float:
-    """The constant with which the scores predict the class's share of the rows."""
-
-    def excess(intercept: float) -> float:
-        return weights @ expit(scores + intercept) / weights.sum() - share
-
-    return brentq(
-        excess, logit(share) - scores.max() - 1, logit(share) - scores.min() + 1, xtol=1e-3
-    )
 
 
 @kernel
