@@ -26,9 +26,8 @@ _RECALLS_PER_DRAW, _DRAW_SIZE = 192, 64
 
 FINEST_STEP = 1e-8  # the square root of double precision, which suits a forward difference
 _HUGE = 1e150  # its square is still a float
-LEAST_NOISE = (
-    1e-9  # a repeat that differs by a smaller share of the usual values differs by rounding
-)
+# A repeat that differs by a smaller share of the usual values differs by rounding.
+LEAST_NOISE = 1e-9
 _STENCIL_WIDTH = 2e-4  # the points that measure a slope or a model lie this close to its centre
 _RECENT_BATCHES = 200
 _MAX_UNTHREADED = 20  # up to this many variables BLAS starts no threads, so none need stopping
