@@ -234,7 +234,8 @@ def _turn_nodes(graph: _ScoredGraph) -> Array:
                 continue
             trial = graph.copy()
             arcs = [(other, node) if inward else (node, other) for other in others]
-            for parent, child in [*arcs, *(arc[::-1] for arc in arcs)]:
+            among = [(a, b) for a in others for b in others if graph.arcs[a, b]]
+            for parent, child in [*arcs, *among, *(arc[::-1] for arc in arcs)]:
                 if trial.can_toggle(parent, child):
                     trial.apply(0, parent, child)
             _search(trial, 0)
