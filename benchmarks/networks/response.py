@@ -140,8 +140,7 @@ On the {len(development)} tables on which the defaults were chosen, the blend's 
 CatBoost's {chosen[CATBOOST]:.4f}. Of all the tables, gentle CatBoost leads on: \
 {", ".join(behind) or "none"}.
 
-This is what the network adds to the blend's curves and trees, on the first group of tables. With
-few rows, its extra weights can turn a weak fit into none, which gives every row the base rate.
+This is what the network adds to the blend's curves and trees, on the first group of tables.
 
 {table(["Condition", "Mean ROC AUC", "Mean log loss", "Median ROC AUC"], network)}
 
